@@ -1,0 +1,197 @@
+// The vectorised loops, compiled once for each instruction set and chosen at run time.
+//
+// Arrays are plain float32. "Interleaved" means re, im, re, im, ...; a `Planar` keeps the two
+// parts apart. Unless a comment asks for padding, a kernel touches only the lengths it is given.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace otfs_sbl {
+
+// Floats in the widest vector. Padded lengths are multiples of it on every instruction set.
+constexpr int kMaxLanes = 16;
+
+struct Planar {
+    float* re;
+    float* im;
+};
+
+// ---- Layout
+
+// out = scale * in, for `count` complex values.
+using split_fn = void(const float* interleaved, int count, float scale, Planar out);
+using merge_fn = void(Planar in, int count, float scale, float* interleaved);
+// total = a * x + b * y + c * total. Returns the sum of its squares.
+using combine_fn = double(int count, float a, const float* x, float b, const float* y, float c,
+                          float* total);
+
+// ---- Time-varying filter
+
+// A tap changes slowly, so within a block it is a short polynomial in t = (i - 15.5) / 16.
+// The table then fits in cache, where the taps at full rate would not.
+constexpr int kTapBlock = 32;
+constexpr int kMaxTerms = 28;
+
+struct TapTable {
+    float* coefficients; // [tap][term][re, im][stride]
+    const int* offsets;  // ascending or descending: the tap weighs input[i + offset]
+    int taps, terms, blocks, stride;
+};
+
+// Adds gain * exp(j * omega * (i - origin)) to one tap.
+using add_path_fn = void(const TapTable& table, int tap, double gain_re, double gain_im,
+                         double omega, double origin);
+// Writes blocks * kTapBlock outputs; the input must be readable at every offset from them.
+using filter_fn = void(const TapTable& table, Planar in, Planar out);
+// The means of |H(t, f)|^2 and |H(t, f)|^4 over time and frequency. Offsets must descend.
+using spectral_moments_fn = void(const TapTable& table, double moments[2]);
+// Solves (H H' + ridge I) out = rhs for the cyclic filter H, and returns the mean of
+// |H|^2 / (|H|^2 + ridge) over its singular values. Offsets must descend.
+using solve_ridge_fn = double(const TapTable& table, int length, float ridge, int overlap,
+                              Planar rhs, Planar out);
+
+// ---- Constellations
+
+// One axis of a square constellation: `levels` (2, 4 or 8) odd multiples of `unit`.
+struct Axis {
+    int levels;
+    float unit;
+};
+
+struct DenoiseSums {
+    double variance; // posterior variances
+    double misfit;   // posterior means of (observed - symbol)^2
+};
+
+// Posterior means of `count` axis values seen through complex noise of `variance`. Where
+// `unknown` is 0 the value is `known` and adds nothing to the sums.
+using denoise_fn = DenoiseSums(const float* observed, const float* unknown, const float* known,
+                               int count, Axis axis, float variance, float* mean);
+// Exact Gray LLRs, log2(levels) for each axis value, positive for bit 0. `variance` has one
+// entry, or one for each value.
+using demap_fn = void(const float* observed, int count, Axis axis, const float* variance,
+                      bool shared_variance, float* llrs);
+
+// ---- Edge-wise message passing
+
+struct EdgeGraph {
+    int rows, columns, width;   // width: columns, padded
+    int taps;                   // edges for each cell
+    const int* delays;          // [taps], each below `columns`
+    const int* shifts;          // [taps], in 0..rows-1
+    const float* coefficients;  // [taps][re, im][width], by the sender's column
+    const float* wrap;          // [rows] interleaved: extra phase when an edge wraps in delay
+    const float* unknown;       // [rows][width]: 1 on data cells
+    const float* received;      // [rows][columns] interleaved, pilot removed
+    float* messages;            // [rows * width * taps * 3]: mean and energy on every edge
+    float* sums;                // [rows][3][columns]: mean and variance at each observation
+    Axis axis;
+    bool real_symbols;
+};
+
+// One round. Fills symbols[rows][width] (interleaved) and variances[rows][width], and returns
+// the summed posterior variance. With `start` it only loads the priors onto the edges.
+using pass_edges_fn = double(const EdgeGraph& graph, bool start, float noise, float damping,
+                             float* symbols, float* variances);
+
+// ---- Channel estimation
+
+enum class ThresholdRule { none, literal, repaired };
+
+struct IfsblSettings {
+    ThresholdRule rule;
+    float shrink, tolerance, hyperprior;
+    int max_iterations;
+};
+
+// IFSBL for an identity matrix, where each tap is a real multiple of its observation. `power`
+// is |y|^2, of mean 1. Returns the iteration count.
+using ifsbl_identity_fn = int(const float* power, int count, const IfsblSettings& settings,
+                              float* weights, float* log_odds, float* noise);
+
+constexpr int kMaxRays = 12;
+constexpr int kAtomPhases = 64;
+
+// The real response of a window's rows to a ray at position p: atom(p)[k] = f(k - p).
+struct AtomTable {
+    int rows;
+    const float* shapes; // [kAtomPhases + 1][2 * rows + kMaxLanes]: f(i - rows - phase / 64)
+    int candidates;      // padded
+    const float* search; // [rows][candidates]: atoms of unit norm
+    const float* positions;
+    float lowest, highest; // allowed positions, within 0..rows-1
+};
+
+struct RayFit {
+    std::int32_t* count;
+    float* positions; // [kMaxRays]
+    float* gains;     // [kMaxRays] interleaved
+};
+
+// Adds, moves and drops rays until each explains more than `threshold` of the energy of
+// `observed` (interleaved) and no candidate with a non-zero `allowed` would.
+using fit_rays_fn = void(const AtomTable& atoms, const float* observed, const float* allowed,
+                         float noise, float threshold, int max_rays, RayFit fit, float* residual);
+
+// ---- Coding
+
+constexpr std::int32_t kPunctured = -1;
+constexpr std::int32_t kShortened = -2;
+constexpr int kMaxCheckDegree = 24;
+
+struct ParityChecks {
+    int checks, bits, message_bits;
+    const std::int32_t* starts;    // [checks + 1]
+    const std::int32_t* variables; // [starts[checks]]
+};
+
+// Layered normalised min-sum. `sources[codeword][bit]` indexes `llrs`, or is one of the marks
+// above. Writes message[codeword][bit]; returns the most iterations used, or -1 on failure.
+using decode_ldpc_fn = int(const ParityChecks& code, const float* llrs,
+                           const std::int32_t* sources, int codewords, int max_iterations,
+                           std::uint8_t* message);
+
+// ---- Pulses, at two samples a symbol
+
+// Writes 2 * count + taps interleaved samples, their magnitude limited to `peak`. `taps` is even.
+using shape_pulses_fn = void(const float* symbols, int count, const float* pulse, int taps,
+                             float peak, float* samples);
+
+struct Resampling {
+    const float* bank; // [phases + 1][taps], centred on tap taps / 2 - 1 + phase / phases
+    int phases, taps;  // taps is even
+    float dc_re, dc_im, gain;
+    double omega; // carrier offset, radians a sample
+    double step;  // samples a symbol: 2 to within a few hundred ppm
+};
+
+// Removes DC and carrier offset, filters, and takes `count` symbols from each of `starts`.
+// Samples outside the input count as zero.
+using sample_symbols_fn = void(const float* samples, int length, const Resampling& resampling,
+                               const double* starts, int runs, int count, float* symbols);
+
+// out[piece][lag] = sum over the piece of samples[lag + i] * conj(reference[i]), for
+// pieces * piece_length references and a padded number of lags. All arrays are interleaved.
+using correlate_pieces_fn = void(const float* samples, const float* reference, int pieces,
+                                 int piece_length, int lags, float* out);
+
+#define OTFS_SBL_KERNELS(X)                                                                        \
+    X(split) X(merge) X(combine) X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise)          \
+    X(demap) X(pass_edges) X(ifsbl_identity) X(fit_rays) X(decode_ldpc) X(shape_pulses)            \
+    X(sample_symbols) X(correlate_pieces)
+
+struct Kernels {
+    const char* instruction_set;
+#define OTFS_SBL_MEMBER(name) name##_fn* name;
+    OTFS_SBL_KERNELS(OTFS_SBL_MEMBER)
+#undef OTFS_SBL_MEMBER
+};
+
+// The kernels in use: at first, the best that this processor runs.
+const Kernels& kernels();
+// The tables that this processor runs, from the portable one (0) up; null past the last.
+const Kernels* runnable_kernels(int index);
+void use_kernels(const Kernels& table);
+
+} // namespace otfs_sbl

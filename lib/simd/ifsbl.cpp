@@ -1,0 +1,62 @@
+// dsp/sparse/ifsbl.py is this same iteration for any matrix, and explains it.
+#include "simd.h"
+
+namespace otfs_sbl::OTFS_SBL_ISA {
+
+int ifsbl_identity(const float* power, int count, const IfsblSettings& settings, float* weights,
+                   float* log_odds, float* noise) {
+    struct Taps {
+        Floats power, present, weight, variance, log_odds;
+    };
+    const int vectors = round_up(count, kLanes) / kLanes;
+    Scratch scratch;
+    Taps* all = take<Taps>(scratch, vectors);
+    for (int v = 0; v < vectors; ++v) {
+        const int left = count - v * kLanes;
+        all[v] = {load(power + v * kLanes, left),
+                  lane_numbers() < float(left) ? splat(1.f) : Floats{}, splat(1.f), splat(1.f), Floats{}};
+    }
+
+    const float prior = settings.hyperprior;
+    float misfit = count, active = count;
+    int iterations = 0;
+    while (iterations < settings.max_iterations) {
+        ++iterations;
+        const float gamma = (prior + count) / (prior + misfit);
+        const float share = min(max(active, 1.f) / count, 0.5f);
+        const float prior_odds = __builtin_logf(share / (1 - share));
+        Floats next_misfit{}, next_active{}, change{}, size{};
+        for (Taps* taps = all; taps != all + vectors; ++taps) {
+            const Floats tap_power = taps->weight * taps->weight * taps->power;
+            Floats alpha = (prior + 1) / (prior + tap_power + taps->variance), cap = alpha;
+            if (settings.rule == ThresholdRule::literal) {
+                taps->log_odds += log(alpha / gamma) - tap_power * (alpha - gamma);
+            } else if (settings.rule == ThresholdRule::repaired) {
+                const Floats beta = 1.f / max(taps->power, splat(2 / gamma));
+                taps->log_odds += log(beta / gamma) - taps->power * (beta - gamma) + prior_odds;
+                cap = min(alpha, 4.f * beta);
+            }
+            const auto pruned = taps->log_odds < 0.f;
+            taps->variance = 1.f / (gamma + (pruned ? alpha * settings.shrink : cap));
+            const Floats weight = gamma * taps->variance, step = weight - taps->weight;
+            taps->weight = weight;
+            change += step * step * taps->power;
+            size += tap_power;
+            next_misfit +=
+                (1.f - weight) * (1.f - weight) * taps->power + taps->present * taps->variance;
+            next_active += pruned ? Floats{} : taps->present;
+        }
+        misfit = sum(next_misfit);
+        active = sum(next_active);
+        if (sum(change) < settings.tolerance * sum(size))
+            break;
+    }
+    for (int v = 0; v < vectors; ++v) {
+        store(weights + v * kLanes, all[v].weight, count - v * kLanes);
+        store(log_odds + v * kLanes, all[v].log_odds, count - v * kLanes);
+    }
+    *noise = (prior + misfit) / (prior + count);
+    return iterations;
+}
+
+} // namespace otfs_sbl::OTFS_SBL_ISA

@@ -1,0 +1,113 @@
+#include "bindings.h"
+
+#include <cmath>
+
+namespace otfs_sbl {
+namespace {
+
+// A code and the place of each of its bits in a frame, checked once.
+class LdpcDecoder {
+public:
+    LdpcDecoder(const In<std::int32_t>& starts, const In<std::int32_t>& variables,
+                const In<std::int32_t>& sources, int llr_count)
+        : starts_(starts.data(), starts.data() + starts.size()),
+          variables_(variables.data(), variables.data() + variables.size()),
+          sources_(sources.data(), sources.data() + sources.size()), llr_count_(llr_count) {
+        require(sources.ndim() == 2, "sources must be codewords by bits");
+        const int checks = size_of(starts) - 1, bits = sources.shape(1);
+        require(checks > 0 && checks < bits && starts_[0] == 0 &&
+                    starts_.back() == variables.size(),
+                "the checks do not match their edges");
+        for (int check = 0; check < checks; ++check)
+            require(starts_[check + 1] > starts_[check] &&
+                        starts_[check + 1] - starts_[check] <= kMaxCheckDegree,
+                    "a check has too many or too few bits");
+        for (const int variable : variables_)
+            require(variable >= 0 && variable < bits, "a check names a bit outside the code");
+        for (const int source : sources_)
+            require(source >= kShortened && source < llr_count, "a bit lies outside the frame");
+        code_ = {checks, bits, bits - checks, starts_.data(), variables_.data()};
+    }
+
+    py::tuple decode(const In<float>& llrs, int max_iterations) const {
+        require(llrs.size() == llr_count_, "the LLRs must be one frame long");
+        const int codewords = sources_.size() / code_.bits;
+        Out<std::uint8_t> message({codewords, code_.message_bits});
+        std::uint8_t* bits = message.mutable_data();
+        int iterations;
+        {
+            const Computing computing;
+            iterations = kernels().decode_ldpc(code_, llrs.data(), sources_.data(), codewords,
+                                               max_iterations, bits);
+        }
+        return py::make_tuple(message, iterations);
+    }
+
+private:
+    std::vector<std::int32_t> starts_, variables_, sources_;
+    int llr_count_;
+    ParityChecks code_;
+};
+
+Out<Complex> shape_pulses(const In<Complex>& symbols, const In<float>& pulse, float peak) {
+    const int count = size_of(symbols), taps = size_of(pulse);
+    require(taps > 0 && taps % 2 == 0, "the pulse needs an even number of taps");
+    Out<Complex> samples(2 * count + taps);
+    float* result = floats(samples);
+    {
+        const Computing computing;
+        kernels().shape_pulses(floats(symbols), count, pulse.data(), taps, peak, result);
+    }
+    return samples;
+}
+
+Out<Complex> sample_symbols(const In<Complex>& samples, const In<float>& bank, Complex dc,
+                            float gain, double omega, double step, const In<double>& starts,
+                            int count) {
+    require(bank.ndim() == 2 && bank.shape(0) > 1 && bank.shape(1) > 0 && bank.shape(1) % 2 == 0,
+            "the bank must be phases by an even number of taps");
+    require(std::abs(step - 2) < 0.01 && count >= 0, "the step must be near two samples");
+    const int runs = size_of(starts), length = size_of(samples);
+    for (int run = 0; run < runs; ++run)
+        require(std::abs(starts.data()[run]) < 1e9, "a start is out of range");
+    const Resampling how = {
+        bank.data(), int(bank.shape(0)) - 1, int(bank.shape(1)), dc.real(), dc.imag(), gain, omega,
+        step};
+    Out<Complex> symbols({runs, count});
+    float* result = floats(symbols);
+    {
+        const Computing computing;
+        kernels().sample_symbols(floats(samples), length, how, starts.data(), runs, count, result);
+    }
+    return symbols;
+}
+
+Out<Complex> correlate_pieces(const In<Complex>& samples, const In<Complex>& reference, int lags) {
+    require(reference.ndim() == 2, "the reference must be cut into pieces");
+    require(lags > 0 && lags % kMaxLanes == 0, "the lags must be a multiple of MAX_LANES");
+    require(size_of(samples) >= reference.size() + lags - 1, "too few samples for these lags");
+    const int pieces = reference.shape(0);
+    Out<Complex> sums({pieces, lags});
+    float* result = floats(sums);
+    {
+        const Computing computing;
+        kernels().correlate_pieces(floats(samples), floats(reference), pieces, reference.shape(1),
+                                   lags, result);
+    }
+    return sums;
+}
+
+} // namespace
+
+void bind_link(py::module_& module) {
+    module.attr("PUNCTURED") = kPunctured;
+    module.attr("SHORTENED") = kShortened;
+    py::class_<LdpcDecoder>(module, "LdpcDecoder")
+        .def(py::init<In<std::int32_t>, In<std::int32_t>, In<std::int32_t>, int>())
+        .def("decode", &LdpcDecoder::decode);
+    module.def("shape_pulses", shape_pulses);
+    module.def("sample_symbols", sample_symbols);
+    module.def("correlate_pieces", correlate_pieces);
+}
+
+} // namespace otfs_sbl

@@ -1,0 +1,29 @@
+"""Arrays to arrays: frame layout, modulation, channels, estimators and detectors."""
+
+from .channel import Channel, nmse
+from .detectors import Detection, detect
+from .estimators import estimate_channel
+from .fading import ChannelModel
+from .frame import FrameConfig
+from .layout import build_grid, data_mask, demap, map_bits, pilot_position
+from .modulation import demodulate, modulate
+from .sparse import SparseResult, recover_sparse
+
+__all__ = [
+    "Channel",
+    "ChannelModel",
+    "Detection",
+    "FrameConfig",
+    "SparseResult",
+    "build_grid",
+    "data_mask",
+    "demap",
+    "demodulate",
+    "detect",
+    "estimate_channel",
+    "map_bits",
+    "modulate",
+    "nmse",
+    "pilot_position",
+    "recover_sparse",
+]

@@ -1,0 +1,47 @@
+"""Array types and small numerical helpers."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def power(values: Array) -> Array:
+    return np.square(values.real) + np.square(values.imag)
+
+
+def decibels(ratio: float) -> float:
+    """10 log10, with zero held at -300 dB so that the result is always valid JSON."""
+    return 10 * math.log10(max(ratio, 1e-30))
+
+
+def from_decibels(level: float) -> float:
+    return float(10 ** (level / 10))
+
+
+def complex_noise(rng: np.random.Generator, size: int, variance: float = 1.0) -> Array:
+    parts = rng.standard_normal(2 * size, dtype=np.float32)
+    return (parts * np.float32(math.sqrt(variance / 2))).view(np.complex64)
+
+
+def frozen(array: Array) -> Array:
+    """Marks an array read-only, for those that are cached or shared."""
+    array.setflags(write=False)
+    return array
+
+
+def round_up(value: int, multiple: int) -> int:
+    return -(-value // multiple) * multiple
+
+
+def sum_of_tones(gains: Array, frequencies: Array, start: float, length: int) -> Array:
+    """The sum of gain * exp(j 2 pi frequency t) for t = start, start + 1, ..."""
+    # exp(a + b) = exp(a) exp(b) turns all but a few exponentials into one matrix product.
+    width = math.isqrt(length) + 1
+    steps = np.arange(width)
+    coarse = gains * np.exp(2j * np.pi * np.outer(start + width * steps, frequencies))
+    fine = np.exp(2j * np.pi * np.outer(frequencies, steps))
+    return (coarse.astype(np.complex64) @ fine.astype(np.complex64)).ravel()[:length]

@@ -1,0 +1,119 @@
+"""The one channel type: the simulator draws it, estimators return it, detectors take it."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, power, sum_of_tones
+from .frame import FrameConfig
+
+ROLL_OFF = 0.25
+PULSE_REACH = 6  # taps on either side of a fractional delay; the rest hold under -50 dB
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """Paths, and the noise that comes with them.
+
+    r[q] = sum of gain * exp(j 2 pi doppler (q - delay) / MN) * s[q - delay], where q = 0 is the
+    first sample after the prefix. Delays are in samples and Dopplers in bins. A fractional delay
+    is a raised-cosine pulse of unit energy over the taps around it.
+
+    An estimator also fills in `error_variance`, the power that it expects to have got wrong,
+    which detectors count as noise, and the `iterations` that it took.
+    """
+
+    gains: Array
+    delays: Array
+    dopplers: Array
+    noise_variance: float = 0.0
+    error_variance: float = 0.0
+    iterations: int = 0
+
+    def __post_init__(self) -> None:
+        for name, kind in (("gains", complex), ("delays", float), ("dopplers", float)):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), kind).ravel())
+        if not len(self.gains) == len(self.delays) == len(self.dopplers):
+            raise ValueError("a channel needs as many gains as delays and Dopplers")
+        variances = self.noise_variance, self.error_variance
+        total = abs(self.gains.sum()) + self.delays.sum() + self.dopplers.sum() + sum(variances)
+        if not math.isfinite(total) or min(self.delays.min(initial=0), *variances) < 0:
+            raise ValueError("a channel's values must be finite, and its delays and variances >= 0")
+
+    def on_taps(self, config: FrameConfig) -> "Channel":
+        """The same channel with whole delays."""
+        if not np.any(self.delays % 1):
+            return self
+        gains, delays, dopplers = [], [], []
+        for delay, chosen, taps, weights in self._by_delay():
+            turn = np.outer(taps - delay, self.dopplers[chosen]) / config.cells
+            gains.append((np.outer(weights, self.gains[chosen]) * np.exp(2j * np.pi * turn)).ravel())
+            delays.append(np.repeat(taps, np.count_nonzero(chosen)))
+            dopplers.append(np.tile(self.dopplers[chosen], len(taps)))
+        return dataclasses.replace(
+            self,
+            gains=np.concatenate(gains),
+            delays=np.concatenate(delays),
+            dopplers=np.concatenate(dopplers),
+        )
+
+    def apply(self, samples: Array, config: FrameConfig, start: int | None = None) -> Array:
+        """Passes time samples through the paths, without noise.
+
+        `start` is q for the first sample: by default, the first of the prefix.
+        """
+        samples = np.asarray(samples, np.complex64)
+        start = -config.prefix_length if start is None else start
+        received = np.zeros_like(samples)
+        for taps, weights, gain in self._processes(config, start, len(samples)):
+            delayed = np.zeros_like(samples)
+            for tap, weight in zip(taps, weights, strict=True):
+                delayed[tap:] += weight * samples[: max(len(samples) - tap, 0)]
+            received += gain * delayed
+        return received
+
+    def impulse_response(self, config: FrameConfig) -> dict[int, Array]:
+        """For each tap, its gain at each sample q of the frame."""
+        response: dict[int, Array] = {}
+        for taps, weights, gain in self._processes(config, 0, config.cells):
+            for tap, weight in zip(taps.tolist(), weights, strict=True):
+                response[tap] = response.get(tap, 0) + weight * gain
+        return response
+
+    def _by_delay(self) -> Iterator[tuple[float, Array, Array, Array]]:
+        for delay in np.unique(self.delays):
+            yield delay, self.delays == delay, *_pulse_taps(delay)
+
+    def _processes(
+        self, config: FrameConfig, start: int, length: int
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        for delay, chosen, taps, weights in self._by_delay():
+            frequencies = self.dopplers[chosen] / config.cells
+            yield taps, weights, sum_of_tones(self.gains[chosen], frequencies, start - delay, length)
+
+
+def _pulse_taps(delay: float) -> tuple[Array, Array]:
+    if delay % 1 == 0:
+        return np.array([int(delay)]), np.ones(1, np.float32)
+    taps = np.arange(max(math.ceil(delay) - PULSE_REACH, 0), math.ceil(delay) + PULSE_REACH)
+    time = taps - delay
+    weights = np.sinc(time) * (np.sinc(ROLL_OFF * time - 0.5) + np.sinc(ROLL_OFF * time + 0.5))
+    return taps, (weights / np.linalg.norm(weights)).astype(np.float32)
+
+
+def response_power(response: dict[int, Array]) -> float:
+    return float(sum(np.mean(power(gain)) for gain in response.values()))
+
+
+def error_power(truth: dict[int, Array], estimate: dict[int, Array]) -> float:
+    taps = sorted(truth.keys() | estimate.keys())
+    return response_power({tap: truth.get(tap, 0) - estimate.get(tap, 0) for tap in taps})
+
+
+def nmse(truth: Channel, estimate: Channel, config: FrameConfig) -> float:
+    """The impulse response's squared error over the frame, relative to its power. Not in dB."""
+    response = truth.impulse_response(config)
+    return error_power(response, estimate.impulse_response(config)) / response_power(response)

@@ -1,0 +1,74 @@
+"""Gray constellations of unit mean energy."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import _kernels
+from .arrays import Array, frozen
+
+
+@dataclass(frozen=True)
+class Constellation:
+    """A symbol's first bits choose its real part, and the rest its imaginary part.
+
+    On each axis the levels fall from the highest as the Gray code counts up from zero.
+    """
+
+    levels: int
+    axes: int
+
+    @property
+    def bits(self) -> int:
+        return self.axes * int(math.log2(self.levels))
+
+    @property
+    def unit(self) -> float:
+        """Half the distance between neighbouring levels."""
+        return math.sqrt(3 / (self.axes * (self.levels**2 - 1)))
+
+    @cached_property
+    def points(self) -> Array:
+        """The symbols, indexed by their bits read as a binary number."""
+        rank = np.arange(self.levels)
+        axis = np.empty(self.levels)
+        axis[rank ^ (rank >> 1)] = (self.levels - 1 - 2 * rank) * self.unit
+        points = axis if self.axes == 1 else (axis[:, None] + 1j * axis).ravel()
+        return frozen(points.astype(np.complex64))
+
+    def map(self, bits: Array) -> Array:
+        index = bits[:: self.bits].astype(np.uint8)
+        for place in range(1, self.bits):
+            index += index + bits[place :: self.bits]
+        return self.points.take(index)
+
+    def llrs(self, symbols: Array, variance: Array | float) -> Array:
+        symbols = np.ascontiguousarray(symbols, np.complex64)
+        values = symbols.real if self.axes == 1 else symbols.view(np.float32)
+        variances = np.repeat(variance, self.axes) if np.ndim(variance) else np.array([variance])
+        return _kernels.demap(values, self.levels, self.unit, variances)
+
+    def bit_error_rate(self, snr: Array | float) -> Array:
+        """The exact rate in Gaussian noise at a linear Es/N0."""
+        from scipy.special import erfc
+
+        spread = self.unit * np.sqrt(np.asarray(snr, float))[..., None]
+        gray = [rank ^ (rank >> 1) for rank in range(self.levels)]
+        # Crossing the boundary between two levels flips one bit, to wrong or back to right.
+        flips = np.zeros(self.levels - 1)
+        for sent in range(self.levels):
+            wrong = [(gray[sent] ^ other).bit_count() for other in gray]
+            flips[: self.levels - 1 - sent] += np.diff(wrong[sent:])
+            flips[:sent] += np.diff(wrong[sent::-1])
+        crossings = erfc(spread * np.arange(1, 2 * self.levels - 1, 2)) / 2
+        return np.asarray(crossings @ flips * self.axes / (self.levels * self.bits))
+
+
+CONSTELLATIONS = {
+    "bpsk": Constellation(levels=2, axes=1),
+    "4qam": Constellation(levels=2, axes=2),
+    "16qam": Constellation(levels=4, axes=2),
+    "64qam": Constellation(levels=8, axes=2),
+}

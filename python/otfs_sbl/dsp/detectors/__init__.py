@@ -1,0 +1,56 @@
+"""Detectors: each takes a received grid, a Channel and the configuration, and returns a Detection."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .. import plugins
+from ..arrays import Array
+from ..channel import Channel
+from ..frame import FrameConfig
+from ..modulation import checked_grid
+from . import amp, ep, mp
+from .problem import Detection, Problem, erasure
+
+Detector = Callable[[Array, Channel, FrameConfig], Detection]
+
+DEFAULT_DETECTOR = "amp"
+DETECTORS = {"amp": amp.amp, "mp": mp.mp, "ep": ep.ep, "lmmse": ep.lmmse}
+
+
+def find_detector(choice: str | Detector, good_enough: float = 0.0) -> Detector:
+    """A built-in detector may stop as soon as its variance is down to `good_enough`."""
+    if own := plugins.resolve("detector", choice, DETECTORS):
+        return partial(_run_own, own)
+    return partial(_run_built_in, str(choice), good_enough)
+
+
+def _run_built_in(
+    name: str, good_enough: float, grid: Array, channel: Channel, config: FrameConfig
+) -> Detection:
+    if not channel.gains.any():
+        return erasure(config)
+    return DETECTORS[name](Problem(grid, channel, config), good_enough)
+
+
+def _run_own(own: Detector, grid: Array, channel: Channel, config: FrameConfig) -> Detection:
+    found = plugins.call("detector", own, Detection, grid, channel, config)
+    shape = (config.data_symbols,)
+    if (
+        np.shape(found.symbols) != shape
+        or np.shape(found.variance) not in ((), shape)
+        or not (np.isfinite(found.symbols).all() and np.all(np.greater(found.variance, 0)))
+    ):
+        raise ValueError(
+            f"the detector {plugins.name_of(own)} must return {shape[0]} finite symbols, "
+            "and one positive variance or one for each"
+        )
+    return Detection(np.asarray(found.symbols, np.complex64), found.variance, found.iterations)
+
+
+def detect(
+    grid: Array, channel: Channel, config: FrameConfig, method: str | Detector = DEFAULT_DETECTOR
+) -> Detection:
+    """Recovers the data symbols from a received grid, given a channel at the grid's own gain."""
+    return find_detector(method)(checked_grid(grid, config.shape), channel, config)

@@ -1,0 +1,63 @@
+"""Approximate message passing: `mp` in its Gaussian limit, with the channel applied exactly.
+
+Textbook AMP presumes that the matched filter leaves as much interference as signal. Here the
+Onsager term and the predicted variance are scaled by the interference that this channel really
+leaves, so a flat channel is solved in one iteration.
+"""
+
+import math
+
+import numpy as np
+
+from ... import _kernels
+from . import ep
+from .problem import Detection, Problem
+
+DAMPING = 0.65
+_MAX_ITERATIONS = 40
+_BACK_OFF, _LEAST_DAMPING = 0.75, 0.3
+_SETTLED = 0.003  # of the variance: how far the symbols may still move
+_WEAK = 0.35  # the share of the variance that may be uncancelled interference
+
+
+def start_iteration(problem: Problem) -> _kernels.AmpIteration:
+    layout = problem.layout
+    return _kernels.AmpIteration(
+        problem.operator,
+        problem.grid,
+        problem.scale,
+        layout.unknown_axes,
+        layout.pilot_grid,
+        layout.constellation.levels,
+        layout.constellation.unit,
+        problem.data_share,
+    )
+
+
+def amp(problem: Problem, good_enough: float = 0.0) -> Detection:
+    """Falls back to `ep` where AMP does not settle, or settles with much interference left."""
+    state = start_iteration(problem)
+    interference, noise = problem.interference, problem.noise
+    coupling = min(interference, 1)
+    damping, variance, last_moved = DAMPING, 1.0, math.inf
+    iterations, settled = 0, False
+    while not settled and iterations < _MAX_ITERATIONS and variance < 100 * (1 + noise):
+        iterations += 1
+        doubt, residual, moved = state.iterate(variance, damping, interference)
+        # The residual speaks up when the prediction is too hopeful.
+        variance = max(noise + interference * doubt, noise + coupling * (residual - noise))
+        if variance <= good_enough:
+            return Detection(state.observed.take(problem.layout.data_cells), variance, iterations)
+        settled = moved < _SETTLED * variance or interference < _SETTLED * noise
+        if moved > last_moved:
+            damping = max(damping * _BACK_OFF, _LEAST_DAMPING)
+        last_moved = moved
+
+    found = problem.detection(state.observed, variance, iterations)
+    variance = float(found.variance)
+    strong = settled and interference * problem.denoise(state.observed, variance)[1] < _WEAK * variance
+    if strong or not ep.fits_in_memory(problem):
+        return found
+    second = ep.ep(problem, good_enough)
+    best = found if settled and variance < np.mean(second.variance) else second
+    return Detection(best.symbols, best.variance, iterations + second.iterations)

@@ -1,0 +1,82 @@
+"""What every detector starts from, and what it returns."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import _kernels
+from ..arrays import Array, power
+from ..channel import Channel
+from ..frame import FrameConfig
+from ..layout import layout_of
+
+_NOISE_FLOOR = 1e-5  # of the channel's power: about what the tap polynomials leave
+_CALIBRATION_STEPS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """Each data symbol as seen through Gaussian noise of `variance` (one value, or one each).
+
+    The symbols are unbiased and take no account of their own prior, so `demap` turns them into
+    calibrated LLRs.
+    """
+
+    symbols: Array
+    variance: Array | float
+    iterations: int = 0
+
+
+def erasure(config: FrameConfig) -> Detection:
+    """Nothing is known: every LLR is zero."""
+    return Detection(np.zeros(config.data_symbols, np.complex64), math.inf)
+
+
+class Problem:
+    """One frame, scaled so that the channel has power 1.
+
+    `interference` is the power that a matched filter leaves from other symbols: 0 on a flat
+    channel, and about 1 on one with many paths.
+    """
+
+    def __init__(self, grid: Array, channel: Channel, config: FrameConfig) -> None:
+        self.config, self.layout = config, layout_of(config)
+        self.data_share = config.data_symbols / config.cells
+        channel = channel.on_taps(config)
+        self.delays, self.dopplers = channel.delays.astype(np.int32), channel.dopplers
+        rough = math.sqrt(power(channel.gains).sum())
+        self.operator = _kernels.FrameChannel(
+            channel.gains / rough, self.delays, self.dopplers, config.cells
+        )
+        strength, fourth_moment = self.operator.normalise()
+        self.scale = 1 / (rough * math.sqrt(strength))
+        self.gains = channel.gains * self.scale
+        self.interference = max(fourth_moment - 1, 0)
+        disturbance = channel.noise_variance + channel.error_variance
+        self.noise = max(disturbance * self.scale**2, _NOISE_FLOOR)
+        self.grid = grid
+
+    def denoise(self, observed: Array, variance: float) -> tuple[Array, float, float]:
+        """Posterior means, their mean variance over the grid, and the noise that they imply."""
+        layout, constellation = self.layout, self.layout.constellation
+        means, doubt, misfit = _kernels.denoise(
+            observed,
+            layout.unknown_axes,
+            layout.pilot_grid,
+            constellation.levels,
+            constellation.unit,
+            variance,
+        )
+        return means, doubt / self.config.cells, self.implied_noise(misfit)
+
+    def implied_noise(self, misfit: float) -> float:
+        return max(misfit * 2 / (self.layout.constellation.axes * self.config.data_symbols), 1e-9)
+
+    def detection(self, observed: Array, variance: float, iterations: int) -> Detection:
+        """Picks out the data, with the variance refitted to the symbols themselves by EM."""
+        for _ in range(_CALIBRATION_STEPS):
+            before, variance = variance, self.denoise(observed, variance)[2]
+            if abs(variance - before) < 0.02 * before:
+                break
+        return Detection(observed.take(self.layout.data_cells), variance, iterations)

@@ -1,0 +1,80 @@
+"""The pilot window as a sum of rays of any Doppler, one delay at a time."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ... import _kernels
+from ..arrays import Array, round_up
+from ..frame import FrameConfig
+from ..layout import centring_phase, pilot_signs
+from .pilot_model import PilotWindow, doppler_spread
+
+
+class RayModel(PilotWindow):
+    """A window turned so that a ray's response down its column, its atom, is real.
+
+    A ray's position is its Doppler plus `zero`, the index of the pilot's own row.
+    """
+
+    def __init__(self, config: FrameConfig) -> None:
+        # A ray near k_max spreads past the paper's window. Half of eta is still clear of data.
+        room = (config.n - config.pilot_rows) // 2 - config.k_max
+        super().__init__(config, min(room, config.eta if config.guard == "full" else config.eta // 2))
+        size = len(self.rows)
+        self.zero = -int(self.rows[0])
+        reach = min(config.k_max + 0.5, self.zero)
+        self.limits = self.zero - reach, self.zero + reach
+        self.max_rays = max(1, min(_kernels.MAX_RAYS, size // 3))
+        # Over a block's few columns, a row's own Doppler is close enough to that of its rays.
+        turn = np.exp(-2j * np.pi * np.outer(self.columns, self.rows) / config.cells)
+        self._turn = turn * centring_phase(self.rows, config.n)
+
+        phases = np.arange(_kernels.ATOM_PHASES + 1) / _kernels.ATOM_PHASES
+        offsets = np.arange(2 * size + _kernels.MAX_LANES) - size
+        self.shapes = self._shape(offsets - phases[:, None]).astype(np.float32)
+
+        self.half_bins = np.arange(self.limits[0], self.limits[1] + 0.25, 0.5)
+        self.atoms = self.atoms_at(self.half_bins)
+        padding = round_up(len(self.half_bins), _kernels.MAX_LANES) - len(self.half_bins)
+        unit_atoms = self.atoms / np.linalg.norm(self.atoms, axis=1, keepdims=True)
+        self.search = np.pad(unit_atoms.T, ((0, 0), (0, padding))).astype(np.float32, order="C")
+        self.candidates = np.pad(self.half_bins, (0, padding), "edge").astype(np.float32)
+        self.everywhere = np.ones((config.l_max + 1, len(self.candidates)), np.float32)
+
+    def _shape(self, offsets: Array) -> Array:
+        signs = pilot_signs(self.config.pilot_rows)
+        spreads = doppler_spread(offsets[..., None] - np.arange(len(signs)), self.config.n)
+        return np.asarray(spreads @ signs / math.sqrt(len(signs)))
+
+    def atoms_at(self, positions: Array) -> Array:
+        return self._shape(np.arange(len(self.rows)) - positions[:, None])
+
+    def observe(self, grid: Array) -> Array:
+        """The turned window, as [column, row]."""
+        return np.asarray(self.cut(grid).T * self._turn)
+
+    def path_phase(self, delays: Array, dopplers: Array) -> Array:
+        """A ray's gain in the turned window, over its gain as a path, at unit pilot energy."""
+        config = self.config
+        middle = (config.n - 1) / (2 * config.n)
+        return np.exp(
+            (2j * np.pi * dopplers) * (middle + (self.layout.pilot_column - delays) / config.cells)
+        )
+
+    @cached_property
+    def smear(self) -> Array:
+        """[column, delay]: how a block pilot spreads each delay over the window's columns."""
+        signs = pilot_signs(self.config.pilot_columns)
+        shape = len(self.columns), self.config.l_max + 1
+        smear = sum(sign * np.eye(*shape, k=-shift) for shift, sign in enumerate(signs))
+        return np.asarray(smear / math.sqrt(len(signs)))
+
+    @cached_property
+    def diffuse_modes(self) -> tuple[Array, Array, Array]:
+        """The SVD of a Doppler spectrum that is flat over the half bins, at power 1 a bin."""
+        return tuple(np.linalg.svd(self.atoms.T / math.sqrt(2), full_matrices=False))
+
+
+ray_model_of = lru_cache(maxsize=16)(RayModel)

@@ -1,0 +1,47 @@
+"""OTFS with rectangular pulses: the unitary Zak transform, and one prefix a frame."""
+
+import numpy as np
+
+from .. import _kernels
+from .arrays import Array
+
+
+def modulate(grid: Array) -> Array:
+    """An (N, M) grid to M * N samples, with no prefix. Single precision stays single."""
+    grid = np.asarray(grid)
+    if grid.ndim != 2 or grid.size == 0:
+        raise ValueError(f"a grid has shape (N, M), not {grid.shape}")
+    if grid.dtype == np.complex64:
+        return _kernels.zak(grid, to_time=True).ravel()
+    return np.fft.ifft(grid, axis=0, norm="ortho").ravel()
+
+
+def demodulate(samples: Array, shape: tuple[int, int]) -> Array:
+    """M * N samples, with no prefix, to a grid of shape (N, M)."""
+    samples = np.asarray(samples)
+    if len(shape) != 2 or min(shape) < 1 or samples.size != shape[0] * shape[1]:
+        raise ValueError(
+            f"{samples.size} samples do not fill a grid of shape {shape}: "
+            "pass N * M samples, without the prefix"
+        )
+    if samples.dtype == np.complex64:
+        return _kernels.zak(samples.reshape(shape), to_time=False)
+    return np.fft.fft(samples.reshape(shape), axis=0, norm="ortho")
+
+
+def add_prefix(samples: Array, length: int) -> Array:
+    return np.concatenate((samples[len(samples) - length :], samples))
+
+
+def is_usable(frame: Array) -> bool:
+    """False for a frame of zeros, or one that holds a NaN or an infinity."""
+    return bool(np.isfinite(frame).all() and frame.any())
+
+
+def checked_grid(grid: Array, shape: tuple[int, int]) -> Array:
+    grid = np.asarray(grid, np.complex64)
+    if grid.shape != shape:
+        raise ValueError(f"the grid has shape {grid.shape}, and the configuration {shape}")
+    if not is_usable(grid):
+        raise ValueError("the grid is all zeros, or holds a NaN or an infinity")
+    return grid

@@ -1,0 +1,68 @@
+"""Inverse-free sparse Bayesian learning, with or without the adaptive threshold."""
+
+import math
+
+import numpy as np
+
+from ... import _kernels
+from ..arrays import Array, power
+from .problem import HYPERPRIOR, Dictionary, SparseResult, settled
+from .settings import SolverSettings
+
+THRESHOLD_RULES = {"ifsbl": "none", "ifsbl-t-literal": "literal", "ifsbl-t": "repaired"}
+
+
+def ifsbl(phi: Dictionary, y: Array, rule: str, settings: SolverSettings) -> SparseResult:
+    """The paper's Algorithm 1. alpha is each tap's prior precision, and gamma the noise's."""
+    lipschitz, energies = phi.lipschitz, phi.energies
+    taps = phi.adjoint @ y / lipschitz
+    variances = np.full(len(taps), len(y) / energies.sum())
+    log_odds = np.zeros(len(taps))
+    # A real Gaussian has half the degrees of freedom, so half the log-likelihood.
+    freedom = 1.0 if np.iscomplexobj(taps) else 0.5
+    residual = y - phi.matrix @ taps
+
+    def noise() -> float:
+        misfit = np.sum(power(residual)) + lipschitz * variances.sum()
+        return float(HYPERPRIOR + misfit) / (HYPERPRIOR + len(y))
+
+    iterations = 0
+    while iterations < settings.max_iterations:
+        iterations += 1
+        gradient = phi.adjoint @ residual
+        gamma = 1 / noise()
+        alpha = capped = (HYPERPRIOR + 1) / (HYPERPRIOR + power(taps) + variances)
+        if rule == "literal":
+            log_odds += freedom * (np.log(alpha / gamma) - power(taps) * (alpha - gamma))
+        elif rule == "repaired":
+            # Test the tap as it would be with no prior, against the noise that it would see.
+            unshrunk = power(taps + gradient / energies)
+            if_noise = gamma * energies
+            if_real = 1 / np.maximum(unshrunk, 2 / if_noise)
+            share = min(max(np.count_nonzero(log_odds >= 0), 1) / len(taps), 0.5)
+            log_odds += freedom * (np.log(if_real / if_noise) - unshrunk * (if_real - if_noise))
+            log_odds += math.log(share / (1 - share))
+            capped = np.minimum(alpha, 4 * if_real)  # lets a pruned tap come back
+        alpha = np.where(log_odds < 0, settings.shrink * alpha, capped)
+
+        variances = 1 / (lipschitz * gamma + alpha)
+        before, taps = taps, gamma * variances * (lipschitz * taps + gradient)
+        residual = y - phi.matrix @ taps
+        if settled(taps, before, settings.tolerance):
+            break
+    return SparseResult(taps, noise(), iterations, log_odds >= 0)
+
+
+def ifsbl_identity(y: Array, rule: str, settings: SolverSettings) -> SparseResult:
+    """`ifsbl` on the compiled kernel, for the identity matrix that a single pilot gives."""
+    energy = power(y)
+    level = float(energy.sum()) / y.size
+    weights, log_odds, noise, iterations = _kernels.ifsbl_identity(
+        energy / level,
+        rule,
+        settings.shrink,
+        settings.tolerance,
+        HYPERPRIOR,
+        settings.max_iterations,
+    )
+    return SparseResult(weights * y, noise * level, iterations, log_odds >= 0)

@@ -1,0 +1,80 @@
+"""The problem y = Phi h + w in units that do not depend on the scale of Phi or y."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, power
+
+HYPERPRIOR = 1e-5  # the paper's a = b = c = d, which presume these units
+_LARGEST_DENSE_EIGENPROBLEM = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class SparseResult:
+    """`support` marks the taps that the solver holds to be real."""
+
+    taps: Array
+    noise_variance: float
+    iterations: int
+    support: Array
+
+
+class Dictionary:
+    """Phi, dense or sparse, without its empty columns and scaled to columns of mean energy 1."""
+
+    def __init__(self, phi: Any) -> None:
+        self.largest_entry = float(abs(phi).max())
+        phi = phi / self.largest_entry
+        magnitudes = abs(phi)
+        squares = magnitudes**2 if isinstance(phi, np.ndarray) else magnitudes.power(2)
+        energies = np.asarray(squares.sum(axis=0)).ravel()
+        self.observed = energies > 1e-20 * energies.max()
+        mean_energy = energies[self.observed].mean()
+        self.scale = self.largest_entry * float(np.sqrt(mean_energy))
+        self.matrix = phi[:, self.observed] / np.sqrt(mean_energy)
+        self.adjoint = self.matrix.conj().T
+        self.energies = energies[self.observed] / mean_energy
+
+    @cached_property
+    def dense(self) -> Array:
+        return self.matrix if isinstance(self.matrix, np.ndarray) else self.matrix.toarray()
+
+    @cached_property
+    def gram(self) -> Array:
+        product = self.adjoint @ self.matrix
+        return product if isinstance(product, np.ndarray) else product.toarray()
+
+    @cached_property
+    def lipschitz(self) -> float:
+        """The largest eigenvalue of Phi' Phi."""
+        rows, columns = self.matrix.shape
+        if min(rows, columns) <= _LARGEST_DENSE_EIGENPROBLEM:
+            small = self.gram if columns <= rows else self.dense @ self.dense.conj().T
+            return float(np.linalg.eigvalsh(small)[-1])
+        from scipy.sparse.linalg import svds
+
+        start = np.random.default_rng(0).standard_normal(min(rows, columns))
+        largest = svds(self.matrix, k=1, v0=start, tol=1e-3, return_singular_vectors=False)
+        return float(1.002 * largest[0] ** 2)
+
+    def normalise(self, y: Array) -> tuple[Array, float]:
+        """y at a mean power of 1, and the factor that was taken out."""
+        peak = float(np.abs(y).max())
+        level = peak * float(np.sqrt(np.mean(power(y / peak))))
+        return y / level, level
+
+    def restore(self, result: SparseResult, level: float) -> SparseResult:
+        """A solver's result in the caller's units, with the empty columns put back."""
+        taps = np.zeros(len(self.observed), result.taps.dtype)
+        support = np.zeros(len(self.observed), bool)
+        taps[self.observed] = result.taps * (level / self.scale)
+        support[self.observed] = result.support
+        return SparseResult(taps, result.noise_variance * level**2, result.iterations, support)
+
+
+def settled(taps: Array, before: Array, tolerance: float) -> bool:
+    """The paper's stopping rule."""
+    return bool(np.sum(power(taps - before)) <= tolerance * np.sum(power(before)))
