@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ... import _kernels
+from ..arrays import Array, power
 from . import ep
 from .problem import Detection, Problem
 
@@ -18,6 +19,9 @@ _MAX_ITERATIONS = 40
 _BACK_OFF, _LEAST_DAMPING = 0.75, 0.3
 _SETTLED = 0.003  # of the variance: how far the symbols may still move
 _WEAK = 0.35  # the share of the variance that may be uncancelled interference
+_SLOW = 0.4  # bins of RMS Doppler spread
+_SLOW_EXCESS = 0.15
+_STUCK_SIGMAS = 4.5
 
 
 def start_iteration(problem: Problem) -> _kernels.AmpIteration:
@@ -54,10 +58,27 @@ def amp(problem: Problem, good_enough: float = 0.0) -> Detection:
         last_moved = moved
 
     found = problem.detection(state.observed, variance, iterations)
-    variance = float(found.variance)
-    strong = settled and interference * problem.denoise(state.observed, variance)[1] < _WEAK * variance
-    if strong or not ep.fits_in_memory(problem):
+    flat = interference < _SETTLED * noise
+    if flat or (settled and _is_sound(problem, state.observed, float(found.variance))):
+        return found
+    if not ep.fits_in_memory(problem):
         return found
     second = ep.ep(problem, good_enough)
-    best = found if settled and variance < np.mean(second.variance) else second
-    return Detection(best.symbols, best.variance, iterations + second.iterations)
+    return Detection(second.symbols, second.variance, iterations + second.iterations)
+
+
+def _is_sound(problem: Problem, observed: Array, variance: float) -> bool:
+    means, doubt, _ = problem.denoise(observed, variance)
+    if problem.interference * doubt > _WEAK * variance:
+        return False
+    if problem.doppler_spread > _SLOW:
+        return True
+    # A slow channel's null falls on a few Doppler rows, where AMP can lock onto wrong symbols.
+    # It then stays above the noise, or those rows fit the constellation worse than the others.
+    if variance > (1 + _SLOW_EXCESS) * problem.noise:
+        return False
+    is_data = problem.layout.is_data
+    cells = np.maximum(np.count_nonzero(is_data, axis=1), 1)
+    misfits = (power(observed - means) * is_data).sum(axis=1) / cells
+    chance = np.sqrt((1 + problem.interference) / cells)
+    return bool(np.all(misfits <= np.median(misfits) * (1 + _STUCK_SIGMAS * chance)))

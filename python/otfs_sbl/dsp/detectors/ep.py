@@ -13,8 +13,9 @@ _MAX_ITERATIONS = 20
 _DAMPING = 0.85
 _SETTLED = 0.005
 _LEAST_RIDGE, _MOST_RIDGE = 2e-5, 100.0  # what single precision resolves
-
 _GUARD_STEP = 1.6  # stable below 2
+_PATIENCE = 2
+
 
 def fits_in_memory(problem: Problem) -> bool:
     return int(np.ptp(problem.delays)) * problem.config.cells <= MAX_BAND
@@ -39,6 +40,7 @@ def _propagate(problem: Problem, discrete: bool, good_enough: float) -> Detectio
     received = modulate(problem.grid) * np.float32(problem.scale)
     means, doubt = layout.pilot_grid, 1.0
     last, last_variance = means, math.inf
+    best, best_fit, stalled = means, math.inf, 0
     iterations = 0
     while True:
         iterations += 1
@@ -52,17 +54,22 @@ def _propagate(problem: Problem, discrete: bool, good_enough: float) -> Detectio
         observed = means + correction * np.float32(1 / gain)
         variance = problem.noise / ridge * (1 / gain - 1)
 
+        # With dense constellations the iteration can drift off again, so the best round counts.
+        fit = problem.denoise(observed, variance)[2] if discrete else variance
+        stalled += 1
+        if fit < best_fit or not discrete:
+            best, best_fit, stalled = observed, fit, 0
         moved = float(np.mean(power((observed - last)[layout.is_data])))
         settled = moved < _SETTLED * variance and variance > 0.97 * last_variance
-        if settled or variance <= good_enough or iterations == _MAX_ITERATIONS:
-            return problem.detection(observed, variance, iterations)
+        if settled or fit <= good_enough or stalled == _PATIENCE or iterations == _MAX_ITERATIONS:
+            return problem.detection(best, best_fit, iterations)
         last, last_variance = observed, variance
 
         # The solve takes one variance for all cells. Moving the guard's prior mean against the
         # error that it shows makes up for that.
         guard = means - np.float32(_GUARD_STEP) * (means + correction - layout.pilot_grid)
         if discrete:
-            means, doubt = _add_prior(problem, observed, variance, means, doubt)
+            means, doubt = _add_prior(problem, observed, fit, means, doubt)
         means = np.where(layout.is_data, means, guard)
 
 
@@ -70,7 +77,6 @@ def _add_prior(
     problem: Problem, observed: Array, variance: float, means: Array, doubt: float
 ) -> tuple[Array, float]:
     """What the constellation adds beyond what it was told, as a damped mean and variance."""
-    variance = problem.denoise(observed, variance)[2]
     posterior, spread, _ = problem.denoise(observed, variance)
     share = min(spread / problem.data_share / variance, 0.97)
     fresh = (posterior - np.float32(share) * observed) * np.float32(1 / (1 - share))

@@ -57,6 +57,11 @@ class Problem:
         self.noise = max(disturbance * self.scale**2, _NOISE_FLOOR)
         self.grid = grid
 
+    @property
+    def doppler_spread(self) -> float:
+        weights = power(self.gains) / power(self.gains).sum()
+        return math.sqrt(np.sum(weights * (self.dopplers - np.sum(weights * self.dopplers)) ** 2))
+
     def denoise(self, observed: Array, variance: float) -> tuple[Array, float, float]:
         """Posterior means, their mean variance over the grid, and the noise that they imply."""
         layout, constellation = self.layout, self.layout.constellation
