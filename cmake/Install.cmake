@@ -21,5 +21,5 @@ endif()
 
 install(TARGETS _kernels DESTINATION ${package})
 install(DIRECTORY python/otfs_sbl/ grc apps DESTINATION ${package} USE_SOURCE_PERMISSIONS
-        PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
+        PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION ${data}/share/gnuradio/grc/blocks)

@@ -171,6 +171,16 @@ struct Resampling {
 using sample_symbols_fn = void(const float* samples, int length, const Resampling& resampling,
                                const double* starts, int runs, int count, float* symbols);
 
+struct SampleSums {
+    double re, im, energy;
+    int clipped; // real and imaginary parts at full scale
+    int invalid; // parts that were NaN, infinite or absurdly large, and count as zero
+};
+
+// Sums over `count` interleaved samples. `copy`, unless null, gets them with invalid parts zeroed.
+using measure_samples_fn = SampleSums(const float* samples, int count, float full_scale,
+                                      float* copy);
+
 // out[piece][lag] = sum over the piece of samples[lag + i] * conj(reference[i]), for
 // pieces * piece_length references and a padded number of lags. All arrays are interleaved.
 using correlate_pieces_fn = void(const float* samples, const float* reference, int pieces,
@@ -179,7 +189,7 @@ using correlate_pieces_fn = void(const float* samples, const float* reference, i
 #define OTFS_SBL_KERNELS(X)                                                                        \
     X(split) X(merge) X(combine) X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise)          \
     X(demap) X(pass_edges) X(ifsbl_identity) X(fit_rays) X(decode_ldpc) X(shape_pulses)            \
-    X(sample_symbols) X(correlate_pieces)
+    X(sample_symbols) X(measure_samples) X(correlate_pieces)
 
 struct Kernels {
     const char* instruction_set;

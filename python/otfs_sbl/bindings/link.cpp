@@ -1,6 +1,7 @@
 #include "bindings.h"
 
 #include <cmath>
+#include <optional>
 
 namespace otfs_sbl {
 namespace {
@@ -82,6 +83,20 @@ Out<Complex> sample_symbols(const In<Complex>& samples, const In<float>& bank, C
     return symbols;
 }
 
+py::tuple measure_samples(const In<Complex>& samples, float full_scale,
+                          std::optional<Out<Complex>> copy) {
+    const int count = size_of(samples);
+    require(!copy || copy->size() == count, "the copy must be as long as the samples");
+    float* target = copy ? floats(*copy) : nullptr;
+    SampleSums sums;
+    {
+        const Computing computing;
+        sums = kernels().measure_samples(floats(samples), count, full_scale, target);
+    }
+    return py::make_tuple(std::complex<double>(sums.re, sums.im), sums.energy, sums.clipped,
+                          sums.invalid);
+}
+
 Out<Complex> correlate_pieces(const In<Complex>& samples, const In<Complex>& reference, int lags) {
     require(reference.ndim() == 2, "the reference must be cut into pieces");
     require(lags > 0 && lags % kMaxLanes == 0, "the lags must be a multiple of MAX_LANES");
@@ -107,6 +122,8 @@ void bind_link(py::module_& module) {
         .def("decode", &LdpcDecoder::decode);
     module.def("shape_pulses", shape_pulses);
     module.def("sample_symbols", sample_symbols);
+    module.def("measure_samples", measure_samples, py::arg("samples"), py::arg("full_scale"),
+ py::arg("copy").noconvert());
     module.def("correlate_pieces", correlate_pieces);
 }
 

@@ -191,7 +191,7 @@ def _or_at_most(name: str, largest: int) -> str:
     return f" or {name} <= {largest}" if largest >= 0 else ""
 
 
-# The air presets' pilots are as strong as they can be without setting the signal's peak.
+# The air presets' pilots take about a tenth of the power, and stay below the data's peaks.
 PRESETS = {
     "paper": FrameConfig(),
     "air": FrameConfig(l_max=22, k_max=18, eta=3, pilot_db=31.4),

@@ -19,9 +19,10 @@ _MAX_ITERATIONS = 40
 _BACK_OFF, _LEAST_DAMPING = 0.75, 0.3
 _SETTLED = 0.003  # of the variance: how far the symbols may still move
 _WEAK = 0.35  # the share of the variance that may be uncancelled interference
-_SLOW = 0.4  # bins of RMS Doppler spread
+_SLOW = 1.0  # bins of RMS Doppler spread
 _SLOW_EXCESS = 0.15
 _STUCK_SIGMAS = 4.5
+_OUT_OF_REACH = 1.1  # no detector gets below the noise, so ep would be wasted
 
 
 def start_iteration(problem: Problem) -> _kernels.AmpIteration:
@@ -61,7 +62,8 @@ def amp(problem: Problem, good_enough: float = 0.0) -> Detection:
     flat = interference < _SETTLED * noise
     if flat or (settled and _is_sound(problem, state.observed, float(found.variance))):
         return found
-    if not ep.fits_in_memory(problem):
+    out_of_reach = 0 < good_enough < noise / _OUT_OF_REACH
+    if out_of_reach or not ep.fits_in_memory(problem):
         return found
     second = ep.ep(problem, good_enough)
     return Detection(second.symbols, second.variance, iterations + second.iterations)

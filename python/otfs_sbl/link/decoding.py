@@ -1,0 +1,142 @@
+"""One aligned frame to its payload."""
+
+from dataclasses import dataclass, field
+
+from .. import _kernels
+from ..dsp.arrays import Array, decibels, from_decibels
+from ..dsp.channel import Channel
+from ..dsp.constellation import CONSTELLATIONS
+from ..dsp.detectors import Detection, Detector, erasure, find_detector
+from ..dsp.estimators import Estimator, find_estimator
+from ..dsp.frame import FrameConfig
+from ..dsp.modulation import demodulate
+from .alignment import aligner_of
+from .coding import codec_of
+from .header import Header, UnknownAirFormat
+from .ldpc import CODE_RATES, DEFAULT_CODE_RATE
+from .synchroniser import Burst
+
+# Es/N0 in dB at which each code rate all but never fails in Gaussian noise. Detection stops there,
+# because the decoder's iterations are far cheaper than the detector's.
+_ENOUGH_SNR = {
+    "bpsk": (-0.2, 1.8, 2.8),
+    "4qam": (2.8, 4.8, 5.8),
+    "16qam": (8.4, 11.0, 12.4),
+    "64qam": (13.2, 16.4, 18.0),
+}
+_HOPELESS_DB = 2.0  # below those levels: no detector would save the frame
+
+
+@dataclass(eq=False)
+class ReceivedFrame:
+    """A detected frame, whether or not it could be decoded.
+
+    `packets` are those that this frame completed, and are always intact. `time` is in seconds,
+    by the radio's clock or else from the first sample. `snr_db` is the received power over the
+    noise in the symbol rate. `grid` is the received grid, and `symbols` the equalised data.
+    """
+
+    time: float
+    carrier_offset_hz: float
+    clock_offset_ppm: float
+    snr_db: float
+    grid: Array
+    channel: Channel
+    symbols: Array
+    ok: bool = False
+    packets: list[bytes] = field(default_factory=list)
+    _header: Header | None = None
+    _payload: bytes = b""
+    _unsupported: bool = False
+
+    @property
+    def sequence(self) -> int | None:
+        """None if the header was lost."""
+        return self._header.sequence if self._header else None
+
+
+def received_snr_db(grid: Array, channel: Channel) -> float:
+    level = _kernels.measure_samples(grid, 1, None)[1] / grid.size
+    noise = max(channel.noise_variance, 1e-10 * level, 1e-30)
+    return decibels(max(level / noise - 1, 1e-3))
+
+
+def read_header(frame: ReceivedFrame, detection: Detection, config: FrameConfig) -> Header | None:
+    frame.symbols = detection.symbols
+    try:
+        frame._header = codec_of(config).decode_header(detection)
+    except UnknownAirFormat:
+        frame._unsupported = True
+    return frame._header
+
+
+def read_payload(frame: ReceivedFrame, detection: Detection, config: FrameConfig) -> bool:
+    assert frame._header
+    frame.symbols = detection.symbols
+    frame._payload, frame.ok = codec_of(config).decode(frame._header, detection)
+    return frame.ok
+
+
+class FrameDecoder:
+    """The header names the modulation, yet has to be detected with the rest of the frame.
+
+    So each frame is first taken to be like the last one, and is detected again if it is not.
+    """
+
+    def __init__(
+        self, config: FrameConfig, estimator: str | Estimator, detector: str | Detector
+    ) -> None:
+        codec_of(config)
+        self._config, self._aligner = config, aligner_of(config)
+        self._configs = {name: config.replace(constellation=name) for name in CONSTELLATIONS}
+        self._mode = config.constellation, DEFAULT_CODE_RATE
+        self.set_estimator(estimator)
+        self.set_detector(detector)
+
+    def set_estimator(self, choice: str | Estimator) -> None:
+        self._estimate = find_estimator(choice)
+
+    def set_detector(self, choice: str | Detector) -> None:
+        find_detector(choice)
+        self._detector = choice
+
+    def decode(self, burst: Burst) -> ReceivedFrame:
+        config, aligned = self._config, self._aligner.align(burst)
+        grid = demodulate(aligned.samples, config.shape)
+        channel = self._estimate(grid, config)
+        frame = ReceivedFrame(
+            aligned.time,
+            aligned.carrier_offset,
+            aligned.clock_offset * 1e6,
+            received_snr_db(grid, channel),
+            grid,
+            channel,
+            erasure(config).symbols,
+        )
+        mode = self._mode
+        detection = self._detect(frame, mode[0], _enough_snr(*mode))
+        header = read_header(frame, detection, config)
+        if header is None and mode[0] != "4qam" and frame.snr_db > _ENOUGH_SNR["bpsk"][0] - 3:
+            detection = self._detect(frame, "4qam", _ENOUGH_SNR["4qam"][0])
+            mode, header = ("4qam", DEFAULT_CODE_RATE), read_header(frame, detection, config)
+        if header is None and frame.snr_db > _ENOUGH_SNR["4qam"][0]:
+            detection = find_detector("lmmse", 0.5)(grid, channel, self._configs["4qam"])
+            mode, header = ("", ""), read_header(frame, detection, config)
+        if header is None:
+            return frame
+
+        self._mode = named = header.constellation, header.code_rate
+        enough = _enough_snr(*named)
+        if named != mode:
+            detection = self._detect(frame, header.constellation, enough)
+        if not read_payload(frame, detection, config) and frame.snr_db > enough - _HOPELESS_DB:
+            read_payload(frame, self._detect(frame, header.constellation, None), config)
+        return frame
+
+    def _detect(self, frame: ReceivedFrame, constellation: str, stop_db: float | None) -> Detection:
+        detect = find_detector(self._detector, 0 if stop_db is None else from_decibels(-stop_db))
+        return detect(frame.grid, frame.channel, self._configs[constellation])
+
+
+def _enough_snr(constellation: str, code_rate: str) -> float:
+    return _ENOUGH_SNR[constellation][CODE_RATES.index(code_rate)]

@@ -1,0 +1,96 @@
+"""Finding a preamble at any time and carrier offset.
+
+A carrier offset only moves a chirp's correlation peak, so one correlator finds candidates at all
+offsets. Each is then confirmed against the pseudo-random half, which tells time from frequency.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from .. import _kernels
+from ..dsp.arrays import Array, power, round_up
+from ..dsp.frame import FrameConfig
+from .waveform import PULSE_TAPS, matched_filters, waveform_of
+
+_CARRIER_OFFSET_HZ = 56e3
+_CARRIER_OFFSET_LIMITS = 0.03, 0.125  # of the symbol rate
+_CANDIDATE_THRESHOLD = 11.0  # over the mean: some tens of false candidates a second
+_CONFIRM_THRESHOLD = 18.0  # on a flat channel, an SNR of -11 dB
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """The strongest path: the sample where the first symbol peaks, and cycles a symbol."""
+
+    position: int
+    frequency: float
+
+
+class PreambleFinder:
+    def __init__(self, config: FrameConfig) -> None:
+        waveform = waveform_of(config)
+        self._half = chirp_length = waveform.chirp_length
+        lowest, highest = _CARRIER_OFFSET_LIMITS
+        self.max_offset = min(max(_CARRIER_OFFSET_HZ / config.sample_rate, lowest), highest)
+
+        template = waveform.shape(waveform.preamble[:chirp_length])
+        template -= template.mean()  # blind to DC
+        self._cell = 2 * chirp_length
+        self.block = scipy.fft.next_fast_len(8 * self._cell)
+        self.hop = 6 * self._cell
+        self._spectrum = scipy.fft.fft(template / np.linalg.norm(template), self.block).conj()
+
+        self._piece = 2 ** int(math.log2(0.25 / self.max_offset))
+        reach = config.l_max + math.ceil(self.max_offset * chirp_length)
+        self._lags = round_up(2 * reach, _kernels.MAX_LANES)
+        self._reference = waveform.preamble[chirp_length:].reshape(-1, self._piece)
+        self._bins = 2 * len(self._reference)
+        largest = math.ceil(self.max_offset * self._piece * self._bins) + 1
+        self._searched = np.arange(-largest, largest + 1)
+        # How far before and after a candidate `confirm` may read.
+        self.samples_before = self._lags + PULSE_TAPS
+        self.samples_after = 4 * chirp_length + self.samples_before
+
+    def candidates(self, samples: Array) -> list[int]:
+        """Chirps that start in the hops of `samples`: a whole number, plus one block's overlap."""
+        blocks = np.lib.stride_tricks.sliding_window_view(samples, self.block)[:: self.hop]
+        spectra = scipy.fft.fft(blocks)
+        spectra *= self._spectrum
+        matches = scipy.fft.ifft(spectra, overwrite_x=True)[:, : self.hop]
+        cells = power(matches).reshape(-1, self._cell)
+        # Against the local mean, a tone or a wideband signal is no more a chirp than noise is.
+        peaked = cells.max(axis=1) * (self._cell / _CANDIDATE_THRESHOLD) > cells.sum(axis=1)
+        return [
+            int(cell * self._cell + cells[cell].argmax()) + PULSE_TAPS // 2
+            for cell in np.flatnonzero(peaked)
+        ]
+
+    def confirm(self, samples: Array, position: int) -> Sighting | None:
+        first, length = position - self._lags, self._half
+        start = np.array([first + 2.0 * length])
+        symbols = _kernels.sample_symbols(
+            samples, matched_filters(), 0, 1, 0, 2, start, length + self._lags
+        )[0]
+        total, energy, _, _ = _kernels.measure_samples(symbols, 1, None)
+        mean = total / len(symbols)
+        variance = energy / len(symbols) - abs(mean) ** 2
+        if variance <= 1e-6 * abs(mean) ** 2:
+            return None
+        symbols -= np.complex64(mean)
+        symbols *= np.float32(1 / math.sqrt(variance * length))
+        sums = _kernels.correlate_pieces(symbols, self._reference, self._lags)
+        matches = power(scipy.fft.fft(sums, self._bins, axis=0).take(self._searched, axis=0))
+        row, lag = divmod(int(matches[1:-1].argmax()), self._lags)
+        below, peak, above = matches[row : row + 3, lag].tolist()
+        if not peak > _CONFIRM_THRESHOLD:
+            return None
+        nudge = (above - below) / (2 * max(2 * peak - above - below, abs(above - below), 1e-9))
+        frequency = (int(self._searched[row + 1]) + nudge) / (self._bins * self._piece)
+        return Sighting(first + 2 * lag, frequency)
+
+
+finder_of = lru_cache(maxsize=16)(PreambleFinder)

@@ -1,0 +1,126 @@
+"""Samples to packets."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from ..dsp.arrays import Array
+from ..dsp.checks import check_whole
+from ..dsp.detectors import DEFAULT_DETECTOR, Detector
+from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
+from ..dsp.frame import PRESETS, FrameConfig
+from .decoding import FrameDecoder, ReceivedFrame
+from .header import SEQUENCES
+from .packets import Unpacker
+from .pool import OrderedPool
+from .statistics import Statistics
+from .synchroniser import Burst, Synchroniser
+from .waveform import waveform_of
+
+MAX_WORKERS = 64
+_BACKLOG_SECONDS = 0.25
+_LONGEST_GAP = 2**20  # frames; a longer one is another transmitter
+
+
+class Tally:
+    """Takes decoded frames in order, counts them, and fills in their packets."""
+
+    def __init__(self, statistics: Statistics) -> None:
+        self._statistics, self._unpacker = statistics, Unpacker()
+        self._last: int | None = None
+
+    def add(self, frame: ReceivedFrame) -> None:
+        statistics = self._statistics
+        statistics.frames_unsupported += frame._unsupported
+        if frame.sequence is None:
+            return
+        statistics.headers_ok += 1
+        statistics.snr_db = frame.snr_db
+        statistics.carrier_offset_hz = frame.carrier_offset_hz
+        statistics.clock_offset_ppm = frame.clock_offset_ppm
+        if not frame.ok:
+            return
+        gap = 0 if self._last is None else (frame.sequence - self._last - 1) % SEQUENCES
+        self._last = frame.sequence
+        frame.packets = self._unpacker.packets(frame._payload, frame.sequence)
+        statistics.frames_lost += gap if gap < _LONGEST_GAP else 0
+        statistics.frames_ok += 1
+        statistics.packets += len(frame.packets)
+        statistics.bytes += sum(map(len, frame.packets))
+
+
+class Receiver:
+    """Calls `deliver` with each detected frame, in order.
+
+    With `workers` = 0 that happens inside `feed`. Otherwise frames are decoded on that many
+    threads, and when they fall behind `feed` waits or, if `drop_when_behind` is set, drops frames.
+    """
+
+    def __init__(
+        self,
+        config: FrameConfig,
+        deliver: Callable[[ReceivedFrame], None],
+        estimator: str | Estimator = DEFAULT_ESTIMATOR,
+        detector: str | Detector = DEFAULT_DETECTOR,
+        workers: int = 0,
+    ) -> None:
+        self.statistics = Statistics()
+        self.decoder = FrameDecoder(config, estimator, detector)
+        self.synchroniser = Synchroniser(config, self.statistics)
+        self.drop_when_behind = False
+        self._deliver, self._tally = deliver, Tally(self.statistics)
+        workers = check_whole("workers", workers, 0, MAX_WORKERS)
+        depth = 2 * workers + min(int(_BACKLOG_SECONDS / waveform_of(config).burst_seconds), 256)
+        self._pool = (
+            OrderedPool(self.decoder.decode, self._take, workers, depth) if workers else None
+        )
+
+    def feed(self, samples: Array) -> None:
+        if self._pool:
+            self._pool.raise_error()
+        self._decode(self.synchroniser.feed(samples))
+
+    def finish(self) -> None:
+        """Ends the stream, and returns once every frame has been delivered."""
+        self.drop_when_behind = False
+        self._decode(self.synchroniser.finish())
+        if self._pool:
+            self._pool.close()
+
+    def abandon(self) -> None:
+        """Stops soon. Frames that were still waiting count as dropped."""
+        if self._pool:
+            self.statistics.frames_dropped += self._pool.close(discard=True)
+
+    def _decode(self, bursts: Iterator[Burst]) -> None:
+        for burst in bursts:
+            if self._pool is None:
+                self._take(self.decoder.decode(burst))
+            elif not self._pool.submit(burst, wait=not self.drop_when_behind):
+                self.statistics.frames_dropped += 1
+
+    def _take(self, frame: ReceivedFrame) -> None:
+        self._tally.add(frame)
+        self._deliver(frame)
+
+
+def receive(
+    samples: Array | Iterable[Array],
+    config: FrameConfig = PRESETS["air"],
+    estimator: str | Estimator = DEFAULT_ESTIMATOR,
+    detector: str | Detector = DEFAULT_DETECTOR,
+) -> Iterator[ReceivedFrame]:
+    """Every frame found in samples at twice `config.sample_rate`: one array, or chunks."""
+    frames: deque[ReceivedFrame] = deque()
+    receiver = Receiver(config, frames.append, estimator, detector)
+    step = waveform_of(config).burst_samples
+    for chunk in [samples] if isinstance(samples, np.ndarray) and samples.ndim == 1 else samples:
+        if np.ndim(chunk) != 1 or not np.iscomplexobj(chunk):
+            raise ValueError("the samples must be one complex array, or a sequence of them")
+        for start in range(0, len(chunk), step):
+            receiver.feed(chunk[start : start + step])
+            while frames:
+                yield frames.popleft()
+    receiver.finish()
+    yield from frames

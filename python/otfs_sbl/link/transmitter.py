@@ -1,0 +1,63 @@
+"""Packets to bursts."""
+
+from collections.abc import Iterable, Iterator
+
+from ..dsp.arrays import Array
+from ..dsp.frame import PRESETS, FrameConfig
+from ..dsp.layout import build_grid
+from ..dsp.modulation import add_prefix, modulate
+from .coding import codec_of
+from .header import SEQUENCES, Header
+from .ldpc import DEFAULT_CODE_RATE
+from .packets import MAX_PACKET, SEGMENT_HEADER, Packer
+from .waveform import waveform_of
+
+
+class Transmitter:
+    """Add packets to `queue`. A frame takes what is waiting, and is idle if nothing is."""
+
+    def __init__(self, config: FrameConfig, code_rate: str = DEFAULT_CODE_RATE) -> None:
+        self.config, self.code_rate = config, code_rate
+        self._codec, self.waveform = codec_of(config), waveform_of(config)
+        self.queue = Packer(self._codec.capacity(config.constellation, code_rate))
+        self.frames = 0
+
+    @property
+    def full_packet(self) -> int:
+        """Bytes in the largest packet that fits one frame."""
+        return min(self.queue.capacity - SEGMENT_HEADER, MAX_PACKET)
+
+    @property
+    def payload_rate(self) -> float:
+        """Bits a second, with frames back to back."""
+        return 8 * (self.queue.capacity - SEGMENT_HEADER) / self.waveform.burst_seconds
+
+    def next_symbols(self) -> Array:
+        payload = self.queue.next_payload()
+        sequence, self.frames = self.frames % SEQUENCES, self.frames + 1
+        header = Header(self.config.constellation, self.code_rate, len(payload), sequence)
+        return self._codec.encode(header, payload)
+
+    def burst_of(self, symbols: Array) -> Array:
+        body = modulate(build_grid(symbols, self.config))
+        return self.waveform.burst(add_prefix(body, self.config.prefix_length))
+
+    def next_burst(self) -> Array:
+        return self.burst_of(self.next_symbols())
+
+    def bursts(self, packets: Iterable[bytes], share_frames: bool = True) -> Iterator[Array]:
+        for packet in packets:
+            self.queue.add(bytes(packet))
+            while self.queue.queued_bytes >= (self.queue.capacity if share_frames else 1):
+                yield self.next_burst()
+        while self.queue.queued_bytes:
+            yield self.next_burst()
+
+
+def transmit(
+    packets: Iterable[bytes],
+    config: FrameConfig = PRESETS["air"],
+    code_rate: str = DEFAULT_CODE_RATE,
+) -> Iterator[Array]:
+    """Packets of up to 64 kB to bursts of samples, at twice `config.sample_rate`."""
+    return Transmitter(config, code_rate).bursts(packets)
