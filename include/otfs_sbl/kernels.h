@@ -171,6 +171,11 @@ struct Resampling {
 using sample_symbols_fn = void(const float* samples, int length, const Resampling& resampling,
                                const double* starts, int runs, int count, float* symbols);
 
+// out[i] is the samples from floor(start + i * step) on, weighed by the row of `bank` for the
+// fraction. The bank is [phases + 1][2 * taps], each tap twice; taps is a multiple of 8.
+using resample_fn = void(const float* samples, const float* bank, int phases, int taps,
+                         double start, double step, int count, float* out);
+
 struct SampleSums {
     double re, im, energy;
     int clipped; // real and imaginary parts at full scale
@@ -189,7 +194,7 @@ using correlate_pieces_fn = void(const float* samples, const float* reference, i
 #define OTFS_SBL_KERNELS(X)                                                                        \
     X(split) X(merge) X(combine) X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise)          \
     X(demap) X(pass_edges) X(ifsbl_identity) X(fit_rays) X(decode_ldpc) X(shape_pulses)            \
-    X(sample_symbols) X(measure_samples) X(correlate_pieces)
+    X(sample_symbols) X(resample) X(measure_samples) X(correlate_pieces)
 
 struct Kernels {
     const char* instruction_set;

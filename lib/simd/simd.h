@@ -72,13 +72,19 @@ inline void store(float* to, Floats value, int count) {
     __builtin_memcpy(to, lanes, count * sizeof(float));
 }
 
-inline float sum(Floats value) {
-    using Four = float __attribute__((vector_size(16)));
+using Four = float __attribute__((vector_size(16)));
+
+// The sums of every fourth lane.
+inline Four folded(Floats value) {
     Four parts[kLanes / 4];
     __builtin_memcpy(parts, &value, sizeof value);
     for (int part = 1; part < kLanes / 4; ++part)
         parts[0] += parts[part];
-    return (parts[0][0] + parts[0][2]) + (parts[0][1] + parts[0][3]);
+    return parts[0];
+}
+inline float sum(Floats value) {
+    const Four parts = folded(value);
+    return (parts[0] + parts[2]) + (parts[1] + parts[3]);
 }
 
 // exp(x) for x <= 0, to about 3e-6; it bottoms out at exp(-80).

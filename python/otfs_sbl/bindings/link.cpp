@@ -83,6 +83,23 @@ Out<Complex> sample_symbols(const In<Complex>& samples, const In<float>& bank, C
     return symbols;
 }
 
+Out<Complex> resample(const In<Complex>& samples, const In<float>& bank, double start, double step,
+                      int count) {
+    require(bank.ndim() == 2 && bank.shape(0) > 1 && bank.shape(1) % kMaxLanes == 0,
+            "the bank must be phases by a multiple of MAX_LANES");
+    const int phases = bank.shape(0) - 1, taps = bank.shape(1) / 2;
+    require(start >= 0 && step > 0 && count >= 0, "start, step and count must be positive");
+    require(count == 0 || start + (count - 1) * step + taps <= size_of(samples) + 0.5,
+            "too few samples for this count");
+    Out<Complex> resampled(count);
+    float* result = floats(resampled);
+    {
+        const Computing computing;
+        kernels().resample(floats(samples), bank.data(), phases, taps, start, step, count, result);
+    }
+    return resampled;
+}
+
 py::tuple measure_samples(const In<Complex>& samples, float full_scale,
                           std::optional<Out<Complex>> copy) {
     const int count = size_of(samples);
@@ -122,6 +139,7 @@ void bind_link(py::module_& module) {
         .def("decode", &LdpcDecoder::decode);
     module.def("shape_pulses", shape_pulses);
     module.def("sample_symbols", sample_symbols);
+    module.def("resample", resample);
     module.def("measure_samples", measure_samples, py::arg("samples"), py::arg("full_scale"),
  py::arg("copy").noconvert());
     module.def("correlate_pieces", correlate_pieces);

@@ -1,6 +1,7 @@
 """Arrays to arrays: frame layout, modulation, channels, estimators and detectors."""
 
 from .channel import Channel, nmse
+from .config_file import load_config, save_config
 from .detectors import Detection, detect
 from .estimators import estimate_channel
 from .fading import ChannelModel
@@ -21,9 +22,11 @@ __all__ = [
     "demodulate",
     "detect",
     "estimate_channel",
+    "load_config",
     "map_bits",
     "modulate",
     "nmse",
     "pilot_position",
     "recover_sparse",
+    "save_config",
 ]

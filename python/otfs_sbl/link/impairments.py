@@ -1,11 +1,10 @@
 """What lies between two radios: a fading channel, two clocks, and a front end.
 
-It shares no code with the receiver's filters, so that it can find their faults.
+It works on samples with filters of its own, so that it can find the faults of the receiver's.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import scipy.fft
@@ -14,9 +13,10 @@ from ..dsp.arrays import Array, complex_noise, from_decibels, sum_of_tones
 from ..dsp.checks import check_number, check_snr
 from ..dsp.fading import ChannelModel, Fading
 from ..dsp.frame import FrameConfig
+from .resampler import Resampler, windowed_sinc
 from .waveform import SAMPLES_PER_SYMBOL, waveform_of
 
-_SINC_TAPS, _SINC_PHASES = 12, 2048
+_SINC_TAPS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,15 +55,6 @@ class Impairments:
         )
 
 
-@cache
-def _interpolators() -> Array:
-    """[phase, tap]: windowed sincs that peak at tap _SINC_TAPS / 2 - 1 + phase / _SINC_PHASES."""
-    peaks = _SINC_TAPS / 2 - 1 + np.arange(_SINC_PHASES + 1) / _SINC_PHASES
-    time = np.arange(_SINC_TAPS) - peaks[:, None]
-    window = np.i0(6.5 * np.sqrt(np.maximum(1 - (2 * time / _SINC_TAPS) ** 2, 0))) / np.i0(6.5)
-    return np.asarray(np.sinc(time) * window, np.float32)
-
-
 class RadioChannel:
     """Runs on from call to call. `snr_db`, `impairments` and `fading.model` may change between.
 
@@ -83,14 +74,15 @@ class RadioChannel:
         self.fading = Fading(model, config, rng)
         longest = SAMPLES_PER_SYMBOL * self.fading.channel().delays.max()
         self._sent = np.zeros(math.ceil(longest) + _SINC_TAPS, np.complex64)
-        self._unsampled = np.zeros(_SINC_TAPS, np.complex64)
-        self._position, self._phase, self._dc_phase = rng.random(3) * [1, 2 * np.pi, 2 * np.pi]
+        self._clock = Resampler(1, _SINC_TAPS, start=rng.random())
+        self._phase, self._dc_phase = 2 * np.pi * rng.random(2)
 
     def redraw(self) -> None:
         self.fading = Fading(self.fading.model, self._config, self._rng)
 
     def process(self, samples: Array) -> Array:
-        return self._front_end(self._resample(self._propagate(samples)))
+        self._clock.step = 1 / (1 + self.impairments.clock_offset_ppm * 1e-6)
+        return self._front_end(self._clock.process(self._propagate(samples)))
 
     def _propagate(self, samples: Array) -> Array:
         channel, history = self.fading.channel(), len(self._sent)
@@ -104,7 +96,7 @@ class RadioChannel:
         received = np.zeros(len(samples), np.complex64)
         for delay in np.unique(channel.delays):
             whole, part = divmod(SAMPLES_PER_SYMBOL * delay, 1)
-            taps = np.pad(_interpolators()[round(part * _SINC_PHASES)], (int(whole), 0))
+            taps = np.pad(windowed_sinc(np.array(part), _SINC_TAPS, 1), (int(whole), 0))
             delayed = scipy.fft.ifft(spectra * scipy.fft.fft(taps, size), overwrite_x=True)
             rays = channel.delays == delay
             frequencies = channel.dopplers[rays] / (SAMPLES_PER_SYMBOL * self._config.cells)
@@ -112,21 +104,6 @@ class RadioChannel:
             received += gain * delayed[:, history:].ravel()[: len(samples)]
         self.fading.advance(len(samples) / SAMPLES_PER_SYMBOL)
         return received
-
-    def _resample(self, samples: Array) -> Array:
-        samples = np.concatenate((self._unsampled, samples))
-        step = 1 / (1 + self.impairments.clock_offset_ppm * 1e-6)
-        usable = len(samples) - _SINC_TAPS
-        count = max(math.ceil((usable - self._position) / step), 0)
-        positions = self._position + step * np.arange(count)
-        whole = positions.astype(np.intp)
-        phases = ((positions - whole) * _SINC_PHASES + 0.5).astype(np.intp)
-        resampled = np.zeros(count, np.complex64)
-        for tap, weights in enumerate(_interpolators().T):
-            resampled += samples[tap:].take(whole) * weights.take(phases)
-        self._position += step * count - usable
-        self._unsampled = samples[usable:]
-        return resampled
 
     def _front_end(self, samples: Array) -> Array:
         impairments, waveform, count = self.impairments, self._waveform, len(samples)

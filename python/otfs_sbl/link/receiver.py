@@ -20,7 +20,7 @@ from .waveform import waveform_of
 
 MAX_WORKERS = 64
 _BACKLOG_SECONDS = 0.25
-_LONGEST_GAP = 2**20  # frames; a longer one is another transmitter
+LONGEST_GAP = 2**20  # frames; a longer one is another transmitter
 
 
 class Tally:
@@ -44,7 +44,7 @@ class Tally:
         gap = 0 if self._last is None else (frame.sequence - self._last - 1) % SEQUENCES
         self._last = frame.sequence
         frame.packets = self._unpacker.packets(frame._payload, frame.sequence)
-        statistics.frames_lost += gap if gap < _LONGEST_GAP else 0
+        statistics.frames_lost += gap if gap < LONGEST_GAP else 0
         statistics.frames_ok += 1
         statistics.packets += len(frame.packets)
         statistics.bytes += sum(map(len, frame.packets))

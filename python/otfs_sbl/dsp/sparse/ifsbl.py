@@ -48,6 +48,8 @@ def ifsbl(phi: Dictionary, y: Array, rule: str, settings: SolverSettings) -> Spa
         variances = 1 / (lipschitz * gamma + alpha)
         before, taps = taps, gamma * variances * (lipschitz * taps + gradient)
         residual = y - phi.matrix @ taps
+        if settings.watch:
+            settings.watch(taps)
         if settled(taps, before, settings.tolerance):
             break
     return SparseResult(taps, noise(), iterations, log_odds >= 0)

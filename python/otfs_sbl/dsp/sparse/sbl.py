@@ -36,6 +36,8 @@ def sbl(phi: Dictionary, y: Array, settings: SolverSettings) -> SparseResult:
             variances = power(root).sum(axis=0)
             taps = gamma * (root.conj().T @ (root @ matched))
         doubt = float(np.sum(1 - alpha * variances)) / gamma
+        if settings.watch:
+            settings.watch(taps)
         if settled(taps, before, settings.tolerance):
             break
     return SparseResult(taps, noise(), iterations, power(taps) > variances)

@@ -1,15 +1,21 @@
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..arrays import Array
 from ..checks import check_number, check_whole
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolverSettings:
-    """The paper's varsigma (`shrink`), epsilon (`tolerance`) and iteration cap."""
+    """The paper's varsigma (`shrink`), epsilon (`tolerance`) and iteration cap.
+
+    `watch` sees the taps after each iteration, in the solver's own units.
+    """
 
     shrink: float = 10.0
     tolerance: float = 1e-8
     max_iterations: int = 1000
+    watch: Callable[[Array], None] | None = None
 
     def __post_init__(self) -> None:
         check_number("shrink", self.shrink, 1, 1e6)

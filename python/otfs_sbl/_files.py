@@ -1,0 +1,104 @@
+"""Reading and writing files without losing any."""
+
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+MAX_JSON_BYTES = 2**26
+
+
+def is_stream(path: Path) -> bool:
+    """A pipe or a device, which is written in place and never replaced."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def check_writable(path: Path) -> None:
+    """Raises now what would otherwise be raised after the work is done."""
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder: name a file to write")
+    if is_stream(path):
+        return
+    folder = Path(os.path.realpath(path)).parent
+    if not folder.is_dir():
+        raise ValueError(f"cannot write {path}: the folder {folder} does not exist")
+    if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+        raise ValueError(f"cannot write {path}: permission denied")
+
+
+def check_distinct(source: Path, target: Path) -> None:
+    same = source.exists() and target.exists() and source.samefile(target)
+    if (same or os.path.realpath(source) == os.path.realpath(target)) and not is_stream(target):
+        raise ValueError(f"writing {target} would destroy {source}: choose another name")
+
+
+def move_over(source: Path, target: Path) -> None:
+    """Replaces a file in one step, keeping its permissions and any link to it."""
+    target = Path(os.path.realpath(target))
+    if target.exists():
+        shutil.copymode(target, source)
+    source.replace(target)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it has been written whole."""
+    check_writable(path)
+    if is_stream(path):
+        with path.open("wb") as stream:
+            yield stream
+        return
+    draft = Path(os.path.realpath(path)).with_name(f".otfs-sbl-{secrets.token_hex(6)}")
+    try:
+        with draft.open("xb") as file:
+            yield file
+        move_over(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_json(path: Path, document: object) -> None:
+    with replacing(path) as file:
+        file.write((json.dumps(document, indent=2, allow_nan=False) + "\n").encode())
+
+
+def read_json(file: IO[bytes], name: object, lenient: bool = False) -> dict[str, Any]:
+    """A JSON object in UTF-8, -16 or -32. `lenient` lets bytes of another encoding through."""
+    raw = file.read(MAX_JSON_BYTES + 1)
+    if len(raw) > MAX_JSON_BYTES:
+        raise ValueError(f"{name} is over {MAX_JSON_BYTES >> 20} MiB, too large for its kind")
+    try:
+        text = raw.decode(json.detect_encoding(raw), "replace" if lenient else "strict")
+        if not text.strip():
+            raise ValueError("it is empty")
+        document = json.loads(text, object_pairs_hook=_without_conflicts)
+    except UnicodeError:
+        raise ValueError(f"{name} is not UTF-8 text: save it as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{name} is not valid JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise ValueError(f"{name} must hold one JSON object, in braces")
+    return document
+
+
+def _without_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if found.setdefault(key, value) is not value and found[key] != value:
+            raise ValueError(f"{key!r} stands twice, with different values: remove one")
+    return found
+
+
+def check_format(document: dict[str, Any], kind: str, version: int, name: object) -> None:
+    if document.get("format") != kind:
+        raise ValueError(f'{name} is not an {kind} file: it lacks "format": "{kind}"')
+    found = document.get("version")
+    if isinstance(found, bool) or found not in range(1, version + 1):
+        raise ValueError(
+            f"{name} has version {found!r}, and this release reads up to the number {version}: "
+            "correct it, or upgrade gr-otfs_sbl"
+        )

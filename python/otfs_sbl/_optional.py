@@ -1,0 +1,36 @@
+"""Imports that may be missing, with the way to get them."""
+
+import importlib
+import sys
+from typing import Any
+
+GNU_RADIO_FIX = (
+    "install GNU Radio 3.10 (sudo apt-get install gnuradio) and use the Python that has it, "
+    "or a venv made with /usr/bin/python3 -m venv --system-site-packages"
+)
+_PIP_NAMES = {"distributed": "'dask[distributed]'"}
+_APT_NAMES = {
+    "matplotlib": "python3-matplotlib",
+    "pyqtgraph": "python3-pyqtgraph",
+    "scipy": "python3-scipy",
+    "PyQt5": "python3-pyqt5",
+}
+
+
+def fix_for(module: str) -> str:
+    package = module.partition(".")[0]
+    if package == "gnuradio":
+        return GNU_RADIO_FIX
+    with_pip = f"{sys.executable} -m pip install {_PIP_NAMES.get(package, package)}"
+    if package in _APT_NAMES:
+        return f"sudo apt-get install {_APT_NAMES[package]}, or {with_pip}"
+    return with_pip
+
+
+def require(module: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{module} is needed for {purpose}, and cannot be imported ({error}): {fix_for(module)}"
+        ) from None
