@@ -1,0 +1,37 @@
+"""An OTFS modem for GNU Radio.
+
+The blocks are loaded on first use, so `dsp`, `link` and `sim` work without GNU Radio.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "1.0.0"
+
+_MODULES = {
+    "dsp.frame": ("frame_config",),
+    "blocks.mapping": ("mapper", "demapper"),
+    "blocks.modulation": ("framer", "modulator", "demodulator"),
+    "blocks.channels": ("dd_channel", "radio_channel"),
+    "blocks.equalisation": ("estimator", "detector"),
+    "blocks.error_counter": ("error_counter",),
+    "blocks.transmit": ("encoder", "burst_shaper", "transmitter", "transmit_frequency"),
+    "blocks.receive_stages": ("synchroniser", "decoder"),
+    "blocks.receiver": ("receiver",),
+    "blocks.displays": ("channel_map", "grid_view", "constellation_view", "statistics_panel"),
+}
+_HOME = {name: module for module, names in _MODULES.items() for name in names}
+_SUBPACKAGES = ("dsp", "link", "sim")
+__all__ = list(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f".{name}", __name__)
+    if name in _HOME:
+        return getattr(importlib.import_module(f".{_HOME[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*_HOME, *_SUBPACKAGES]

@@ -1,5 +1,6 @@
 """Reading and writing files without losing any."""
 
+import itertools
 import json
 import os
 import secrets
@@ -30,10 +31,13 @@ def check_writable(path: Path) -> None:
         raise ValueError(f"cannot write {path}: permission denied")
 
 
-def check_distinct(source: Path, target: Path) -> None:
-    same = source.exists() and target.exists() and source.samefile(target)
-    if (same or os.path.realpath(source) == os.path.realpath(target)) and not is_stream(target):
-        raise ValueError(f"writing {target} would destroy {source}: choose another name")
+def check_distinct(*names: str | Path | None) -> None:
+    """No file that is read or written may be another's. None stands for an option not given."""
+    paths = [Path(name) for name in names if name and not is_stream(Path(name))]
+    for first, second in itertools.combinations(paths, 2):
+        linked = first.exists() and second.exists() and first.samefile(second)
+        if linked or os.path.realpath(first) == os.path.realpath(second):
+            raise ValueError(f"writing {second} would destroy {first}: choose another name")
 
 
 def move_over(source: Path, target: Path) -> None:

@@ -20,36 +20,89 @@ class FrameChannel:
     def normalise(self) -> tuple[float, float]: ...
     def apply(self, samples: Array, /) -> Array: ...
     def adjoint(self, samples: Array, /) -> Array: ...
-    def ridge_inverse(self, samples: Array, ridge: float, overlap: int, /) -> tuple[Array, float]: ...
+    def ridge_inverse(
+        self, samples: Array, ridge: float, overlap: int, /
+    ) -> tuple[Array, float]: ...
 
 class AmpIteration:
     observed: Array
     def __init__(
-        self, channel: FrameChannel, grid: Array, scale: float, unknown: Array, known: Array, levels: int, unit: float, doubt: float, /
+        self,
+        channel: FrameChannel,
+        grid: Array,
+        scale: float,
+        unknown: Array,
+        known: Array,
+        levels: int,
+        unit: float,
+        doubt: float,
+        /,
     ) -> None: ...
-    def iterate(self, variance: float, damping: float, interference: float, /) -> tuple[float, float, float]: ...
+    def iterate(
+        self, variance: float, damping: float, interference: float, /
+    ) -> tuple[float, float, float]: ...
 
 class EdgePassing:
     def __init__(
-        self, received: Array, delays: Array, shifts: Array, coefficients: Array, wrap: Array, unknown: Array, levels: int, unit: float, real_symbols: bool, /
+        self,
+        received: Array,
+        delays: Array,
+        shifts: Array,
+        coefficients: Array,
+        wrap: Array,
+        unknown: Array,
+        levels: int,
+        unit: float,
+        real_symbols: bool,
+        /,
     ) -> None: ...
     def iterate(self, noise: float, damping: float, /) -> tuple[Array, Array, float]: ...
 
 def ifsbl_identity(
-    power: Array, rule: str, shrink: float, tolerance: float, hyperprior: float, max_iterations: int, /
+    power: Array,
+    rule: str,
+    shrink: float,
+    tolerance: float,
+    hyperprior: float,
+    max_iterations: int,
+    /,
 ) -> tuple[Array, Array, float, int]: ...
 def fit_rays(
-    shapes: Array, search: Array, candidates: Array, lowest: float, highest: float, observed: Array, allowed: Array, noise: float, threshold: float, max_rays: int, counts: Array, positions: Array, gains: Array
+    shapes: Array,
+    search: Array,
+    candidates: Array,
+    lowest: float,
+    highest: float,
+    observed: Array,
+    allowed: Array,
+    noise: float,
+    threshold: float,
+    max_rays: int,
+    counts: Array,
+    positions: Array,
+    gains: Array,
 ) -> Array: ...
 
 class LdpcDecoder:
-    def __init__(self, starts: Array, variables: Array, sources: Array, llr_count: int, /) -> None: ...
+    def __init__(
+        self, starts: Array, variables: Array, sources: Array, llr_count: int, /
+    ) -> None: ...
     def decode(self, llrs: Array, max_iterations: int, /) -> tuple[Array, int]: ...
 
 def shape_pulses(symbols: Array, pulse: Array, peak: float, /) -> Array: ...
 def sample_symbols(
-    samples: Array, bank: Array, dc: complex, gain: float, omega: float, step: float, starts: Array, count: int, /
+    samples: Array,
+    bank: Array,
+    dc: complex,
+    gain: float,
+    omega: float,
+    step: float,
+    starts: Array,
+    count: int,
+    /,
 ) -> Array: ...
 def resample(samples: Array, bank: Array, start: float, step: float, count: int, /) -> Array: ...
-def measure_samples(samples: Array, full_scale: float, copy: Array | None) -> tuple[complex, float, int, int]: ...
+def measure_samples(
+    samples: Array, full_scale: float, copy: Array | None
+) -> tuple[complex, float, int, int]: ...
 def correlate_pieces(samples: Array, reference: Array, lags: int, /) -> Array: ...

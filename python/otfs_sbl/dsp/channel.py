@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, power, sum_of_tones
+from .. import _kernels
+from .arrays import Array, decibels, power, sum_of_tones
 from .frame import FrameConfig
 
 ROLL_OFF = 0.25
@@ -50,7 +51,9 @@ class Channel:
         gains, delays, dopplers = [], [], []
         for delay, chosen, taps, weights in self._by_delay():
             turn = np.outer(taps - delay, self.dopplers[chosen]) / config.cells
-            gains.append((np.outer(weights, self.gains[chosen]) * np.exp(2j * np.pi * turn)).ravel())
+            gains.append(
+                (np.outer(weights, self.gains[chosen]) * np.exp(2j * np.pi * turn)).ravel()
+            )
             delays.append(np.repeat(taps, np.count_nonzero(chosen)))
             dopplers.append(np.tile(self.dopplers[chosen], len(taps)))
         return dataclasses.replace(
@@ -92,7 +95,14 @@ class Channel:
     ) -> Iterator[tuple[Array, Array, Array]]:
         for delay, chosen, taps, weights in self._by_delay():
             frequencies = self.dopplers[chosen] / config.cells
-            yield taps, weights, sum_of_tones(self.gains[chosen], frequencies, start - delay, length)
+            yield (
+                taps,
+                weights,
+                sum_of_tones(self.gains[chosen], frequencies, start - delay, length),
+            )
+
+
+NO_PATHS = Channel(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 def _pulse_taps(delay: float) -> tuple[Array, Array]:
@@ -111,6 +121,13 @@ def response_power(response: dict[int, Array]) -> float:
 def error_power(truth: dict[int, Array], estimate: dict[int, Array]) -> float:
     taps = sorted(truth.keys() | estimate.keys())
     return response_power({tap: truth.get(tap, 0) - estimate.get(tap, 0) for tap in taps})
+
+
+def received_snr_db(grid: Array, channel: Channel) -> float:
+    """A received grid's mean power, less the noise, over the noise."""
+    level = _kernels.measure_samples(grid, 1, None)[1] / grid.size
+    noise = max(channel.noise_variance, 1e-10 * level, 1e-30)
+    return decibels(max(level / noise - 1, 1e-3))
 
 
 def nmse(truth: Channel, estimate: Channel, config: FrameConfig) -> float:

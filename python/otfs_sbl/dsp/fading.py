@@ -64,6 +64,11 @@ class ChannelModel:
         if self.name != "paths" and self.paths:
             raise ValueError(f"channel {self.name!r} has its own paths: use channel 'paths'")
 
+    @property
+    def moves(self) -> bool:
+        """Whether the speed has any effect."""
+        return self.name.removesuffix("-paper") in _PROFILES
+
     def draw(self, config: FrameConfig, rng: np.random.Generator) -> Channel:
         """One frame's channel, without noise."""
         return Fading(self, config, rng).channel()
@@ -74,7 +79,7 @@ class ChannelModel:
         if delays.max() > config.l_max:
             return f"the channel reaches delay {delays.max():.3g}, beyond l_max = {config.l_max}"
         fastest = max((abs(doppler) for _, _, doppler in self.paths), default=0)
-        if self.name == "eva-paper" or self.name in _PROFILES:
+        if self.moves:
             fastest = config.doppler_bins(self.speed)
         if fastest > config.k_max + 0.5:
             return f"the channel reaches Doppler bin {fastest:.3g}, beyond k_max = {config.k_max}"

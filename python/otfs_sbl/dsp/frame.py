@@ -73,7 +73,9 @@ class FrameConfig:
         m, n = self.m, self.n
         if m * n > MAX_CELLS:
             shorter = f"n <= {MAX_CELLS // m}" if m <= MAX_CELLS // 2 else "a smaller m"
-            raise ValueError(f"a {n} x {m} grid is over the limit of {MAX_CELLS} cells: use {shorter}")
+            raise ValueError(
+                f"a {n} x {m} grid is over the limit of {MAX_CELLS} cells: use {shorter}"
+            )
         rows, columns = self.guard_shape
         if columns > m:
             raise ValueError(
@@ -199,3 +201,14 @@ PRESETS = {
     "air-1m": FrameConfig(m=40, spacing=12.5e3, l_max=10, k_max=21, eta=2, pilot_db=31.4),
     "air-wide": FrameConfig(m=512, l_max=66, k_max=19, eta=3, pilot_db=31.4),
 }
+
+
+def frame_config(preset: str = "paper", **changes: Any) -> FrameConfig:
+    """The configuration that blocks take: a preset, with any of FrameConfig's fields changed."""
+    return FrameConfig.preset(preset, **changes)
+
+
+def checked_config(config: object) -> FrameConfig:
+    if not isinstance(config, FrameConfig):
+        raise ValueError(f"config is {config!r}: pass the result of otfs_sbl.frame_config()")
+    return config

@@ -44,11 +44,15 @@ class Layout:
         self.is_data = frozen(is_data)
         self.data_cells = frozen(np.flatnonzero(is_data))
 
-        down = pilot_signs(config.pilot_rows) / centring_phase(np.arange(config.pilot_rows), config.n)
+        down = pilot_signs(config.pilot_rows) / centring_phase(
+            np.arange(config.pilot_rows), config.n
+        )
         block = np.outer(down, pilot_signs(config.pilot_columns))
         self.pilot_block = frozen(block * np.sqrt(config.pilot_energy / block.size))
         pilot = np.zeros(config.shape, np.complex64)
-        pilot[self.pilot_row :, self.pilot_column :][: len(down), : block.shape[1]] = self.pilot_block
+        pilot[self.pilot_row :, self.pilot_column :][: len(down), : block.shape[1]] = (
+            self.pilot_block
+        )
         self.pilot_grid = frozen(pilot)
 
     @cached_property

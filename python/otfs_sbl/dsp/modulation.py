@@ -4,6 +4,8 @@ import numpy as np
 
 from .. import _kernels
 from .arrays import Array
+from .frame import FrameConfig
+from .layout import build_grid
 
 
 def modulate(grid: Array) -> Array:
@@ -33,9 +35,15 @@ def add_prefix(samples: Array, length: int) -> Array:
     return np.concatenate((samples[len(samples) - length :], samples))
 
 
+def modulate_frame(symbols: Array, config: FrameConfig) -> Array:
+    """Data symbols to samples, with pilot, guard and prefix."""
+    return add_prefix(modulate(build_grid(symbols, config)), config.prefix_length)
+
+
 def is_usable(frame: Array) -> bool:
-    """False for a frame of zeros, or one that holds a NaN or an infinity."""
-    return bool(np.isfinite(frame).all() and frame.any())
+    """False for a frame of zeros, or one that holds a NaN, an infinity or a value over 1e12."""
+    _, energy, _, invalid = _kernels.measure_samples(frame, 1, None)
+    return energy > 0 and not invalid
 
 
 def checked_grid(grid: Array, shape: tuple[int, int]) -> Array:
@@ -43,5 +51,5 @@ def checked_grid(grid: Array, shape: tuple[int, int]) -> Array:
     if grid.shape != shape:
         raise ValueError(f"the grid has shape {grid.shape}, and the configuration {shape}")
     if not is_usable(grid):
-        raise ValueError("the grid is all zeros, or holds a NaN or an infinity")
+        raise ValueError("the grid is all zeros, or holds a NaN, an infinity or a value over 1e12")
     return grid

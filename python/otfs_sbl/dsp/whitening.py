@@ -26,5 +26,6 @@ def prbs_bytes(start: int, count: int) -> Array:
     return np.resize(np.roll(table, -start), count)
 
 
-def prbs_bits(start_byte: int, count: int) -> Array:
-    return np.unpackbits(prbs_bytes(start_byte, -(-count // 8)), count=count)
+def prbs_bits(start: int, count: int) -> Array:
+    byte, bit = divmod(start, 8)
+    return np.unpackbits(prbs_bytes(byte, count // 8 + 2))[bit : bit + count]

@@ -3,12 +3,14 @@
 import bisect
 import itertools
 import os
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
 from .._files import move_over
+from .decoding import ReceivedFrame
 from .transfer import Manifest, Piece, file_digest, parse_transfer
 
 MAX_TRANSFERS = 4  # heard at once
@@ -104,6 +106,14 @@ class Collector:
         self._streamed = 0
         self.complete = False
         self.other_packets = 0
+
+    @classmethod
+    def streaming(cls, stream: IO[bytes]) -> "Collector":
+        return cls(Path(tempfile.gettempdir(), "otfs-sbl-received"), stream)
+
+    def add_frame(self, frame: ReceivedFrame) -> None:
+        for packet in frame.packets:
+            self.add(packet)
 
     def add(self, packet: bytes) -> None:
         part = parse_transfer(packet)

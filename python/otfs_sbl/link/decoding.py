@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from .. import _kernels
-from ..dsp.arrays import Array, decibels, from_decibels
-from ..dsp.channel import Channel
+from ..dsp.arrays import Array, from_decibels
+from ..dsp.channel import Channel, received_snr_db
 from ..dsp.constellation import CONSTELLATIONS
-from ..dsp.detectors import Detection, Detector, erasure, find_detector
-from ..dsp.estimators import Estimator, find_estimator
+from ..dsp.detectors import DEFAULT_DETECTOR, Detection, Detector, erasure, find_detector
+from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator, find_estimator
 from ..dsp.frame import FrameConfig
 from ..dsp.modulation import demodulate
 from .alignment import aligner_of
@@ -55,12 +54,6 @@ class ReceivedFrame:
         return self._header.sequence if self._header else None
 
 
-def received_snr_db(grid: Array, channel: Channel) -> float:
-    level = _kernels.measure_samples(grid, 1, None)[1] / grid.size
-    noise = max(channel.noise_variance, 1e-10 * level, 1e-30)
-    return decibels(max(level / noise - 1, 1e-3))
-
-
 def read_header(frame: ReceivedFrame, detection: Detection, config: FrameConfig) -> Header | None:
     frame.symbols = detection.symbols
     try:
@@ -84,7 +77,10 @@ class FrameDecoder:
     """
 
     def __init__(
-        self, config: FrameConfig, estimator: str | Estimator, detector: str | Detector
+        self,
+        config: FrameConfig,
+        estimator: str | Estimator = DEFAULT_ESTIMATOR,
+        detector: str | Detector = DEFAULT_DETECTOR,
     ) -> None:
         codec_of(config)
         self._config, self._aligner = config, aligner_of(config)

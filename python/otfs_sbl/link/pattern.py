@@ -29,7 +29,7 @@ class PatternMeter:
         self.packets_sent = self.packets_ok = self.other_frames = 0
         self._bits = self._errors = self._raw_bits = self._raw_errors = 0
 
-    def add(self, frame: ReceivedFrame) -> None:
+    def add_frame(self, frame: ReceivedFrame) -> None:
         if not (header := frame._header):
             return
         capacity = self._codec.capacity(header.constellation, header.code_rate)

@@ -31,6 +31,11 @@ class Tally:
         self._last: int | None = None
 
     def add(self, frame: ReceivedFrame) -> None:
+        if frame.ok and frame.sequence is not None:
+            frame.packets = self._unpacker.packets(frame._payload, frame.sequence)
+        self.count(frame)
+
+    def count(self, frame: ReceivedFrame) -> None:
         statistics = self._statistics
         statistics.frames_unsupported += frame._unsupported
         if frame.sequence is None:
@@ -43,7 +48,6 @@ class Tally:
             return
         gap = 0 if self._last is None else (frame.sequence - self._last - 1) % SEQUENCES
         self._last = frame.sequence
-        frame.packets = self._unpacker.packets(frame._payload, frame.sequence)
         statistics.frames_lost += gap if gap < LONGEST_GAP else 0
         statistics.frames_ok += 1
         statistics.packets += len(frame.packets)
@@ -61,24 +65,26 @@ class Receiver:
         self,
         config: FrameConfig,
         deliver: Callable[[ReceivedFrame], None],
-        estimator: str | Estimator = DEFAULT_ESTIMATOR,
-        detector: str | Detector = DEFAULT_DETECTOR,
+        decoder: FrameDecoder,
         workers: int = 0,
+        statistics: Statistics | None = None,
     ) -> None:
-        self.statistics = Statistics()
-        self.decoder = FrameDecoder(config, estimator, detector)
+        self.statistics = statistics or Statistics()
+        self._decoder = decoder
         self.synchroniser = Synchroniser(config, self.statistics)
         self.drop_when_behind = False
         self._deliver, self._tally = deliver, Tally(self.statistics)
         workers = check_whole("workers", workers, 0, MAX_WORKERS)
         depth = 2 * workers + min(int(_BACKLOG_SECONDS / waveform_of(config).burst_seconds), 256)
-        self._pool = (
-            OrderedPool(self.decoder.decode, self._take, workers, depth) if workers else None
-        )
+        self._pool = OrderedPool(decoder.decode, self._take, workers, depth) if workers else None
 
-    def feed(self, samples: Array) -> None:
+    def raise_error(self) -> None:
+        """Raises what a worker has met, if anything."""
         if self._pool:
             self._pool.raise_error()
+
+    def feed(self, samples: Array) -> None:
+        self.raise_error()
         self._decode(self.synchroniser.feed(samples))
 
     def finish(self) -> None:
@@ -96,7 +102,7 @@ class Receiver:
     def _decode(self, bursts: Iterator[Burst]) -> None:
         for burst in bursts:
             if self._pool is None:
-                self._take(self.decoder.decode(burst))
+                self._take(self._decoder.decode(burst))
             elif not self._pool.submit(burst, wait=not self.drop_when_behind):
                 self.statistics.frames_dropped += 1
 
@@ -113,7 +119,7 @@ def receive(
 ) -> Iterator[ReceivedFrame]:
     """Every frame found in samples at twice `config.sample_rate`: one array, or chunks."""
     frames: deque[ReceivedFrame] = deque()
-    receiver = Receiver(config, frames.append, estimator, detector)
+    receiver = Receiver(config, frames.append, FrameDecoder(config, estimator, detector))
     step = waveform_of(config).burst_samples
     for chunk in [samples] if isinstance(samples, np.ndarray) and samples.ndim == 1 else samples:
         if np.ndim(chunk) != 1 or not np.iscomplexobj(chunk):

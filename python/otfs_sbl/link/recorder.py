@@ -1,8 +1,7 @@
 """Writes recordings as cf32_le: SigMF, or raw for a pipe or a raw file's name."""
 
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO
 
@@ -31,9 +30,13 @@ def recording_paths(name: str) -> list[Path]:
 
 @contextmanager
 def record(
-    name: str, config: FrameConfig, frequency: float | None = None, live: bool = False
+    name: str,
+    config: FrameConfig,
+    frequency: float | None = None,
+    stream: IO[bytes] | None = None,
+    live: bool = False,
 ) -> Iterator[Callable[[Array], None]]:
-    """Yields the function that appends samples.
+    """Yields the function that appends samples. The name "-" stands for `stream`.
 
     A recording replaces an older one only when it is whole. A `live` one cannot be made again,
     so it is readable at every moment, and never replaces another.
@@ -48,7 +51,12 @@ def record(
         if live:
             write_json(paths[1], document)
 
-    with _open_samples(paths, live) as file:
+    target: AbstractContextManager[IO[bytes]]
+    if stream and not paths:
+        target = nullcontext(stream)
+    else:
+        target = paths[0].open("wb") if live else replacing(paths[0])
+    with target as file:
 
         def append(samples: Array) -> None:
             nonlocal count
@@ -59,12 +67,3 @@ def record(
         file.flush()
     if len(paths) == 2:
         write_json(paths[1], describe_recording(config, count, frequency))
-
-
-@contextmanager
-def _open_samples(paths: list[Path], live: bool) -> Iterator[IO[bytes]]:
-    if not paths:
-        yield sys.stdout.buffer
-        return
-    with paths[0].open("wb") if live else replacing(paths[0]) as file:
-        yield file

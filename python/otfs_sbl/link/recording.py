@@ -53,7 +53,6 @@ class Recording:
         if metadata.sample_rate is None:
             raise ValueError(f"the sample rate of {name} is not stated: give --rate")
         self.sample_rate = metadata.sample_rate
-        self.seconds = self._bytes_left / metadata.format.size / self.sample_rate
 
     def chunks(self, config: FrameConfig) -> Iterator[Array]:
         """The samples, at the rate that the receiver takes."""
@@ -134,7 +133,10 @@ def open_recording(
             metadata = parse_metadata(read_json(meta_file, name, True), name, sample_format)
         else:
             data, meta = _locate(path)
-            paths, metadata = [data, meta], _describe(data, meta, sample_format)
+            paths, metadata = (
+                [it for it in (data, meta) if it.is_file()],
+                _describe(data, meta, sample_format),
+            )
             file = sys.stdin.buffer if name == "-" else stack.enter_context(data.open("rb"))
             size = data.stat().st_size if name != "-" and data.is_file() else None
         if rate is not None:

@@ -6,6 +6,15 @@ from dataclasses import dataclass
 from ..dsp.arrays import decibels
 
 _LEVEL_MEMORY = 2**19  # samples
+# What is known before any frame is decoded.
+INTAKE_FIELDS = (
+    "samples",
+    "invalid_samples",
+    "level_dbfs",
+    "clipping",
+    "overflows",
+    "frames_detected",
+)
 
 
 @dataclass
@@ -41,3 +50,13 @@ class Statistics:
     def as_dict(self) -> dict[str, float]:
         counters = {name: value for name, value in vars(self).items() if name[0] != "_"}
         return counters | {"level_dbfs": decibels(self._power), "clipping": self._clipping}
+
+    def __str__(self) -> str:
+        text = (
+            "{frames_detected} frames detected, {headers_ok} headers, {frames_ok} good, "
+            "{frames_lost} lost, {frames_dropped} dropped, {overflows} overflows; "
+            "level {level_dbfs:.0f} dBFS"
+        )
+        text += ", clipping {clipping:.2%}" * (self._clipping > 1e-4)
+        text += ", SNR {snr_db:.1f} dB, offset {carrier_offset_hz:.0f} Hz" * (self.headers_ok > 0)
+        return text.format(**self.as_dict())

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ..dsp.arrays import Array
 from ..dsp.frame import PRESETS, FrameConfig
-from ..dsp.layout import build_grid
-from ..dsp.modulation import add_prefix, modulate
+from ..dsp.modulation import modulate_frame
 from .coding import codec_of
 from .header import SEQUENCES, Header
 from .ldpc import DEFAULT_CODE_RATE
@@ -38,12 +37,8 @@ class Transmitter:
         header = Header(self.config.constellation, self.code_rate, len(payload), sequence)
         return self._codec.encode(header, payload)
 
-    def burst_of(self, symbols: Array) -> Array:
-        body = modulate(build_grid(symbols, self.config))
-        return self.waveform.burst(add_prefix(body, self.config.prefix_length))
-
     def next_burst(self) -> Array:
-        return self.burst_of(self.next_symbols())
+        return self.waveform.burst(modulate_frame(self.next_symbols(), self.config))
 
     def bursts(self, packets: Iterable[bytes], share_frames: bool = True) -> Iterator[Array]:
         for packet in packets:

@@ -20,7 +20,7 @@ _FILTER_PHASES = 128
 _DISPERSION = 1.5  # symbols of group delay either way; it takes 4 dB off the pilot's peaks
 _LEVEL = 0.27  # RMS of a data symbol: one sample in a million then reaches full scale
 _FULL_SCALE = 0.999
-_PREAMBLE_PRBS_START = 96
+_PREAMBLE_PRBS_START = 768
 _LONGEST_CHIRP = 4096
 
 
@@ -66,12 +66,18 @@ class Waveform:
         self.burst_samples = SAMPLES_PER_SYMBOL * symbols + PULSE_TAPS
         self.burst_seconds = self.burst_samples / self.sample_rate
 
-        pilot = _kernels.shape_pulses(modulate(layout_of(config).pilot_grid), _transmit_pulse(), 1e9)
+        pilot = _kernels.shape_pulses(
+            modulate(layout_of(config).pilot_grid), _transmit_pulse(), 1e9
+        )
         # Data in the pilot's columns adds about 1 to its peaks.
         self.level = min(_LEVEL, 1 / (math.sqrt(power(pilot).max()) + 1))
         body = (config.data_symbols + config.pilot_energy) * config.frame_length / config.cells
         energy = SAMPLES_PER_SYMBOL * (len(self.preamble) + body) * self.level**2
         self.mean_power = energy / self.burst_samples
+
+    def sample_of(self, index: int) -> int:
+        """Where in a burst the frame's symbol `index`, counted from its prefix, peaks."""
+        return SAMPLES_PER_SYMBOL * (len(self.preamble) + index) + PULSE_TAPS // 2
 
     def shape(self, symbols: Array) -> Array:
         return _kernels.shape_pulses(symbols, _transmit_pulse() * self.level, _FULL_SCALE)

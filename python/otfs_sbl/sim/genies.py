@@ -17,7 +17,9 @@ def known_paths(grid: Array, truth: Channel, config: FrameConfig) -> Channel:
     responses = np.empty((len(y), len(truth.gains)), complex)
     for delay in np.unique(truth.delays):
         rays = truth.delays == delay
-        unit = Channel(np.ones(rays.sum()), truth.delays[rays], truth.dopplers[rays]).on_taps(config)
+        unit = Channel(np.ones(rays.sum()), truth.delays[rays], truth.dopplers[rays]).on_taps(
+            config
+        )
         by_tap = window.responses(unit.delays, unit.dopplers) * unit.gains
         responses[:, rays] = by_tap.reshape(len(y), -1, rays.sum()).sum(axis=1)
     gram = responses.conj().T @ responses

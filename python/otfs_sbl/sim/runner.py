@@ -73,7 +73,9 @@ class Run:
 
     def _next_batch(self, group: list[Point]) -> tuple[list[Point], range] | None:
         most, handed_out = self._sweep.frames, self._handed_out
-        waiting = [point for point in group if handed_out[point] < most and not self._is_done(point)]
+        waiting = [
+            point for point in group if handed_out[point] < most and not self._is_done(point)
+        ]
         if not waiting:
             return None
         first = min(handed_out[point] for point in waiting)

@@ -96,7 +96,9 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[Point, Totals]]:
             for row in document["rows"]
         }
     except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged ({error!r}): restore it, or use another file") from None
+        raise ValueError(
+            f"{path} is damaged ({error!r}): restore it, or use another file"
+        ) from None
 
 
 def load_results(path: str | Path) -> list[Row]:

@@ -52,7 +52,9 @@ class Totals:
         """Times are means for one frame. What the point does not measure is None."""
         detected, frames = self.bits > 0, self.frames
         ber_low, ber_high = self.ber_interval() if detected else (None, None)
-        per_low, per_high = _clopper_pearson(self.frame_errors, frames) if detected else (None, None)
+        per_low, per_high = (
+            _clopper_pearson(self.frame_errors, frames) if detected else (None, None)
+        )
         measured = self.channel_power > 0
         return {
             "frames": frames,

@@ -18,8 +18,8 @@ from ..dsp.detectors import find_detector
 from ..dsp.estimators import find_estimator
 from ..dsp.estimators.on_grid import estimate_on_grid
 from ..dsp.frame import FrameConfig
-from ..dsp.layout import build_grid, demap
-from ..dsp.modulation import add_prefix, demodulate, modulate
+from ..dsp.layout import demap
+from ..dsp.modulation import demodulate, modulate_frame
 from ..link.impairments import Impairments, RadioChannel
 from ..link.pattern import bit_errors
 from ..link.receiver import receive
@@ -54,7 +54,7 @@ class Trials:
         truth = self._model.draw(config, self._rng(frame, _CHANNEL))
         truth = dataclasses.replace(truth, noise_variance=1 / snr)
         bits = self._rng(frame, _PAYLOAD).integers(0, 2, config.data_bits, np.uint8)
-        sent = add_prefix(modulate(build_grid(constellation.map(bits), config)), config.prefix_length)
+        sent = modulate_frame(constellation.map(bits), config)
         received = truth.apply(sent, config)[config.prefix_length :]
         received += complex_noise(self._rng(frame, _NOISE), config.cells, 1 / snr)
         grid = demodulate(received, config.shape)
@@ -67,14 +67,17 @@ class Trials:
             started = time.perf_counter()
             estimate = self._estimate(self._estimators[name], grid.copy(), truth, config)
             seconds = time.perf_counter() - started
-            estimates[name] = estimate, Totals(
-                frames=1,
-                error_power=error_power(response, estimate.impulse_response(config)),
-                channel_power=strength,
-                bound=bound,
-                estimator_iterations=int(estimate.iterations),
-                estimator_seconds=seconds,
-                receiver_seconds=seconds,
+            estimates[name] = (
+                estimate,
+                Totals(
+                    frames=1,
+                    error_power=error_power(response, estimate.impulse_response(config)),
+                    channel_power=strength,
+                    bound=bound,
+                    estimator_iterations=int(estimate.iterations),
+                    estimator_seconds=seconds,
+                    receiver_seconds=seconds,
+                ),
             )
         for point in points:
             estimate, shared = estimates[point.estimator]

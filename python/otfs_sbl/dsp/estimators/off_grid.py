@@ -148,7 +148,9 @@ class _RayFit:
         freedom = _RAY_FREEDOM * len(gains)
 
         levels = self._rough_levels()
-        diffuse = (levels > noise * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))).nonzero()[0]
+        diffuse = (
+            levels > noise * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
+        ).nonzero()[0]
         if len(diffuse):
             left, values, right = model.diffuse_modes
             excess = (levels[diffuse] - noise)[:, None]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array, power
-from ..channel import Channel
+from ..channel import NO_PATHS, Channel
 from ..frame import FrameConfig
 from ..sparse import solve
 from ..sparse.ifsbl import THRESHOLD_RULES, ifsbl_identity
@@ -45,7 +45,7 @@ def estimate_on_grid(
     model = pilot_model_of(config)
     y = model.cut(grid).astype(complex).ravel()
     if not y.any():
-        return Channel(y[:0], y[:0].real, y[:0].real)
+        return NO_PATHS
     found = solve_window(model, y, method, settings, noise_variance)
     # With as many taps as cells, SBL and IFSBL can fit the noise and then report almost none.
     noise = max(found.noise_variance, _median_noise(y))

@@ -91,7 +91,9 @@ class PilotModel(PilotWindow):
             lands = (self.dopplers + row - self.rows[0]) % self.config.n
             taps = np.flatnonzero(lands < len(self.rows))
             cells = lands[taps] * len(self.columns) + self.delays[taps] + column
-            phi += csc_matrix((pilot * self.phase(self.dopplers[taps], column), (cells, taps)), shape)
+            phi += csc_matrix(
+                (pilot * self.phase(self.dopplers[taps], column), (cells, taps)), shape
+            )
         return phi
 
     @cached_property

@@ -21,7 +21,9 @@ class RayModel(PilotWindow):
     def __init__(self, config: FrameConfig) -> None:
         # A ray near k_max spreads past the paper's window. Half of eta is still clear of data.
         room = (config.n - config.pilot_rows) // 2 - config.k_max
-        super().__init__(config, min(room, config.eta if config.guard == "full" else config.eta // 2))
+        super().__init__(
+            config, min(room, config.eta if config.guard == "full" else config.eta // 2)
+        )
         size = len(self.rows)
         self.zero = -int(self.rows[0])
         reach = min(config.k_max + 0.5, self.zero)

@@ -1,0 +1,108 @@
+"""What every Python block needs in order not to crash or hang a flowgraph."""
+
+import gc
+import re
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..dsp.arrays import Array
+from ..dsp.plugins import describe
+
+WORK_DONE = -1
+
+# The scheduler holds no reference to a block's Python half, and crashes once that is collected.
+_alive: list["Block"] = []
+
+
+class Block(gr.basic_block):  # type: ignore[misc]
+    """An exception in `_work` is reported, kept in `error`, and stops the flowgraph."""
+
+    def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
+        super().__init__(f"otfs_{name}", list(inputs) or None, list(outputs) or None)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.error: str | None = None
+        _alive.append(self)
+
+    def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
+        if self.error is None:
+            try:
+                return self._work(input_items, output_items)
+            except Exception as error:
+                self._fail(error)
+        return WORK_DONE
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        raise NotImplementedError
+
+    def _guarded(self, action: Callable[..., object], *arguments: object) -> None:
+        """For code that runs outside `_work`."""
+        try:
+            action(*arguments)
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        if self.error is None:
+            self.error = str(error) if isinstance(error, ValueError | OSError) else describe(error)
+            self._say(f"{self.error}. Stopping the flowgraph.")
+            threading.Thread(target=_stop_flowgraphs_of, args=(self.alias(),), daemon=True).start()
+
+    def _say(self, text: str) -> None:
+        print(f"{self.alias()}: {text}", file=sys.stderr, flush=True)
+
+    def _ended_naturally(self) -> bool:
+        """In `stop`: whether the input ran out, as opposed to the flowgraph being stopped."""
+        return self.error is None and bool(self.detail().done())
+
+    def _add_output_port(self, name: str) -> Any:
+        self.message_port_register_out(port := pmt.intern(name))
+        return port
+
+    def _add_input_port(self, name: str, handler: Callable[[Any], None]) -> Any:
+        """`handler` must be a method of the block: GNU Radio looks it up by name."""
+        self.message_port_register_in(port := pmt.intern(name))
+        self.set_msg_handler(port, handler)
+        return port
+
+    def _is_heard(self, port: Any) -> bool:
+        return not pmt.is_null(self.message_subscribers(port))
+
+    def _tag(self, offset: int, key: str, value: Any) -> None:
+        self.add_item_tag(0, offset, pmt.intern(key), value)
+
+
+class Composite(gr.hier_block2):  # type: ignore[misc]
+    """A block made of `parts`, of which users see nothing."""
+
+    def __init__(
+        self, name: str, inputs: Sequence[int], outputs: Sequence[int], parts: Sequence[Block]
+    ) -> None:
+        """`inputs` and `outputs` are item sizes, which are alike on each side."""
+        sides = [gr.io_signature(len(it), len(it), it[0] if it else 0) for it in (inputs, outputs)]
+        super().__init__(f"otfs_{name}", *sides)
+        self._parts = parts
+
+    @property
+    def error(self) -> str | None:
+        return next((part.error for part in self._parts if part.error), None)
+
+    def _forward_output(self, part: Block, port: str) -> None:
+        self.message_port_register_hier_out(port)
+        self.msg_connect(part, port, self, port)
+
+
+def _stop_flowgraphs_of(alias: str) -> None:
+    """Ending one block leaves other branches running, and a block has no link to its flowgraph."""
+    mention = re.compile(rf"(^|>){re.escape(alias)}:", re.MULTILINE)
+    for candidate in gc.get_objects():
+        if gr.top_block in type(candidate).__mro__ and "_impl" in vars(candidate):
+            if mention.search(candidate.edge_list() + candidate.msg_edge_list()):
+                candidate.stop()

@@ -1,0 +1,149 @@
+"""Simulated channels."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..dsp.arrays import Array
+from ..dsp.checks import check_seed, check_snr
+from ..dsp.fading import ChannelModel
+from ..dsp.frame import FrameConfig, checked_config
+from ..dsp.frame_stream import StreamChannel
+from ..link.impairments import Impairments, RadioChannel
+from ..link.waveform import waveform_of
+from .frames import Flushing, FrameBlock
+from .messages import channel_fields, to_pmt
+
+Paths = Sequence[tuple[complex, float, float]]
+
+
+class _Channel(FrameBlock):
+    """Takes on new settings between frames."""
+
+    def __init__(
+        self, name: str, channel: StreamChannel | RadioChannel, size: int, continuous: bool
+    ) -> None:
+        super().__init__(name, np.complex64, size, np.complex64, size)
+        self.channel, self.model, self._continuous = channel, channel.fading.model, continuous
+        self._truth = self._add_output_port("truth")
+
+    def _process(self, frame: Array) -> Array:
+        self.channel.fading.model = self.model
+        if self.frames and not self._continuous:
+            self.channel.redraw()
+        if self._is_heard(self._truth):
+            fields = channel_fields(self.channel.fading.channel())
+            self.message_port_pub(self._truth, to_pmt(fields | {"frame": self.frames}))
+        received = self.channel.process(frame)
+        self._last = len(received) - 1
+        return received
+
+    def _place(self, index: int) -> int:
+        return self._last if index == self._filled - 1 else min(index, self._last)
+
+
+class _Adjustable(Flushing):
+    def __init__(self, name: str, block: _Channel, config: FrameConfig) -> None:
+        super().__init__(name, block)
+        self._block = block
+        self._forward_output(block, "truth")
+        if misfit := block.model.misfit(config):
+            block._say(f"{misfit}, so expect errors")
+
+    def set_snr_db(self, snr_db: float) -> None:
+        self._block.channel.snr_db = check_snr(snr_db)
+
+    def set_speed(self, speed: float) -> None:
+        self._block.model = dataclasses.replace(self._block.model, speed=speed)
+
+
+class dd_channel(_Adjustable):
+    """A delay-Doppler channel and noise, on frames of time samples at the symbol rate.
+
+    It is drawn anew for each frame, or once if `continuous`. See dsp.ChannelModel for the rest.
+    The true paths go out on `truth`, for displays and genies.
+    """
+
+    def __init__(
+        self,
+        config: FrameConfig,
+        channel: str = "eva-paper",
+        snr_db: float = 20.0,
+        speed: float = 500.0,
+        seed: int = 0,
+        *,
+        continuous: bool = False,
+        normalize: bool = False,
+        fractional_doppler: bool = True,
+        jakes: bool = False,
+        fixed_powers: bool = False,
+        los_db: float | None = None,
+        paths: Paths = (),
+    ) -> None:
+        model = ChannelModel(
+            channel,
+            speed=speed,
+            normalize=normalize,
+            fractional_doppler=fractional_doppler,
+            jakes=jakes,
+            fixed_powers=fixed_powers,
+            los_db=los_db,
+            paths=paths,
+        )
+        rng = np.random.default_rng(check_seed(seed))
+        stream = StreamChannel(checked_config(config), model, snr_db, rng)
+        block = _Channel("dd_channel", stream, config.frame_length, continuous)
+        super().__init__("dd_channel", block, config)
+
+
+class radio_channel(_Adjustable):
+    """Fading, noise and a radio's impairments, on the transmitter's samples.
+
+    The SNR is the mean power over the noise in the symbol rate. `dc_db` is relative to the signal.
+    """
+
+    def __init__(
+        self,
+        config: FrameConfig,
+        channel: str = "eva",
+        snr_db: float = 20.0,
+        speed: float = 500.0,
+        seed: int = 0,
+        *,
+        carrier_offset_hz: float = 0.0,
+        clock_offset_ppm: float = 0.0,
+        gain_db: float = 0.0,
+        dc_db: float | None = None,
+        iq_gain_db: float = 0.0,
+        iq_phase_degrees: float = 0.0,
+        linewidth_hz: float = 0.0,
+        continuous: bool = True,
+        jakes: bool = False,
+        fixed_powers: bool = True,
+        los_db: float | None = None,
+        paths: Paths = (),
+    ) -> None:
+        impairments = Impairments(
+            carrier_offset_hz=carrier_offset_hz,
+            clock_offset_ppm=clock_offset_ppm,
+            gain_db=gain_db,
+            dc_db=dc_db,
+            iq_gain_db=iq_gain_db,
+            iq_phase_degrees=iq_phase_degrees,
+            linewidth_hz=linewidth_hz,
+        )
+        model = ChannelModel(
+            channel, speed=speed, jakes=jakes, fixed_powers=fixed_powers, los_db=los_db, paths=paths
+        )
+        rng = np.random.default_rng(check_seed(seed))
+        self._radio = RadioChannel(checked_config(config), model, snr_db, impairments, rng)
+        size = waveform_of(config).burst_samples
+        block = _Channel("radio_channel", self._radio, size, continuous)
+        super().__init__("radio_channel", block, config)
+
+    def set_carrier_offset_hz(self, carrier_offset_hz: float) -> None:
+        radio = self._radio
+        radio.impairments = dataclasses.replace(
+            radio.impairments, carrier_offset_hz=carrier_offset_hz
+        )

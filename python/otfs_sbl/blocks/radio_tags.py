@@ -1,0 +1,67 @@
+"""What a radio source's tags say about its stream."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import pmt
+
+from ..dsp.arrays import Array
+from ..link.statistics import Statistics
+from ..link.synchroniser import Synchroniser
+
+_KEYS = ("rx_time", "rx_rate", "rx_freq")
+_LEAST_GAP = 1.5  # samples
+
+
+class RadioTags:
+    """Sources tag the start, a retune, and the first sample after an overflow."""
+
+    def __init__(
+        self,
+        synchroniser: Synchroniser,
+        statistics: Statistics,
+        sample_rate: float,
+        warn: Callable[[str], None],
+    ) -> None:
+        self._synchroniser, self._statistics = synchroniser, statistics
+        self._sample_rate, self._warn = sample_rate, warn
+        self.last: dict[str, float] = {}
+
+    def split(self, samples: Array, first: int, tags: Sequence[Any]) -> Iterator[Array]:
+        """The samples in runs. Feed each to the synchroniser before taking the next."""
+        start, ordered = 0, sorted(tags, key=lambda tag: tag.offset)
+        for offset, group in itertools.groupby(ordered, lambda tag: tag.offset - first):
+            values = {str(tag.key): _number(tag.value) for tag in group if str(tag.key) in _KEYS}
+            if values := {key: value for key, value in values.items() if math.isfinite(value)}:
+                yield samples[start:offset]
+                start = offset
+                self._note(values)
+        yield samples[start:]
+
+    def _note(self, values: dict[str, float]) -> None:
+        if "rx_time" in values:
+            gap = abs(values["rx_time"] - self._synchroniser.time_at()) * self._sample_rate
+            rounding = 4 * math.ulp(values["rx_time"]) * self._sample_rate
+            overflow = "rx_time" in self.last and gap > _LEAST_GAP + rounding
+            self._synchroniser.mark_time(values["rx_time"])
+        else:
+            overflow = all(self.last.get(key) == value for key, value in values.items())
+        self._statistics.overflows += overflow
+        rate = values.get("rx_rate", self._sample_rate)
+        if rate != self.last.get("rx_rate") and abs(rate / self._sample_rate - 1) > 1e-4:
+            self._warn(
+                f"the source runs at {rate:.10g} S/s: set it, or resample, "
+                f"to {self._sample_rate:.10g} S/s"
+            )
+        self.last |= values
+
+
+def _number(value: Any) -> float:
+    """A time is (whole seconds, fraction)."""
+    try:
+        plain = pmt.to_python(value)
+        return float(sum(plain) if isinstance(plain, tuple) else plain)
+    except (TypeError, ValueError):
+        return math.nan

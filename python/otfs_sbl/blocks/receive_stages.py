@@ -1,0 +1,126 @@
+"""The receiver's first and last stages, for a chain with the single blocks between them."""
+
+from collections import deque
+
+import numpy as np
+import pmt
+
+from ..dsp.arrays import Array
+from ..dsp.channel import NO_PATHS
+from ..dsp.detectors import Detection
+from ..dsp.frame import FrameConfig, checked_config
+from ..dsp.modulation import add_prefix
+from ..link.alignment import aligner_of
+from ..link.coding import codec_of
+from ..link.decoding import ReceivedFrame, read_header, read_payload
+from ..link.receiver import Tally
+from ..link.statistics import INTAKE_FIELDS, Statistics
+from ..link.synchroniser import Burst, Synchroniser
+from ..link.waveform import waveform_of
+from .equalisation import CHANNEL, VARIANCE
+from .frames import Flushing, FrameBlock
+from .messages import Pacer, field, pdus_of, to_pmt, variance_from_pmt
+from .radio_tags import RadioTags
+
+SYNC = "otfs_sync"
+
+
+class _Synchroniser(FrameBlock):
+    def __init__(self, config: FrameConfig) -> None:
+        super().__init__("synchroniser", np.complex64, 0, np.complex64, config.frame_length)
+        self.statistics, self._config = Statistics(), config
+        self._synchroniser = Synchroniser(config, self.statistics)
+        rate = waveform_of(config).sample_rate
+        self._radio = RadioTags(self._synchroniser, self.statistics, rate, self._say)
+        self._bursts: deque[Burst] = deque()
+        self._finished = False
+        self._port, self._pacer = self._add_output_port("statistics"), Pacer()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [int(self._finished and not self._bursts and not len(self._pending))]
+
+    def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if not (self._bursts or len(self._pending)):
+            self._listen(inputs[0])
+        if self._bursts and not len(self._pending):
+            frame = aligner_of(self._config).align(self._bursts.popleft())
+            found = {
+                "time": frame.time,
+                "carrier_offset_hz": frame.carrier_offset,
+                "clock_offset_ppm": frame.clock_offset * 1e6,
+            }
+            self._tag_frame(SYNC, to_pmt(self.intake_statistics() | found))
+            self._pending = add_prefix(frame.samples, self._config.prefix_length)
+        return self._hand_out(outputs)
+
+    def _listen(self, samples: Array) -> None:
+        position = self.nitems_read(0)
+        if len(samples):
+            tags = self.get_tags_in_window(0, 0, len(samples))
+            for run in self._radio.split(samples, position, tags):
+                self._bursts.extend(self._synchroniser.feed(run))
+            self.consume(0, len(samples))
+            if self._pacer.is_due():
+                self.message_port_pub(self._port, to_pmt(self.intake_statistics()))
+        elif self.input_end and self.input_end.is_at(position):
+            self._bursts.extend(self._synchroniser.finish())
+            self._finished = True
+
+    def intake_statistics(self) -> dict[str, float]:
+        counted = self.statistics.as_dict()
+        return {name: counted[name] for name in INTAKE_FIELDS}
+
+
+class synchroniser(Flushing):
+    """Samples to aligned frames at the symbol rate, as the demodulator takes them.
+
+    Each frame is tagged with its time and offsets. The input's own tags end here.
+    """
+
+    def __init__(self, config: FrameConfig) -> None:
+        self._block = _Synchroniser(checked_config(config))
+        super().__init__("synchroniser", self._block)
+        self._forward_output(self._block, "statistics")
+
+    def statistics(self) -> dict[str, float]:
+        return self._block.intake_statistics()
+
+
+class decoder(FrameBlock):
+    """The detector's symbols to checked PDUs. Its statistics include the synchroniser's."""
+
+    def __init__(self, config: FrameConfig) -> None:
+        codec_of(checked_config(config))
+        super().__init__("decoder", np.complex64, config.data_symbols, None, 0)
+        self._config, self._statistics = config, Statistics()
+        self._tally = Tally(self._statistics)
+        self._sync: dict[str, float] = {}
+        self._pdus, self._report = map(self._add_output_port, ("pdus", "statistics"))
+
+    def statistics(self) -> dict[str, float]:
+        upstream = {name: self._sync[name] for name in INTAKE_FIELDS if name in self._sync}
+        return self._statistics.as_dict() | upstream | {"frames_detected": self.frames}
+
+    def _process(self, symbols: Array) -> Array:
+        sync, channel, variance = map(self._frame_tag, (SYNC, CHANNEL, VARIANCE))
+        self._sync = {} if sync is None else pmt.to_python(sync)
+        frame = ReceivedFrame(
+            self._sync.get("time", self.frames * self._config.frame_seconds),
+            self._sync.get("carrier_offset_hz", 0.0),
+            self._sync.get("clock_offset_ppm", 0.0),
+            0.0 if channel is None else pmt.to_double(field(channel, "snr_db")),
+            symbols[:0],
+            NO_PATHS,
+            symbols,
+        )
+        noise = 0.1 if variance is None else variance_from_pmt(variance)
+        detection = Detection(np.nan_to_num(symbols, posinf=0, neginf=0), noise)
+        if read_header(frame, detection, self._config):
+            read_payload(frame, detection, self._config)
+        self._tally.add(frame)
+        for pdu in pdus_of(frame):
+            self.message_port_pub(self._pdus, pdu)
+        if self._is_heard(self._report):
+            report = self.statistics() | {"frames_detected": self.frames + 1}
+            self.message_port_pub(self._report, to_pmt(report))
+        return symbols[:0]

@@ -1,0 +1,39 @@
+import argparse
+import dataclasses
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..dsp.config_file import save_config
+from ..dsp.frame import PRESETS
+from ..link.ldpc import CODE_RATES
+from ..link.transmitter import Transmitter
+from . import options as shared
+from .output import SUCCESS, print_result
+
+_FIGURES = ("data_bits", "overhead", "sample_rate", "frame_seconds", "max_speed")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--save", type=Path, metavar="FILE", help="for --config to read")
+    shared.add_frame_options(parser, "air")
+
+
+def run(options: argparse.Namespace) -> int:
+    (config,) = shared.frame_configs(options, PRESETS["air"])
+    report: dict[str, Any] = {"frame": dataclasses.asdict(config), "payload_rates": {}}
+    report |= {name: getattr(config, name) for name in _FIGURES}
+    lines = [" ".join(f"{name}={value}" for name, value in report["frame"].items()), str(config)]
+    with suppress(ValueError):  # a frame can be too small for the air format, and fine to simulate
+        for rate in CODE_RATES:
+            link = Transmitter(config, rate)
+            report["payload_rates"][rate] = link.payload_rate
+            lines.append(
+                f"on the air at code rate {rate}: {link.queue.capacity} bytes in "
+                f"{link.waveform.burst_seconds * 1e3:.3g} ms, {link.payload_rate / 1e6:.3g} Mb/s "
+                f"at {link.waveform.sample_rate / 1e6:.4g} MS/s"
+            )
+    if options.save:
+        save_config(config, options.save)
+    print_result(options.json, report, "\n".join(lines))
+    return SUCCESS

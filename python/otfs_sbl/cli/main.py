@@ -1,0 +1,83 @@
+"""Finds the subcommand, and turns its errors into messages."""
+
+import argparse
+import importlib
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
+
+from .. import __version__
+from .._optional import fix_for
+from .output import BAD_INPUT, INCOMPLETE, INTERRUPTED, results_only_on_stdout, say
+
+COMMANDS = {
+    "loopback": "send a file through the paper's link in a GNU Radio flowgraph",
+    "sim": "sweep error rates and NMSE over SNR",
+    "reproduce": "draw the paper's four figures",
+    "tx": "send a file or a test pattern to a recording or a radio",
+    "rx": "receive from a recording or a radio",
+    "config": "check, describe and save frame settings",
+    "bench": "time the modem on this machine",
+    "examples": "copy the example flowgraphs to a folder",
+    "register-grc": "make the blocks visible to GNU Radio Companion",
+    "doctor": "check the installation",
+}
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser("otfs-sbl", description="An OTFS modem for GNU Radio.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # No abbreviations: a later option would make a script's short form ambiguous.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        # Only the chosen one is imported, so that `doctor` runs on a broken installation.
+        if name in arguments[:1]:
+            module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print one JSON document")
+            command.set_defaults(run=module.run)
+    return parser.parse_args(_attach_negative_values(arguments) or ["--help"])
+
+
+def _attach_negative_values(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the -3,0 of `--snr -3,0` for an option."""
+    joined: list[str] = []
+    for argument in arguments:
+        if re.match(r"-\.?\d", argument) and joined and re.fullmatch(r"--[\w-]+", joined[-1]):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The matrices here are small, and BLAS threads would only spin.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        options = _parse(sys.argv[1:] if arguments is None else arguments)
+        with results_only_on_stdout():
+            return int(options.run(options))
+    except KeyboardInterrupt:
+        say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        say("error: the reader of the output has gone")
+        return INCOMPLETE
+    except BrokenExecutor:
+        say("error: a worker process died, perhaps for lack of memory: use fewer --workers")
+    except MemoryError:
+        say("error: out of memory: use a smaller grid, or fewer --workers")
+    except ImportError as error:
+        say(f"error: {error}" + (f": {fix_for(error.name)}" if error.name else ""))
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except ValueError as error:
+        say(f"error: {error}")
+    return BAD_INPUT

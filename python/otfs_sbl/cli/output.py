@@ -1,0 +1,74 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO
+
+SUCCESS, INCOMPLETE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_TERMINAL_SECONDS, _LOG_SECONDS = 0.25, 2.0
+
+_results: list[IO[bytes]] = []
+
+
+@contextmanager
+def results_only_on_stdout() -> Iterator[None]:
+    """GNU Radio, radio drivers and users' estimators all print. That goes to standard error."""
+    sys.stdout.flush()
+    real = os.dup(1)
+    _results.append(stream := open(real, "wb", closefd=False))  # noqa: SIM115
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        with suppress(BrokenPipeError):
+            stream.close()
+        os.close(real)
+        _results.pop()
+
+
+def result_stream() -> IO[bytes]:
+    return _results[-1]
+
+
+def print_result(as_json: bool, document: object, text: str) -> None:
+    shown = json.dumps(document, indent=2, allow_nan=False) if as_json else text
+    result_stream().write(f"{shown}\n".encode(errors="surrogateescape"))
+    result_stream().flush()
+
+
+def say(text: str) -> None:
+    erase = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{erase}otfs-sbl: {text}", file=sys.stderr, flush=True)
+
+
+class Progress:
+    """One line that rewrites itself on a terminal, and a line now and then in a log."""
+
+    def __init__(self) -> None:
+        self._terminal = sys.stderr.isatty()
+        self._interval = _TERMINAL_SECONDS if self._terminal else _LOG_SECONDS
+        self._started = self._shown = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def is_due(self) -> bool:
+        return time.monotonic() - self._shown >= self._interval
+
+    def show(self, text: str) -> None:
+        self._shown = time.monotonic()
+        if self._terminal:
+            width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+            print(f"\r\x1b[K{text[: width - 1]}\r", end="", file=sys.stderr, flush=True)
+        else:
+            print(text, file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._terminal:
+            self.show("")

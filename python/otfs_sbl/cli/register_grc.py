@@ -1,0 +1,72 @@
+"""Adds files of its own and edits none of the user's, so that undoing it is deleting them."""
+
+import argparse
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from .grc_setup import PACKAGE, GrcView, block_definitions, look_through_grc
+from .output import SUCCESS, print_result
+
+_LINKS = "otfs_sbl_grc"
+_MARK = "# Copied here by otfs-sbl register-grc"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--undo", action="store_true", help="remove what this command added")
+
+
+def run(options: argparse.Namespace) -> int:
+    grc = look_through_grc()
+    removed = _unregister(grc)
+    if options.undo:
+        text = f"removed {len(removed)} files" if removed else "nothing was registered"
+        print_result(options.json, {"removed": list(map(str, removed))}, text)
+        return SUCCESS
+
+    added = _register(look_through_grc() if removed else grc)
+    if (after := look_through_grc()).fault or not after.imports_this_package():
+        _unregister(grc)
+        raise ValueError(
+            f"GRC's Python, {grc.python}, imports {after.package} first: uninstall that copy"
+            if after.package
+            else f"GRC's Python, {grc.python}, cannot import the blocks ({after.fault}): install "
+            f"this module in a venv made with {grc.python} -m venv --system-site-packages"
+        )
+    text = f"GRC now has the OTFS blocks in {grc.user_blocks}. Restart it if it is open."
+    print_result(options.json, {"added": list(map(str, added))}, text)
+    return SUCCESS
+
+
+def _register(grc: GrcView) -> list[Path]:
+    blocks, added = Path(grc.user_blocks), []
+    blocks.mkdir(parents=True, exist_ok=True)
+    if taken := [it.name for it in block_definitions() if (blocks / it.name).exists()]:
+        raise ValueError(f"{blocks / taken[0]} is yours, and in the way: move it, and try again")
+    # Copies, because a link left dangling by an uninstall stops GRC from starting.
+    for definition in block_definitions():
+        added.append(Path(shutil.copyfile(definition, blocks / definition.name)))
+    (blocks / f".{_LINKS}").write_text("\n".join([_MARK, *(path.name for path in added)]) + "\n")
+    if not grc.imports_this_package():
+        # Only this package is exposed. The rest of a venv, NumPy 2 say, would break GNU Radio.
+        link = Path(grc.user_site, _LINKS, "gnuradio", PACKAGE.name)
+        link.parent.mkdir(parents=True, exist_ok=True)
+        link.symlink_to(PACKAGE.absolute())
+        added += [link, Path(grc.user_site, f"{_LINKS}.pth")]
+        added[-1].write_text(f"{_LINKS}\n")
+    return added
+
+
+def _unregister(grc: GrcView) -> list[Path]:
+    blocks, links = Path(grc.user_blocks), Path(grc.user_site, _LINKS)
+    record = blocks / f".{_LINKS}"
+    listed = record.read_text().splitlines() if record.is_file() else []
+    ours = [path for path in blocks.glob("otfs_sbl*.yml") if path.name in listed]
+    ours += [record, links / "gnuradio" / PACKAGE.name, links.with_suffix(".pth")]
+    removed = [path for path in ours if path.is_symlink() or path.is_file()]
+    for path in removed:
+        path.unlink()
+    with suppress(OSError):
+        (links / "gnuradio").rmdir()
+        links.rmdir()
+    return removed

@@ -1,0 +1,152 @@
+import argparse
+import itertools
+import math
+import os
+import queue
+import stat
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from .._files import check_distinct
+from ..dsp.arrays import Array
+from ..dsp.checks import check_number, check_whole
+from ..dsp.frame import PRESETS
+from ..link.ldpc import CODE_RATES, DEFAULT_CODE_RATE
+from ..link.pattern import pattern_packet
+from ..link.recorder import record, recording_paths
+from ..link.transfer import transfer_packets
+from ..link.transmitter import Transmitter
+from . import endpoints
+from . import options as shared
+from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say
+
+_DRAIN_SECONDS = 0.5  # for the samples that are still in a radio's own buffers
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", nargs="?", metavar="IN", help="a file, or - for standard input")
+    add("output", metavar="OUT", help=f"NAME.sigmf-data, NAME.cf32, -, {endpoints.RADIO_HELP}")
+    add("--code-rate", default=DEFAULT_CODE_RATE, help=f"{', '.join(CODE_RATES)} (default: 1/2)")
+    add(
+        "--repeat",
+        type=int,
+        nargs="?",
+        default=1,
+        const=0,
+        metavar="N",
+        help="send the file N times so that the receiver can fill holes; without N, until Ctrl-C",
+    )
+    add("--pattern", action="store_true", help="send the test pattern in place of IN")
+    add("--duration", type=float, metavar="S", help="end the pattern or the repeats after this")
+    endpoints.add_radio_options(parser)
+    shared.add_frame_options(parser, "air")
+
+
+def _check(options: argparse.Namespace) -> bool:
+    """Whether the transmission has no end of its own."""
+    if options.pattern == (options.input is not None):
+        raise ValueError("give IN and OUT, or --pattern and OUT")
+    check_whole("--repeat", options.repeat, 0, 10**9)
+    endpoints.check_radio_options(options.output, options)
+    endless = bool(options.pattern or options.repeat == 0)
+    if options.duration is not None:
+        check_number("--duration", options.duration, 1e-6, 1e9)
+        if not endless:
+            raise ValueError("--duration would cut the file short: use it with a bare --repeat")
+    if options.output == "-" and options.json:
+        raise ValueError("samples and --json cannot share standard output: write to a file")
+    if not endpoints.is_radio(options.output):
+        paths = recording_paths(options.output)
+        check_distinct(options.input and Path(options.input), *paths)
+        if endless and paths and options.duration is None:
+            raise ValueError("this would fill the disk: give --duration, or a count to --repeat")
+    return endless
+
+
+def run(options: argparse.Namespace) -> int:
+    endless = _check(options)
+    (config,) = shared.frame_configs(options, PRESETS["air"])
+    link = Transmitter(config, options.code_rate)
+    waveform, status = link.waveform, SUCCESS
+    with ExitStack() as stack:
+        bursts = _with_progress(link, link.bursts(_packets(options, link, stack), False))
+        if options.duration:
+            bursts = itertools.islice(bursts, math.ceil(options.duration / waveform.burst_seconds))
+        try:
+            if endpoints.is_radio(options.output):
+                _send_live(bursts, link, options)
+            else:
+                with record(options.output, config, options.frequency, result_stream()) as append:
+                    for burst in bursts:
+                        append(burst)
+        except KeyboardInterrupt:
+            on_disk = not endpoints.is_radio(options.output) and options.output != "-"
+            status = SUCCESS if endless and not on_disk else INCOMPLETE
+            say("interrupted" + ": no recording was written" * on_disk)
+
+    report = {
+        "frames": link.frames,
+        "sample_rate": waveform.sample_rate,
+        "signal_seconds": link.frames * waveform.burst_seconds,
+    }
+    text = "{frames} frames, {signal_seconds:.3f} s at {sample_rate:.10g} S/s".format(**report)
+    if options.output == "-":
+        say(text)
+    else:
+        print_result(options.json, report, text)
+    return status
+
+
+def _packets(options: argparse.Namespace, link: Transmitter, stack: ExitStack) -> Iterator[bytes]:
+    if options.pattern:
+        return itertools.repeat(pattern_packet(link.full_packet))
+    source = sys.stdin.buffer
+    if options.input != "-":
+        source = stack.enter_context(open(options.input, "rb"))  # noqa: SIM115
+    is_file = stat.S_ISREG(os.fstat(source.fileno()).st_mode)
+    return transfer_packets(source, is_file, link.full_packet, options.repeat)
+
+
+def _with_progress(link: Transmitter, bursts: Iterator[Array]) -> Iterator[Array]:
+    progress = Progress()
+    for burst in bursts:
+        yield burst
+        if progress.is_due():
+            progress.show(
+                f"{link.frames} frames, {link.frames * link.waveform.burst_seconds:.1f} s"
+            )
+    progress.clear()
+
+
+def _send_live(bursts: Iterator[Array], link: Transmitter, options: argparse.Namespace) -> None:
+    radio = endpoints.radio_for(options.output, options, link.waveform.sample_rate)
+    from gnuradio import gr
+
+    from ..blocks.radios import BurstSource
+    from ..blocks.running import running
+
+    source, graph = BurstSource(link.waveform.burst_samples), gr.top_block("OTFS tx")
+    graph.connect(source, *radio.open(transmit=True))
+    with running(graph, [source]) as is_running:
+        try:
+            for burst in itertools.chain(bursts, [None]):
+                while not _offer(source.bursts, burst):
+                    if not is_running():
+                        raise OSError(f"{options.output} stopped taking samples")
+            while is_running():
+                pass
+        finally:
+            source.stopping = True
+    time.sleep(_DRAIN_SECONDS)
+
+
+def _offer(bursts: "queue.Queue[Array | None]", burst: Array | None) -> bool:
+    try:
+        bursts.put(burst, timeout=0.2)
+    except queue.Full:
+        return False
+    return True
