@@ -5,7 +5,8 @@ A frame is larger than GNU Radio's default buffers, so it is gathered inside the
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,22 @@ from .base import WORK_DONE, Block, Composite
 BAD_FRAME = "otfs_bad_frame"
 _BUFFER_LIMITS = 2**15, 2**20  # items: larger buffers mean fewer calls into Python
 _POLL_SECONDS = 0.1
+_TURN_SECONDS = 0.02
+_turn = threading.Lock()
+
+
+@contextmanager
+def _our_turn() -> Iterator[None]:
+    """Blocks that compute at once pass the interpreter lock back and forth at every NumPy call.
+
+    That takes several times as long as taking turns. A slow block holds up the others only briefly.
+    """
+    taken = _turn.acquire(timeout=_TURN_SECONDS)
+    try:
+        yield
+    finally:
+        if taken:
+            _turn.release()
 
 
 class Producer(Block):
@@ -133,7 +150,7 @@ class FrameBlock(Producer):
             self._complete_frame()
 
     def _complete_frame(self) -> None:
-        with np.errstate(all="ignore"):
+        with _our_turn(), np.errstate(all="ignore"):
             self._pending = self._process(self._frame[: self._filled])
         for index, tag in self._tags if self.out_type else ():
             offset = self.nitems_written(0) + self._place(index)

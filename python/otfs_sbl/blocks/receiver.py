@@ -14,7 +14,8 @@ from ..dsp.detectors import DEFAULT_DETECTOR, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
 from ..dsp.frame import FrameConfig, checked_config
 from ..link.decoding import FrameDecoder, ReceivedFrame
-from ..link.receiver import MAX_WORKERS, Receiver
+from ..link.pool import MAX_WORKERS
+from ..link.receiver import Receiver
 from ..link.statistics import Statistics
 from ..link.waveform import waveform_of
 from .base import Block, Composite
@@ -56,22 +57,24 @@ class _Publisher(Block):
 
 
 class _Intake(Block):
-    def __init__(
-        self, config: FrameConfig, decoder: FrameDecoder, workers: int, when_behind: str
-    ) -> None:
+    def __init__(self, decoder: FrameDecoder, workers: int, when_behind: str) -> None:
         super().__init__("receiver", [np.complex64], [])
         self.statistics, self.publisher = Statistics(), _Publisher()
         self.on_frame: list[Callable[[ReceivedFrame], None]] = [self.publisher.publish_frame]
         self.on_samples: list[Callable[[Array], None]] = []
-        self._config, self._decoder = config, decoder
-        self._workers, self._when_behind = workers, when_behind
-        self._rate = waveform_of(config).sample_rate
+        self._decoder, self._workers, self._when_behind = decoder, workers, when_behind
+        self._rate = waveform_of(decoder.config).sample_rate
         self.buffer_samples = int(np.clip(_BUFFER_SECONDS * self._rate, *_BUFFER_LIMITS))
+        self._open()  # now, since a radio would not wait for the workers to start
+
+    def _open(self) -> None:
+        self._link = Receiver(self._decoder, self._deliver, self._workers, self.statistics)
+        self._used = False
 
     def start(self) -> bool:
-        self._link = Receiver(
-            self._config, self._deliver, self._decoder, self._workers, self.statistics
-        )
+        if self._used:
+            self._guarded(self._open)
+        self._used = True
         self._radio = RadioTags(self._link.synchroniser, self.statistics, self._rate, self._say)
         self._started, self._taken, self._outran_clock = time.monotonic(), 0, False
         self._said_behind, self._stopping = False, threading.Event()
@@ -124,7 +127,7 @@ class _Intake(Block):
 
 
 class receiver(Composite):
-    """Samples at twice `config.sample_rate` to checked PDUs, on `workers` threads.
+    """Samples at twice `config.sample_rate` to checked PDUs, in `workers` processes.
 
     `when_behind` is "drop" (whole frames), "wait", or "auto": drop from a radio, wait for a file.
     """
@@ -140,7 +143,7 @@ class receiver(Composite):
         check_name("choice for when_behind", when_behind, WHEN_BEHIND)
         workers = check_whole("workers", workers, 1, MAX_WORKERS)
         self._decoder = FrameDecoder(checked_config(config), estimator, detector)
-        self._intake = intake = _Intake(config, self._decoder, workers, when_behind)
+        self._intake = intake = _Intake(self._decoder, workers, when_behind)
         super().__init__("receiver", [gr.sizeof_gr_complex], [], [intake, intake.publisher])
         # A C++ block keeps emptying the radio's small buffer while Python is busy.
         self._buffer = blocks.copy(gr.sizeof_gr_complex)
@@ -161,7 +164,7 @@ class receiver(Composite):
         return self._intake.statistics
 
     def set_estimator(self, estimator: str | Estimator) -> None:
-        self._decoder.set_estimator(estimator)
+        self._decoder.use(estimator, self._decoder.methods[1])
 
     def set_detector(self, detector: str | Detector) -> None:
-        self._decoder.set_detector(detector)
+        self._decoder.use(self._decoder.methods[0], detector)

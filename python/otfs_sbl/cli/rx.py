@@ -13,7 +13,8 @@ from ..link.collector import Collector
 from ..link.decoding import FrameDecoder, ReceivedFrame
 from ..link.diagnosis import diagnose
 from ..link.pattern import PatternMeter
-from ..link.receiver import MAX_WORKERS, Receiver
+from ..link.pool import MAX_WORKERS
+from ..link.receiver import Receiver
 from ..link.recorder import record, recording_paths
 from ..link.recording import Recording, open_recording
 from ..link.sample_formats import COMMON_FORMATS
@@ -27,7 +28,7 @@ from . import endpoints
 from . import options as shared
 from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say
 
-_DEFAULT_WORKERS = 4
+_DEFAULT_WORKERS = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--record", metavar="NAME", help="also record the samples, as SigMF")
     add("--report", type=Path, metavar="FILE", help="draw a page about the signal: PNG, PDF or SVG")
     add("--paths", type=Path, metavar="FILE", help="write each frame's paths as CSV")
-    add("--workers", type=int, help=f"threads (default: all cores, up to {_DEFAULT_WORKERS})")
+    add("--workers", type=int, help=f"cores that decode (default: {_DEFAULT_WORKERS})")
     shared.add_receiver_options(parser)
     endpoints.add_radio_options(parser)
     shared.add_frame_options(parser, "the recording's own, or air")
@@ -140,10 +141,12 @@ def run(options: argparse.Namespace) -> int:
 def _decode_recording(recording: Recording, session: _Session, options: argparse.Namespace) -> None:
     config, statistics = session.config, session.statistics
     decoder = FrameDecoder(config, options.estimator, options.detector)
-    threads = options.workers if options.workers > 1 else 0
-    receiver = Receiver(config, session.deliver, decoder, threads, statistics)
+    processes = options.workers if options.workers > 1 else 0
+    chunks = recording.chunks(config)
+    receiver = Receiver(decoder, session.deliver, processes, statistics)
+    session.progress = Progress()
     try:
-        for samples in recording.chunks(config):
+        for samples in chunks:
             samples = samples[: math.ceil(min(session.sample_limit - statistics.samples, 2**31))]
             for listener in session.on_samples:
                 listener(samples)

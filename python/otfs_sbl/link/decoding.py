@@ -83,21 +83,18 @@ class FrameDecoder:
         detector: str | Detector = DEFAULT_DETECTOR,
     ) -> None:
         codec_of(config)
-        self._config, self._aligner = config, aligner_of(config)
+        self.config, self._aligner = config, aligner_of(config)
         self._configs = {name: config.replace(constellation=name) for name in CONSTELLATIONS}
         self._mode = config.constellation, DEFAULT_CODE_RATE
-        self.set_estimator(estimator)
-        self.set_detector(detector)
+        self.use(estimator, detector)
 
-    def set_estimator(self, choice: str | Estimator) -> None:
-        self._estimate = find_estimator(choice)
-
-    def set_detector(self, choice: str | Detector) -> None:
-        find_detector(choice)
-        self._detector = choice
+    def use(self, estimator: str | Estimator, detector: str | Detector) -> None:
+        find_detector(detector)
+        self._estimate = find_estimator(estimator)
+        self.methods = estimator, detector
 
     def decode(self, burst: Burst) -> ReceivedFrame:
-        config, aligned = self._config, self._aligner.align(burst)
+        config, aligned = self.config, self._aligner.align(burst)
         grid = demodulate(aligned.samples, config.shape)
         channel = self._estimate(grid, config)
         frame = ReceivedFrame(
@@ -130,7 +127,7 @@ class FrameDecoder:
         return frame
 
     def _detect(self, frame: ReceivedFrame, constellation: str, stop_db: float | None) -> Detection:
-        detect = find_detector(self._detector, 0 if stop_db is None else from_decibels(-stop_db))
+        detect = find_detector(self.methods[1], 0 if stop_db is None else from_decibels(-stop_db))
         return detect(frame.grid, frame.channel, self._configs[constellation])
 
 

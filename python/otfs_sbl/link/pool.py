@@ -1,63 +1,201 @@
-"""Work on several threads, delivered in order."""
+"""Decodes bursts in other processes, and delivers the frames in order.
 
+Threads would take turns at the interpreter lock, with each other and with a flowgraph's displays.
+Samples go through shared memory, and only small messages through the sockets.
+"""
+
+import json
+import mmap
+import os
+import queue
+import socket
+import subprocess
+import sys
+import tempfile
 import threading
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Generic, TypeVar
+from multiprocessing.connection import Connection
+from typing import Any
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+import numpy as np
+
+from ..dsp.arrays import Array
+from ..dsp.frame import FrameConfig
+from ..dsp.plugins import describe
+from .decoding import FrameDecoder, ReceivedFrame
+from .synchroniser import Burst
+from .waveform import waveform_of
+
+MAX_WORKERS = 64
+_BACKLOG_SECONDS, _MAX_BACKLOG = 0.25, 128
+_START = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    f"from {__name__} import serve; serve(*map(int, sys.argv[2:]))"
+)
+_DIED = "a decoding process has died, perhaps for lack of memory: use fewer workers"
 
 
-class OrderedPool(Generic[Task, Result]):
-    """At most `depth` tasks wait or run. `deliver` is called by one worker at a time.
+def _slots_in(descriptor: int, config: FrameConfig) -> Array:
+    memory = np.frombuffer(mmap.mmap(descriptor, 0), np.complex64)
+    return memory.reshape(-1, _slot_size(config))
 
-    The first exception of `work` or `deliver` is raised by the next `submit` or `close`.
+
+def _slot_size(config: FrameConfig) -> int:
+    return waveform_of(config).burst_samples + config.cells // 1000
+
+
+def _results_in(slot: Array, config: FrameConfig) -> tuple[Array, Array]:
+    """Once a burst is decoded, its slot holds the grid and the symbols."""
+    grid, symbols = slot[: config.cells], slot[config.cells :][: config.data_symbols]
+    return grid.reshape(config.shape), symbols
+
+
+def serve(socket_descriptor: int, memory_descriptor: int) -> None:
+    """A worker's life, which ends with its parent's."""
+    parent = Connection(socket_descriptor)
+    try:
+        config = parent.recv()
+        slots, decoder = _slots_in(memory_descriptor, config), FrameDecoder(config)
+        parent.send(None)
+        while True:
+            slot, length, frequency, time, methods = parent.recv()
+            try:
+                if methods != decoder.methods:
+                    decoder.use(*methods)
+                frame = decoder.decode(Burst(slots[slot, :length], frequency, time))
+            except Exception as error:
+                parent.send(str(error) if isinstance(error, ValueError) else describe(error))
+                continue
+            grid, symbols = _results_in(slots[slot], config)
+            grid[:], symbols[:] = frame.grid, frame.symbols
+            parent.send(vars(frame) | {"grid": None, "symbols": None})
+    except (EOFError, ConnectionError):
+        pass
+
+
+class _Worker:
+    def __init__(self, memory: int, config: FrameConfig) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            descriptors = theirs.fileno(), memory
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", _START, json.dumps(list(map(str, sys.path)))]
+                + list(map(str, descriptors)),
+                stdin=subprocess.DEVNULL,
+                pass_fds=descriptors,
+                start_new_session=True,  # Ctrl-C is the parent's to handle
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"},
+            )
+        self.connection = Connection(ours.detach())
+        self.connection.send(config)
+        self.given = self.returned = 0
+
+    def send(self, message: object) -> None:
+        try:
+            self.connection.send(message)
+        except ConnectionError:
+            raise OSError(_DIED) from None
+
+    def receive(self) -> Any:
+        try:
+            return self.connection.recv()
+        except (EOFError, ConnectionError):
+            raise OSError(_DIED) from None
+
+
+class DecoderPool:
+    """`deliver` runs on a thread of the pool's, and a frame's arrays last only as long as it does.
+
+    A callable of the user's cannot be sent to another process, so `decoder` runs those on that
+    thread too. The first exception is raised by the next call.
     """
 
     def __init__(
-        self,
-        work: Callable[[Task], Result],
-        deliver: Callable[[Result], None],
-        workers: int,
-        depth: int,
+        self, decoder: FrameDecoder, deliver: Callable[[ReceivedFrame], None], workers: int
     ) -> None:
-        self._work, self._deliver = work, deliver
-        self._executor = ThreadPoolExecutor(workers, "otfs-decode")
-        self._room = threading.Semaphore(depth)
-        self._delivering = threading.Lock()
-        self._pending: deque[Future[Result]] = deque()
-        self._error: BaseException | None = None
+        self._decoder, self._deliver, config = decoder, deliver, decoder.config
+        backlog = min(int(_BACKLOG_SECONDS / waveform_of(config).burst_seconds), _MAX_BACKLOG)
+        depth = 2 * workers + backlog
+        with _shared_file() as memory:
+            memory.truncate(8 * depth * _slot_size(config))
+            self._slots = _slots_in(memory.fileno(), config)
+            self._workers = [_Worker(memory.fileno(), config) for _ in range(workers)]
+        self._free: queue.LifoQueue[int] = queue.LifoQueue()
+        for slot in range(depth):
+            self._free.put(slot)
+        self._pending: queue.SimpleQueue[tuple[int, _Worker | Burst] | None] = queue.SimpleQueue()
+        self._error: Exception | None = None
+        self._discarding, self._discarded = False, 0
+        for worker in self._workers:
+            worker.receive()
+        self._collector = threading.Thread(target=self._collect, name="otfs-deliver", daemon=True)
+        self._collector.start()
 
-    def submit(self, task: Task, wait: bool) -> bool:
+    def submit(self, burst: Burst, wait: bool) -> bool:
         """False if the pool is full and `wait` is not set."""
         self.raise_error()
-        if not self._room.acquire(blocking=wait):
+        try:
+            slot = self._free.get(wait)
+        except queue.Empty:
             return False
-        future = self._executor.submit(self._work, task)
-        self._pending.append(future)
-        future.add_done_callback(self._deliver_finished)
+        methods = self._decoder.methods
+        if any(map(callable, methods)):
+            self._pending.put((slot, burst))
+            return True
+        worker = min(self._workers, key=lambda worker: worker.given - worker.returned)
+        self._slots[slot, : len(burst.samples)] = burst.samples
+        worker.given += 1
+        worker.send((slot, len(burst.samples), burst.frequency, burst.time, methods))
+        self._pending.put((slot, worker))
         return True
 
-    def close(self, discard: bool = False) -> int:
-        """Waits for the tasks, or discards those that have not started and says how many."""
-        discarded = sum(future.cancel() for future in list(self._pending)) if discard else 0
-        self._executor.shutdown()
-        self.raise_error()
+    def discard(self) -> None:
+        """From now on, frames are given up and not waited for. Any thread may call this."""
+        self._discarding = True
+        for worker in self._workers:
+            worker.process.kill()
+
+    def close(self) -> int:
+        """Waits for the frames, and says how many were discarded."""
+        self._pending.put(None)
+        self._collector.join()
+        self.discard()
+        for worker in self._workers:
+            worker.process.wait()
+            worker.connection.close()
+        self._slots = np.empty(0)
+        discarded, self._discarded = self._discarded, 0
         return discarded
 
     def raise_error(self) -> None:
         if self._error:
             raise self._error
 
-    def _deliver_finished(self, _: Future[Result]) -> None:
-        with self._delivering:
-            while self._pending and self._pending[0].done():
-                future = self._pending.popleft()
-                try:
-                    if not (future.cancelled() or self._error):
-                        self._deliver(future.result())
-                except Exception as error:
-                    self._error = error
-                self._room.release()
+    def _collect(self) -> None:
+        while task := self._pending.get():
+            try:
+                if self._discarding or self._error:
+                    self._discarded += 1
+                else:
+                    self._deliver(self._frame_of(*task))
+            except Exception as error:
+                self._discarded += 1
+                self._error = None if self._discarding else error
+            self._free.put(task[0])
+
+    def _frame_of(self, slot: int, source: _Worker | Burst) -> ReceivedFrame:
+        if isinstance(source, Burst):
+            return self._decoder.decode(source)
+        fields = source.receive()
+        source.returned += 1
+        if isinstance(fields, str):
+            raise ValueError(fields)
+        frame = ReceivedFrame(**fields)
+        frame.grid, frame.symbols = _results_in(self._slots[slot], self._decoder.config)
+        return frame
+
+
+def _shared_file() -> Any:
+    if hasattr(os, "memfd_create"):
+        return open(os.memfd_create("otfs-sbl"), "r+b")
+    return tempfile.TemporaryFile()

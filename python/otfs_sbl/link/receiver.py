@@ -6,20 +6,17 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ..dsp.arrays import Array
-from ..dsp.checks import check_whole
 from ..dsp.detectors import DEFAULT_DETECTOR, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
 from ..dsp.frame import PRESETS, FrameConfig
 from .decoding import FrameDecoder, ReceivedFrame
 from .header import SEQUENCES
 from .packets import Unpacker
-from .pool import OrderedPool
+from .pool import DecoderPool
 from .statistics import Statistics
 from .synchroniser import Burst, Synchroniser
 from .waveform import waveform_of
 
-MAX_WORKERS = 64
-_BACKLOG_SECONDS = 0.25
 LONGEST_GAP = 2**20  # frames; a longer one is another transmitter
 
 
@@ -57,26 +54,22 @@ class Tally:
 class Receiver:
     """Calls `deliver` with each detected frame, in order.
 
-    With `workers` = 0 that happens inside `feed`. Otherwise frames are decoded on that many
-    threads, and when they fall behind `feed` waits or, if `drop_when_behind` is set, drops frames.
+    With `workers` = 0 that happens inside `feed`. Otherwise frames are decoded in that many
+    processes, and when they fall behind `feed` waits or, if `drop_when_behind` is set, drops frames.
     """
 
     def __init__(
         self,
-        config: FrameConfig,
-        deliver: Callable[[ReceivedFrame], None],
         decoder: FrameDecoder,
+        deliver: Callable[[ReceivedFrame], None],
         workers: int = 0,
         statistics: Statistics | None = None,
     ) -> None:
         self.statistics = statistics or Statistics()
-        self._decoder = decoder
-        self.synchroniser = Synchroniser(config, self.statistics)
+        self.synchroniser = Synchroniser(decoder.config, self.statistics)
         self.drop_when_behind = False
-        self._deliver, self._tally = deliver, Tally(self.statistics)
-        workers = check_whole("workers", workers, 0, MAX_WORKERS)
-        depth = 2 * workers + min(int(_BACKLOG_SECONDS / waveform_of(config).burst_seconds), 256)
-        self._pool = OrderedPool(decoder.decode, self._take, workers, depth) if workers else None
+        self._decoder, self._deliver, self._tally = decoder, deliver, Tally(self.statistics)
+        self._pool = DecoderPool(decoder, self._take, workers) if workers else None
 
     def raise_error(self) -> None:
         """Raises what a worker has met, if anything."""
@@ -90,14 +83,21 @@ class Receiver:
     def finish(self) -> None:
         """Ends the stream, and returns once every frame has been delivered."""
         self.drop_when_behind = False
-        self._decode(self.synchroniser.finish())
-        if self._pool:
-            self._pool.close()
+        try:
+            self._decode(self.synchroniser.finish())
+        finally:
+            self._close()
 
     def abandon(self) -> None:
-        """Stops soon. Frames that were still waiting count as dropped."""
+        """Stops at once. Frames that were still waiting count as dropped."""
         if self._pool:
-            self.statistics.frames_dropped += self._pool.close(discard=True)
+            self._pool.discard()
+        self._close()
+
+    def _close(self) -> None:
+        if self._pool:
+            self.statistics.frames_dropped += self._pool.close()
+        self.raise_error()
 
     def _decode(self, bursts: Iterator[Burst]) -> None:
         for burst in bursts:
@@ -119,7 +119,7 @@ def receive(
 ) -> Iterator[ReceivedFrame]:
     """Every frame found in samples at twice `config.sample_rate`: one array, or chunks."""
     frames: deque[ReceivedFrame] = deque()
-    receiver = Receiver(config, frames.append, FrameDecoder(config, estimator, detector))
+    receiver = Receiver(FrameDecoder(config, estimator, detector), frames.append)
     step = waveform_of(config).burst_samples
     for chunk in [samples] if isinstance(samples, np.ndarray) and samples.ndim == 1 else samples:
         if np.ndim(chunk) != 1 or not np.iscomplexobj(chunk):

@@ -1,5 +1,6 @@
 """One page about a received signal."""
 
+import copy
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,7 @@ class Report:
         self._tally.count(frame)
         self._failed += not frame.ok
         if not self._shown or (frame.ok, frame.snr_db) > (self._shown.ok, self._shown.snr_db):
-            self._shown = frame
+            self._shown = copy.deepcopy(frame)
         if self._frames % self._stride == 0:
             measured = frame.time, frame.snr_db, frame.carrier_offset_hz / 1e3
             self._history.append((*measured, frame.ok, self._failed, self._counts.frames_lost))
