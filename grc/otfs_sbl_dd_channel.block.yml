@@ -1,0 +1,130 @@
+id: otfs_sbl_dd_channel
+label: OTFS Delay-Doppler Channel
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+- id: config
+  label: Frame Configuration
+  dtype: raw
+  default: frame
+  hide: part
+- id: channel
+  label: Channel
+  dtype: string
+  default: eva-paper
+  options: [awgn, two-ray, eva-paper, epa, eva, etu, paths]
+- id: snr_db
+  label: SNR (dB)
+  dtype: real
+  default: '20'
+- id: speed
+  label: Speed (km/h)
+  dtype: real
+  default: '500'
+- id: paths
+  label: Paths (gain, delay in symbols, Doppler in bins)
+  dtype: raw
+  default: '[(1, 0, 0), (0.5j, 3, 2.4)]'
+  hide: ${ 'part' if channel == 'paths' else 'all' }
+- id: continuous
+  label: Fading
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: [Runs on across frames, Drawn anew each frame]
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: jakes
+  label: Jakes Spectrum
+  category: Advanced
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: fixed_powers
+  label: Fixed Path Powers
+  category: Advanced
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: los_db
+  label: Line-of-Sight K (dB, or None)
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: part
+- id: normalize
+  label: Power 1 in Every Frame
+  category: Advanced
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: fractional_doppler
+  label: Fractional Doppler
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+- id: truth
+  domain: message
+  optional: true
+
+asserts:
+- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ channel in ('awgn', 'two-ray', 'eva-paper', 'epa', 'eva', 'etu', 'paths') }
+- ${ -100 <= snr_db <= 300 }
+- ${ 0 <= speed <= 1e5 }
+- ${ seed >= 0 }
+- ${ channel != 'paths' or (len(paths) > 0 and all(len(path) == 3 and path[1] >= 0 for path in paths)) }
+
+templates:
+  imports: from gnuradio import otfs_sbl
+  make: |-
+    otfs_sbl.dd_channel(
+        config=${config},
+        channel=${channel},
+        snr_db=${snr_db},
+        speed=${speed},
+        paths=${paths if channel() == 'paths' else ()},
+        continuous=${continuous},
+        seed=${seed},
+        jakes=${jakes},
+        fixed_powers=${fixed_powers},
+        los_db=${los_db},
+        normalize=${normalize},
+        fractional_doppler=${fractional_doppler},
+    )
+  callbacks:
+  - set_snr_db(${snr_db})
+  - set_speed(${speed})
+
+documentation: |
+  Multipath, Doppler and noise on the modulator's samples. The SNR is Es/N0 at a mean channel
+  power of 1. SNR and speed can change while it runs.
+
+  eva-paper is the paper's channel. epa, eva and etu are 3GPP's profiles at their true delays.
+  paths takes your own list.
+
+  The truth port carries each frame's true paths, for the channel map's rings.
+
+file_format: 1

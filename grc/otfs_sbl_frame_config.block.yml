@@ -1,0 +1,124 @@
+id: otfs_sbl_frame_config
+label: OTFS Frame Configuration
+category: '[OTFS]'
+flags: [show_id, python]
+
+parameters:
+- id: preset
+  label: Preset
+  dtype: string
+  default: paper
+  options: [paper, air, air-short, air-1m, air-wide, custom]
+- id: constellation
+  label: Constellation
+  dtype: string
+  default: 4qam
+  options: [bpsk, 4qam, 16qam, 64qam]
+- id: carrier
+  label: Carrier for Speeds (Hz)
+  dtype: real
+  default: 4e9
+  hide: part
+- id: m
+  label: Delay Bins M
+  dtype: int
+  default: '128'
+  hide: ${ 'none' if preset == 'custom' else 'all' }
+- id: n
+  label: Doppler Bins N
+  dtype: int
+  default: '128'
+  hide: ${ 'none' if preset == 'custom' else 'all' }
+- id: spacing
+  label: Spacing (Hz)
+  dtype: real
+  default: 15e3
+  hide: ${ 'none' if preset == 'custom' else 'all' }
+- id: l_max
+  label: Largest Delay (symbols)
+  dtype: int
+  default: '20'
+  hide: ${ 'part' if preset == 'custom' else 'all' }
+- id: k_max
+  label: Largest Doppler (bins)
+  dtype: int
+  default: '16'
+  hide: ${ 'part' if preset == 'custom' else 'all' }
+- id: eta
+  label: Extra Guard Rows (eta)
+  dtype: int
+  default: '5'
+  hide: ${ 'part' if preset == 'custom' else 'all' }
+- id: guard
+  label: Doppler Guard
+  dtype: string
+  default: reduced
+  options: [reduced, full]
+  hide: ${ 'part' if preset == 'custom' else 'all' }
+- id: prefix
+  label: 'Prefix (symbols; None: largest delay)'
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: ${ 'part' if preset == 'custom' else 'all' }
+- id: pilot_rows
+  label: Pilot Rows
+  category: Advanced
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if preset == 'custom' else 'all' }
+- id: pilot_columns
+  label: Pilot Columns
+  category: Advanced
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if preset == 'custom' else 'all' }
+- id: pilot_db
+  label: 'Pilot Energy (dB; None: what the guard frees)'
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: ${ 'part' if preset == 'custom' else 'all' }
+
+value: ${ otfs_sbl.frame_config(constellation=constellation, carrier=carrier, **(dict(m=m, n=n, spacing=spacing, l_max=l_max, k_max=k_max, eta=eta, guard=guard, prefix=prefix, pilot_rows=pilot_rows, pilot_columns=pilot_columns,
+  pilot_db=pilot_db) if preset == 'custom' else dict(preset=preset))) }
+
+templates:
+  imports: from gnuradio import otfs_sbl
+  var_make: |-
+    self.${id} = ${id} = otfs_sbl.frame_config(
+    % if preset() == 'custom':
+        m=${m},
+        n=${n},
+        spacing=${spacing},
+        l_max=${l_max},
+        k_max=${k_max},
+        eta=${eta},
+        guard=${guard},
+        prefix=${prefix},
+        pilot_rows=${pilot_rows},
+        pilot_columns=${pilot_columns},
+        pilot_db=${pilot_db},
+    % else:
+        preset=${preset},
+    % endif
+        constellation=${constellation},
+        carrier=${carrier},
+    )
+    print("${id}:", ${id})
+
+documentation: |
+  The grid, pilot, guard and constellation. The other OTFS blocks name this variable; its usual ID
+  is "frame".
+
+  Preset paper is for the simulated link, and the air presets are for radios. Choose custom to set
+  every field. A setting that does not fit turns the block red, and its error gives a value that
+  works.
+
+  The flowgraph prints the frame's capacity, overhead, sample rate and top speed as it starts.
+  Other blocks can use them as frame.data_bits, frame.overhead, frame.sample_rate and
+  frame.max_speed. A radio runs at 2 * frame.sample_rate.
+
+  The carrier only converts between speed and Doppler. It tunes nothing.
+
+file_format: 1

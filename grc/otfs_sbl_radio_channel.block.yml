@@ -1,0 +1,162 @@
+id: otfs_sbl_radio_channel
+label: OTFS Radio Channel
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+- id: config
+  label: Frame Configuration
+  dtype: raw
+  default: frame
+  hide: part
+- id: channel
+  label: Channel
+  dtype: string
+  default: eva
+  options: [awgn, two-ray, eva-paper, epa, eva, etu, paths]
+- id: snr_db
+  label: SNR (dB)
+  dtype: real
+  default: '20'
+- id: speed
+  label: Speed (km/h)
+  dtype: real
+  default: '500'
+- id: paths
+  label: Paths (gain, delay in symbols, Doppler in bins)
+  dtype: raw
+  default: '[(1, 0, 0), (0.5j, 3, 2.4)]'
+  hide: ${ 'part' if channel == 'paths' else 'all' }
+- id: continuous
+  label: Fading
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: [Runs on across frames, Drawn anew each frame]
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: jakes
+  label: Jakes Spectrum
+  category: Advanced
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: fixed_powers
+  label: Fixed Path Powers
+  category: Advanced
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: los_db
+  label: Line-of-Sight K (dB, or None)
+  category: Advanced
+  dtype: raw
+  default: None
+  hide: part
+- id: carrier_offset_hz
+  label: Carrier Offset (Hz)
+  category: Radio
+  dtype: real
+  default: '0'
+  hide: none
+- id: clock_offset_ppm
+  label: Clock Offset (ppm)
+  category: Radio
+  dtype: real
+  default: '0'
+  hide: part
+- id: gain_db
+  label: Gain (dB)
+  category: Radio
+  dtype: real
+  default: '0'
+  hide: part
+- id: dc_db
+  label: DC over the Signal (dB, or None)
+  category: Radio
+  dtype: raw
+  default: None
+  hide: part
+- id: iq_gain_db
+  label: IQ Gain Imbalance (dB)
+  category: Radio
+  dtype: real
+  default: '0'
+  hide: part
+- id: iq_phase_degrees
+  label: IQ Phase Imbalance (degrees)
+  category: Radio
+  dtype: real
+  default: '0'
+  hide: part
+- id: linewidth_hz
+  label: Phase Noise Linewidth (Hz)
+  category: Radio
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+- id: truth
+  domain: message
+  optional: true
+
+asserts:
+- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ channel in ('awgn', 'two-ray', 'eva-paper', 'epa', 'eva', 'etu', 'paths') }
+- ${ -100 <= snr_db <= 300 }
+- ${ 0 <= speed <= 1e5 }
+- ${ seed >= 0 }
+- ${ channel != 'paths' or (len(paths) > 0 and all(len(path) == 3 and path[1] >= 0 for path in paths)) }
+- ${ abs(clock_offset_ppm) <= 1000 }
+- ${ linewidth_hz >= 0 }
+
+templates:
+  imports: from gnuradio import otfs_sbl
+  make: |-
+    otfs_sbl.radio_channel(
+        config=${config},
+        channel=${channel},
+        snr_db=${snr_db},
+        speed=${speed},
+        paths=${paths if channel() == 'paths' else ()},
+        continuous=${continuous},
+        seed=${seed},
+        jakes=${jakes},
+        fixed_powers=${fixed_powers},
+        los_db=${los_db},
+        carrier_offset_hz=${carrier_offset_hz},
+        clock_offset_ppm=${clock_offset_ppm},
+        gain_db=${gain_db},
+        dc_db=${dc_db},
+        iq_gain_db=${iq_gain_db},
+        iq_phase_degrees=${iq_phase_degrees},
+        linewidth_hz=${linewidth_hz},
+    )
+  callbacks:
+  - set_snr_db(${snr_db})
+  - set_speed(${speed})
+  - set_carrier_offset_hz(${carrier_offset_hz})
+
+documentation: |
+  Stands between the OTFS Transmitter and the OTFS Receiver in place of two radios and the air:
+  fading, noise, carrier and clock offset, DC, IQ imbalance and phase noise.
+
+  The SNR is the mean power over the noise in the symbol rate. SNR, speed and carrier offset can
+  change while it runs.
+
+file_format: 1

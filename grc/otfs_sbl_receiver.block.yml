@@ -1,0 +1,80 @@
+id: otfs_sbl_receiver
+label: OTFS Receiver
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+- id: config
+  label: Frame Configuration
+  dtype: raw
+  default: frame
+  hide: part
+- id: estimator
+  label: Estimator
+  dtype: string
+  default: ifsbl-t-offgrid
+  options: [ifsbl-t-offgrid, ifsbl-t, ifsbl-t-literal, ifsbl, sbl, omp, threshold]
+- id: detector
+  label: Detector
+  dtype: string
+  default: amp
+  options: [amp, mp, ep, lmmse]
+- id: workers
+  label: Worker Processes
+  dtype: int
+  default: '1'
+  hide: part
+- id: when_behind
+  label: When Behind
+  category: Advanced
+  dtype: enum
+  default: '''auto'''
+  options: ['''auto''', '''drop''', '''wait''']
+  option_labels: [Drop frames from a radio only, Drop frames, Wait]
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- id: pdus
+  domain: message
+  optional: true
+- id: statistics
+  domain: message
+  optional: true
+- id: monitor
+  domain: message
+  optional: true
+
+asserts:
+- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ config.data_symbols >= 1356 }
+- ${ estimator in ('ifsbl-t-offgrid', 'ifsbl-t', 'ifsbl-t-literal', 'ifsbl', 'sbl', 'omp', 'threshold') or ':' in estimator }
+- ${ detector in ('amp', 'mp', 'ep', 'lmmse') or ':' in detector }
+- ${ 1 <= workers <= 64 }
+
+templates:
+  imports: from gnuradio import otfs_sbl
+  make: |-
+    otfs_sbl.receiver(
+        config=${config},
+        estimator=${estimator},
+        detector=${detector},
+        workers=${workers},
+        when_behind=${when_behind},
+    )
+  callbacks:
+  - set_estimator(${estimator})
+  - set_detector(${detector})
+
+documentation: |
+  Turns samples at 2 * frame.sample_rate into checked PDUs, with snr_db, carrier_offset_hz,
+  sequence and time in their metadata. It reads constellation and code rate from each frame's
+  header.
+
+  The statistics port counts every stage, and the monitor port feeds the displays. If it drops
+  frames, add workers. Estimator and detector can change while it runs.
+
+file_format: 1

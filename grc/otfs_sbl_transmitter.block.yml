@@ -1,0 +1,71 @@
+id: otfs_sbl_transmitter
+label: OTFS Transmitter
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+- id: config
+  label: Frame Configuration
+  dtype: raw
+  default: frame
+  hide: part
+- id: code_rate
+  label: Code Rate
+  dtype: string
+  default: 1/2
+  options: [1/2, 2/3, 3/4]
+- id: continuous
+  label: Mode
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: [Continuous, Bursts]
+- id: queue_bytes
+  label: Queue (bytes)
+  category: Advanced
+  dtype: int
+  default: '16777216'
+  hide: part
+- id: length_tag
+  label: Length Tag
+  category: Advanced
+  dtype: string
+  default: packet_len
+  hide: part
+
+inputs:
+- id: pdus
+  domain: message
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ config.data_symbols >= 1356 }
+- ${ code_rate in ('1/2', '2/3', '3/4') }
+- ${ queue_bytes > 0 }
+
+templates:
+  imports: from gnuradio import otfs_sbl
+  make: |-
+    otfs_sbl.transmitter(
+        config=${config},
+        code_rate=${code_rate},
+        continuous=${continuous},
+        queue_bytes=${queue_bytes},
+        length_tag=${length_tag},
+    )
+
+documentation: |
+  Turns PDUs of up to 64 kB into samples within +-1, at 2 * frame.sample_rate. Small packets share
+  a frame, and large ones span frames.
+
+  Each burst has tx_sob, tx_eob and a length tag. Give the Soapy sink the length tag's name. In
+  continuous mode idle frames fill the gaps.
+
+  Packets that do not fit the queue are dropped, with a message.
+
+file_format: 1
