@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 
 from ..dsp.arrays import Array, power
-from ..dsp.channel import Channel
+from ..dsp.channel import Channel, received_snr_db
 from ..link.decoding import ReceivedFrame
 
 GRID_FLOOR_DB, GRID_STEPS_PER_DB = -40, 3
@@ -100,4 +100,8 @@ def monitor_message(grid: Array, channel: Channel, symbols: Array) -> Any:
     steps = (10 * np.log10(levels + 1e-9) - GRID_FLOOR_DB) * GRID_STEPS_PER_DB
     picture = {"grid": np.clip(steps, 0, 255).astype(np.uint8), "grid_rows": len(levels)}
     thinned = symbols[:: math.ceil(len(symbols) / _MONITOR_SYMBOLS)].astype(np.complex64)
-    return to_pmt(channel_fields(channel) | picture | {"symbols": thinned})
+    return to_pmt(
+        channel_fields(channel)
+        | picture
+        | {"symbols": thinned, "snr_db": received_snr_db(grid, channel)}
+    )

@@ -42,10 +42,13 @@ class _Publisher(Block):
         self._pdus, self._statistics, self._monitor = map(self._add_output_port, _PORTS)
         self._pacer = Pacer()
 
+    def wants_picture(self) -> bool:
+        return self._is_heard(self._monitor) and self._pacer.is_due()
+
     def publish_frame(self, frame: ReceivedFrame) -> None:
         for pdu in pdus_of(frame) if self._is_heard(self._pdus) else ():
             self.message_port_pub(self._pdus, pdu)
-        if self._is_heard(self._monitor) and self._pacer.is_due():
+        if frame._thorough and self._is_heard(self._monitor):
             message = monitor_message(frame.grid, frame.channel, frame.symbols)
             self.message_port_pub(self._monitor, message)
 
@@ -65,10 +68,12 @@ class _Intake(Block):
         self._decoder, self._workers, self._when_behind = decoder, workers, when_behind
         self._rate = waveform_of(decoder.config).sample_rate
         self.buffer_samples = int(np.clip(_BUFFER_SECONDS * self._rate, *_BUFFER_LIMITS))
+        self.watched = False
         self._open()  # now, since a radio would not wait for the workers to start
 
     def _open(self) -> None:
         self._link = Receiver(self._decoder, self._deliver, self._workers, self.statistics)
+        self._link.is_watched = lambda: self.watched or self.publisher.wants_picture()
         self._used = False
 
     def start(self) -> bool:
@@ -156,11 +161,15 @@ class receiver(Composite):
         return self._intake.statistics.as_dict()
 
     def _listen(
-        self, on_frame: Callable[[ReceivedFrame], None], on_samples: list[Callable[[Array], None]]
+        self,
+        on_frame: Callable[[ReceivedFrame], None],
+        on_samples: list[Callable[[Array], None]],
+        watched: bool,
     ) -> Statistics:
         """Lets the command line take frames and samples directly, and watch the counters."""
         self._intake.on_frame.append(on_frame)
         self._intake.on_samples += on_samples
+        self._intake.watched = watched
         return self._intake.statistics
 
     def set_estimator(self, estimator: str | Estimator) -> None:

@@ -42,6 +42,11 @@ def sum_of_tones(gains: Array, frequencies: Array, start: float, length: int) ->
     # exp(a + b) = exp(a) exp(b) turns all but a few exponentials into one matrix product.
     width = math.isqrt(length) + 1
     steps = np.arange(width)
-    coarse = gains * np.exp(2j * np.pi * np.outer(start + width * steps, frequencies))
-    fine = np.exp(2j * np.pi * np.outer(frequencies, steps))
-    return (coarse.astype(np.complex64) @ fine.astype(np.complex64)).ravel()[:length]
+    starts = start + width * np.arange(round_up(width, 2))
+    coarse = gains * np.exp(2j * np.pi * np.outer(starts, frequencies))
+    fine = np.exp(2j * np.pi * np.outer(frequencies, steps)).astype(np.complex64)
+    if len(gains) == 1:
+        return np.asarray(coarse.astype(np.complex64) * fine).ravel()[:length]
+    # Two rows at a time: a larger product wakes BLAS's threads, which then spin on other cores.
+    pairs = coarse.astype(np.complex64).reshape(-1, 2, len(gains))
+    return np.asarray(pairs @ fine).ravel()[:length]

@@ -47,6 +47,7 @@ class ReceivedFrame:
     _header: Header | None = None
     _payload: bytes = b""
     _unsupported: bool = False
+    _thorough: bool = False
 
     @property
     def sequence(self) -> int | None:
@@ -86,6 +87,7 @@ class FrameDecoder:
         self.config, self._aligner = config, aligner_of(config)
         self._configs = {name: config.replace(constellation=name) for name in CONSTELLATIONS}
         self._mode = config.constellation, DEFAULT_CODE_RATE
+        self._no_symbols = erasure(config).symbols
         self.use(estimator, detector)
 
     def use(self, estimator: str | Estimator, detector: str | Detector) -> None:
@@ -93,7 +95,8 @@ class FrameDecoder:
         self._estimate = find_estimator(estimator)
         self.methods = estimator, detector
 
-    def decode(self, burst: Burst) -> ReceivedFrame:
+    def decode(self, burst: Burst, thorough: bool = False) -> ReceivedFrame:
+        """`thorough` lets the detector finish, for those who look at the symbols."""
         config, aligned = self.config, self._aligner.align(burst)
         grid = demodulate(aligned.samples, config.shape)
         channel = self._estimate(grid, config)
@@ -104,10 +107,11 @@ class FrameDecoder:
             received_snr_db(grid, channel),
             grid,
             channel,
-            erasure(config).symbols,
+            self._no_symbols,
+            _thorough=thorough,
         )
         mode = self._mode
-        detection = self._detect(frame, mode[0], _enough_snr(*mode))
+        detection = self._detect(frame, mode[0], enough_snr_db(*mode))
         header = read_header(frame, detection, config)
         if header is None and mode[0] != "4qam" and frame.snr_db > _ENOUGH_SNR["bpsk"][0] - 3:
             detection = self._detect(frame, "4qam", _ENOUGH_SNR["4qam"][0])
@@ -119,17 +123,19 @@ class FrameDecoder:
             return frame
 
         self._mode = named = header.constellation, header.code_rate
-        enough = _enough_snr(*named)
+        enough = enough_snr_db(*named)
         if named != mode:
             detection = self._detect(frame, header.constellation, enough)
-        if not read_payload(frame, detection, config) and frame.snr_db > enough - _HOPELESS_DB:
+        hopeful = not thorough and frame.snr_db > enough - _HOPELESS_DB
+        if not read_payload(frame, detection, config) and hopeful:
             read_payload(frame, self._detect(frame, header.constellation, None), config)
         return frame
 
     def _detect(self, frame: ReceivedFrame, constellation: str, stop_db: float | None) -> Detection:
-        detect = find_detector(self.methods[1], 0 if stop_db is None else from_decibels(-stop_db))
+        good_enough = 0 if stop_db is None or frame._thorough else from_decibels(-stop_db)
+        detect = find_detector(self.methods[1], good_enough)
         return detect(frame.grid, frame.channel, self._configs[constellation])
 
 
-def _enough_snr(constellation: str, code_rate: str) -> float:
+def enough_snr_db(constellation: str, code_rate: str) -> float:
     return _ENOUGH_SNR[constellation][CODE_RATES.index(code_rate)]

@@ -14,6 +14,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -32,6 +33,7 @@ _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     f"from {__name__} import serve; serve(*map(int, sys.argv[2:]))"
 )
+_Task = tuple[int, Callable[[], ReceivedFrame]]  # a slot, and how to get its frame
 _DIED = "a decoding process has died, perhaps for lack of memory: use fewer workers"
 
 
@@ -58,11 +60,11 @@ def serve(socket_descriptor: int, memory_descriptor: int) -> None:
         slots, decoder = _slots_in(memory_descriptor, config), FrameDecoder(config)
         parent.send(None)
         while True:
-            slot, length, frequency, time, methods = parent.recv()
+            slot, length, frequency, time, methods, thorough = parent.recv()
             try:
                 if methods != decoder.methods:
                     decoder.use(*methods)
-                frame = decoder.decode(Burst(slots[slot, :length], frequency, time))
+                frame = decoder.decode(Burst(slots[slot, :length], frequency, time), thorough)
             except Exception as error:
                 parent.send(str(error) if isinstance(error, ValueError) else describe(error))
                 continue
@@ -123,7 +125,7 @@ class DecoderPool:
         self._free: queue.LifoQueue[int] = queue.LifoQueue()
         for slot in range(depth):
             self._free.put(slot)
-        self._pending: queue.SimpleQueue[tuple[int, _Worker | Burst] | None] = queue.SimpleQueue()
+        self._pending: queue.SimpleQueue[_Task | None] = queue.SimpleQueue()
         self._error: Exception | None = None
         self._discarding, self._discarded = False, 0
         for worker in self._workers:
@@ -131,7 +133,7 @@ class DecoderPool:
         self._collector = threading.Thread(target=self._collect, name="otfs-deliver", daemon=True)
         self._collector.start()
 
-    def submit(self, burst: Burst, wait: bool) -> bool:
+    def submit(self, burst: Burst, thorough: bool, wait: bool) -> bool:
         """False if the pool is full and `wait` is not set."""
         self.raise_error()
         try:
@@ -140,13 +142,13 @@ class DecoderPool:
             return False
         methods = self._decoder.methods
         if any(map(callable, methods)):
-            self._pending.put((slot, burst))
+            self._pending.put((slot, partial(self._decoder.decode, burst, thorough)))
             return True
         worker = min(self._workers, key=lambda worker: worker.given - worker.returned)
         self._slots[slot, : len(burst.samples)] = burst.samples
         worker.given += 1
-        worker.send((slot, len(burst.samples), burst.frequency, burst.time, methods))
-        self._pending.put((slot, worker))
+        worker.send((slot, len(burst.samples), burst.frequency, burst.time, methods, thorough))
+        self._pending.put((slot, partial(self._result_of, worker, slot)))
         return True
 
     def discard(self) -> None:
@@ -177,17 +179,15 @@ class DecoderPool:
                 if self._discarding or self._error:
                     self._discarded += 1
                 else:
-                    self._deliver(self._frame_of(*task))
+                    self._deliver(task[1]())
             except Exception as error:
                 self._discarded += 1
                 self._error = None if self._discarding else error
             self._free.put(task[0])
 
-    def _frame_of(self, slot: int, source: _Worker | Burst) -> ReceivedFrame:
-        if isinstance(source, Burst):
-            return self._decoder.decode(source)
-        fields = source.receive()
-        source.returned += 1
+    def _result_of(self, worker: _Worker, slot: int) -> ReceivedFrame:
+        fields = worker.receive()
+        worker.returned += 1
         if isinstance(fields, str):
             raise ValueError(fields)
         frame = ReceivedFrame(**fields)

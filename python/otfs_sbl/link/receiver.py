@@ -68,6 +68,7 @@ class Receiver:
         self.statistics = statistics or Statistics()
         self.synchroniser = Synchroniser(decoder.config, self.statistics)
         self.drop_when_behind = False
+        self.is_watched: Callable[[], bool] = lambda: False  # asked for each frame's symbols
         self._decoder, self._deliver, self._tally = decoder, deliver, Tally(self.statistics)
         self._pool = DecoderPool(decoder, self._take, workers) if workers else None
 
@@ -102,8 +103,8 @@ class Receiver:
     def _decode(self, bursts: Iterator[Burst]) -> None:
         for burst in bursts:
             if self._pool is None:
-                self._take(self._decoder.decode(burst))
-            elif not self._pool.submit(burst, wait=not self.drop_when_behind):
+                self._take(self._decoder.decode(burst, self.is_watched()))
+            elif not self._pool.submit(burst, self.is_watched(), wait=not self.drop_when_behind):
                 self.statistics.frames_dropped += 1
 
     def _take(self, frame: ReceivedFrame) -> None:

@@ -1,0 +1,166 @@
+import argparse
+import platform
+import resource
+from typing import Any
+
+from .. import _kernels
+from ..dsp.checks import check_number, check_whole
+from ..dsp.frame import PRESETS
+from ..link.pool import MAX_WORKERS
+from ..sim import kernel_benchmarks, link_benchmarks
+from ..sim.tables import align
+from ..sim.workers import local_cores
+from ..sim.workload import Workload
+from . import options as shared
+from .output import INCOMPLETE, SUCCESS, print_result, say
+
+_HEADROOM = 0.7  # the rest is for the radio's driver, and for frames that need more work
+
+Report = dict[str, Any]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--seconds", type=float, default=20, help="of signal for each receiver (default: 20)")
+    add("--workers", type=int, help="for the runs on several cores (default: all, up to 8)")
+    add(
+        "--hold",
+        action="store_true",
+        help="only feed a flowgraph at a radio's pace, and count the frames that it drops",
+    )
+    shared.add_frame_options(parser, "air")
+
+
+def run(options: argparse.Namespace) -> int:
+    (config,) = shared.frame_configs(options, PRESETS["air"])
+    seconds = check_number("--seconds", options.seconds, 0.1, 3600)
+    workers = min(local_cores(), 8) if options.workers is None else options.workers
+    check_whole("--workers", workers, 1, MAX_WORKERS)
+    load = Workload.make(config)
+    if options.hold:
+        return _hold(load, seconds, workers, options.json)
+    report = {
+        "machine": platform.machine(),
+        "instruction_set": _kernels.instruction_set(),
+        "workers": workers,
+        "frame_seconds": load.burst_seconds,
+    }
+    report |= _time_link(load, seconds, workers)
+    report |= _time_flowgraphs(load, seconds, workers)
+    say("timing the NumPy forms, and other grids")
+    report["detectors"] = kernel_benchmarks.time_detectors(seconds)
+    report["fft_floor_seconds"] = kernel_benchmarks.time_bare_ffts(config, seconds)
+    report["scaling"] = kernel_benchmarks.time_scaling(seconds)
+    best = report.get("flowgraph_all_cores", report["receiver_all_cores"])["real_time"]
+    report["highest_symbol_rate"] = _HEADROOM * best * config.sample_rate
+    print_result(options.json, report, f"{config}\n\n{_describe(report)}")
+    return SUCCESS
+
+
+def _hold(load: Workload, seconds: float, workers: int, as_json: bool) -> int:
+    from ..blocks.benchmarks import time_receiver
+
+    held = time_receiver(load.config, load.bursts, load.passes_for(seconds), workers, live=True)
+    text = (
+        "{signal_seconds:.1f} s at {real_time:.3f} times real time: "
+        "{frames_ok} of {frames} frames good, {frames_dropped} dropped"
+    )
+    print_result(as_json, held, text.format(**held))
+    return INCOMPLETE if held["frames_dropped"] else SUCCESS
+
+
+def _peak_megabytes(who: int) -> float:
+    return resource.getrusage(who).ru_maxrss * 1024 / 1e6
+
+
+def _time_link(load: Workload, seconds: float, workers: int) -> Report:
+    say("timing the stages, the transmitter and the receiver")
+    return {
+        "stage_seconds": link_benchmarks.time_stages(load, seconds / 4),
+        "transmitter": link_benchmarks.time_transmitter(load, seconds),
+        "idle_search": link_benchmarks.time_idle_search(load, seconds),
+        "receiver": link_benchmarks.time_receiver(load, seconds, 0),
+        "peak_memory_mb": _peak_megabytes(resource.RUSAGE_SELF),
+        "receiver_all_cores": link_benchmarks.time_receiver(load, seconds, workers),
+    }
+
+
+def _time_flowgraphs(load: Workload, seconds: float, workers: int) -> Report:
+    try:
+        from ..blocks import benchmarks
+    except ImportError as error:
+        say(f"leaving out the flowgraphs: {error}")
+        return {}
+    say("timing the flowgraphs")
+    config, passes = load.config, load.passes_for(seconds)
+    return {
+        "flowgraph": benchmarks.time_receiver(config, load.bursts, passes, 1),
+        "flowgraph_all_cores": benchmarks.time_receiver(config, load.bursts, passes, workers),
+        "flowgraph_transmitter": benchmarks.time_transmitter(config, load.packets * passes),
+        "ofdm_rx": benchmarks.time_ofdm_receiver(max(round(seconds / 4), 1)),
+    }
+
+
+def _describe(report: Report) -> str:
+    frame, one = report["frame_seconds"], report["receiver"]
+    lines = [["", "ms a frame", "x real time"]]
+
+    def add(name: str, real_time: float) -> None:
+        lines.append([name, f"{frame / real_time * 1e3:.3f}", f"{real_time:.1f}"])
+
+    for stage, spent in report["stage_seconds"].items():
+        add(f"  {stage}", frame / spent)
+    add("bare FFTs, there and back", frame / report["fft_floor_seconds"])
+    for key, name in {
+        "transmitter": "transmitter, one core",
+        "flowgraph_transmitter": "transmitter in a flowgraph, CPU time",
+        "idle_search": "idle search, one core",
+        "receiver": "receiver, one core",
+        "receiver_all_cores": f"receiver, {report['workers']} workers",
+        "flowgraph": "receiver in a flowgraph, 1 worker",
+        "flowgraph_all_cores": f"receiver in a flowgraph, {report['workers']} workers",
+    }.items():
+        if key in report:
+            add(name, report[key]["real_time"])
+    return "\n\n".join([align(lines, 1), "\n".join(_ratios(report, one)), _scaling(report)])
+
+
+def _ratios(report: Report, one: Report) -> list[str]:
+    lines = [
+        f"{report['instruction_set']}; {one['frames_ok']} of {one['frames']} frames good; "
+        f"peak memory {report['peak_memory_mb']:.0f} MB",
+        f"{report['workers']} workers are "
+        f"{report['receiver_all_cores']['real_time'] / one['real_time']:.2f} times as fast as one core",
+    ]
+    if "latency_median_seconds" in one:
+        median, tail = one["latency_median_seconds"] * 1e3, one["latency_999_seconds"] * 1e3
+        lines.append(f"latency: median {median:.2f} ms, 99.9th percentile {tail:.2f} ms")
+    if "ofdm_rx" in report:
+        ours = report["flowgraph"]["symbols_per_cpu_second"]
+        theirs = report["ofdm_rx"]["samples_per_cpu_second"]
+        lines.append(
+            f"in flowgraphs, a CPU second takes {ours / 1e6:.2f} M symbols here and "
+            f"{theirs / 1e6:.2f} M samples in digital.ofdm_rx: {ours / theirs:.1f} times as many"
+        )
+    for name, timed in report["detectors"].items():
+        lines.append(
+            f"{name}: {timed['seconds'] * 1e3:.1f} ms for a paper frame, and "
+            f"{timed['numpy_seconds'] * 1e3:.0f} ms in NumPy: {timed['speed_up']:.1f} times as fast"
+        )
+    rate = report["highest_symbol_rate"] / 1e6
+    return [
+        *lines,
+        f"this machine should hold {rate:.1f} M symbols/s, which is {2 * rate:.1f} MS/s",
+    ]
+
+
+def _scaling(report: Report) -> str:
+    lines = [["M x N", "taps", "ms a frame", "ns / (MN log2 N x taps)"]]
+    for row in report["scaling"]:
+        figures = (
+            f"{row['taps']:.1f}",
+            f"{row['seconds'] * 1e3:.2f}",
+            f"{row['per_unit'] * 1e9:.2f}",
+        )
+        lines.append([f"{row['m']} x {row['n']}", *figures])
+    return align(lines, 1)
