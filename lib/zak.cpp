@@ -1,12 +1,10 @@
 #include "otfs_sbl/zak.h"
 
-#include <fftw3.h>
+#include "otfs_sbl/fft.h"
+#include "otfs_sbl/kernels.h"
 
 #include <algorithm>
 #include <cmath>
-#include <map>
-#include <mutex>
-#include <tuple>
 
 namespace otfs_sbl {
 
@@ -29,40 +27,21 @@ float ZakGrid::scale() const {
 }
 
 void ZakGrid::to_time() {
-    transform(FFTW_BACKWARD);
+    transform_columns(values_, rows_, columns_, stride_, Direction::backward, values_);
 }
 
 void ZakGrid::to_doppler() {
-    transform(FFTW_FORWARD);
+    transform_columns(values_, rows_, columns_, stride_, Direction::forward, values_);
 }
 
-void ZakGrid::transform(int sign) {
-    static std::mutex mutex;
-    static std::map<std::tuple<int, int, int>, fftwf_plan> plans;
-    auto* data = reinterpret_cast<fftwf_complex*>(values_);
-    fftwf_plan plan;
-    {
-        const std::lock_guard lock(mutex);
-        if (plans.empty())
-            fftwf_make_planner_thread_safe(); // GNU Radio's blocks share the planner
-        fftwf_plan& cached = plans[{rows_, columns_, sign}];
-        // A measured plan would differ from run to run, and with it a seeded result.
-        if (!cached)
-            cached = fftwf_plan_many_dft(1, &rows_, columns_, data, nullptr, stride_, 1, data,
-                                         nullptr, stride_, 1, sign, FFTW_ESTIMATE);
-        plan = cached;
-    }
-    fftwf_execute_dft(plan, data, data);
-}
-
-void zak(const float* in, int rows, int columns, bool to_time, float* out) {
+void zak(const float* in, int given_rows, int rows, int columns, bool to_time, float* out) {
     Scratch scratch;
     ZakGrid grid(scratch, rows, columns);
     const std::size_t width = 2 * columns;
-    const float scale = grid.scale();
-    for (int row = 0; row < rows; ++row)
-        std::transform(in + row * width, in + (row + 1) * width, grid.row(row),
-                       [scale](float value) { return scale * value; });
+    for (int row = 0; row < given_rows; ++row)
+        kernels().scale(in + row * width, width, grid.scale(), grid.row(row));
+    for (int row = given_rows; row < rows; ++row)
+        std::fill_n(grid.row(row), width, 0.f);
     to_time ? grid.to_time() : grid.to_doppler();
     grid.write(out);
 }

@@ -17,11 +17,23 @@ struct Planar {
     float* im;
 };
 
-// ---- Layout
+// ---- Element by element
 
 // out = scale * in, for `count` complex values.
 using split_fn = void(const float* interleaved, int count, float scale, Planar out);
 using merge_fn = void(Planar in, int count, float scale, float* interleaved);
+using scale_fn = void(const float* in, int count, float factor, float* out);
+using power_fn = void(const float* interleaved, int count, float* powers);
+// product *= factor, both interleaved.
+using multiply_fn = void(const float* factor, int count, float* product);
+
+struct Peak {
+    int place;
+    float value, total;
+};
+
+// The first of the largest of `count` values, none of them negative, and the sum of all.
+using find_peak_fn = Peak(const float* values, int count);
 // total = a * x + b * y + c * total. Returns the sum of its squares.
 using combine_fn = double(int count, float a, const float* x, float b, const float* y, float c,
                           float* total);
@@ -84,7 +96,7 @@ struct EdgeGraph {
     const float* wrap;          // [rows] interleaved: extra phase when an edge wraps in delay
     const float* unknown;       // [rows][width]: 1 on data cells
     const float* received;      // [rows][columns] interleaved, pilot removed
-    float* messages;            // [rows * width * taps * 3]: mean and energy on every edge
+    std::int16_t* messages;            // [rows * width * taps * 3]: mean and variance on every edge
     float* sums;                // [rows][3][columns]: mean and variance at each observation
     Axis axis;
     bool real_symbols;
@@ -146,9 +158,9 @@ struct ParityChecks {
     const std::int32_t* variables; // [starts[checks]]
 };
 
-// Layered normalised min-sum. `sources[codeword][bit]` indexes `llrs`, or is one of the marks
-// above. Writes message[codeword][bit]; returns the most iterations used, or -1 on failure.
-using decode_ldpc_fn = int(const ParityChecks& code, const float* llrs,
+// Layered normalised min-sum. `sources[bit][codeword]` indexes `llrs`, or is one of the marks
+// above. Writes the whole bytes of each message; returns the most iterations used, or -1.
+using decode_ldpc_fn = int(const ParityChecks& code, const float* llrs, int llr_count,
                            const std::int32_t* sources, int codewords, int max_iterations,
                            std::uint8_t* message);
 
@@ -192,7 +204,7 @@ using correlate_pieces_fn = void(const float* samples, const float* reference, i
                                  int piece_length, int lags, float* out);
 
 #define OTFS_SBL_KERNELS(X)                                                                        \
-    X(split) X(merge) X(combine) X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise)          \
+    X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(combine) X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise)          \
     X(demap) X(pass_edges) X(ifsbl_identity) X(fit_rays) X(decode_ldpc) X(shape_pulses)            \
     X(sample_symbols) X(resample) X(measure_samples) X(correlate_pieces)
 

@@ -21,13 +21,12 @@ public:
     void to_doppler();
 
 private:
-    void transform(int sign);
-
     int rows_, columns_, stride_;
     float* values_;
 };
 
-// The unitary transform between a delay-Doppler grid and its time samples.
-void zak(const float* in, int rows, int columns, bool to_time, float* out);
+// The unitary transform between a delay-Doppler grid and its time samples. Input rows from
+// `given_rows` on are taken as zero.
+void zak(const float* in, int given_rows, int rows, int columns, bool to_time, float* out);
 
 } // namespace otfs_sbl

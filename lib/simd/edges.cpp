@@ -15,9 +15,29 @@ struct Observations {
 };
 
 struct Edge {
-    Complexes gain, pull;
+    Complexes gain;
+    size_t target; // in the first plane
+};
+
+struct Evidence {
+    Complexes pull;
     Floats precision;
-    int row, column;
+};
+
+// In 16 bits, since the time goes to moving them through memory.
+struct Message {
+    using Steps = std::int16_t __attribute__((vector_size(2 * kLanes), aligned(2)));
+    static constexpr float kStepsPerUnit = 8192;
+    Steps re, im, variance;
+
+    static Floats value(Steps steps) {
+        return __builtin_convertvector(__builtin_convertvector(steps, Ints), Floats) * (1 / kStepsPerUnit);
+    }
+    static Steps steps(Floats value) {
+        constexpr float kRounding = 3 << 22; // pushes the fraction out of the mantissa
+        return __builtin_convertvector((Ints)(value * kStepsPerUnit + kRounding), Steps);
+    }
+    Complexes mean() const { return {value(re), value(im)}; }
 };
 
 void load_residuals(const EdgeGraph& graph, float noise, Observations residuals) {
@@ -45,18 +65,17 @@ void fold_sums(const EdgeGraph& graph, Observations next) {
     }
 }
 
-Edge locate(const EdgeGraph& graph, int row, int column, int tap) {
+inline Edge locate(const EdgeGraph& graph, int stride, int row, int column, int tap) {
     const float* re = graph.coefficients + size_t(tap) * 2 * graph.width + column;
-    Edge edge = {{load(re), load(re + graph.width)}, {}, {}, row + graph.shifts[tap],
-                 column + graph.delays[tap]};
-    if (edge.row >= graph.rows)
-        edge.row -= graph.rows;
-    if (edge.column + kLanes > graph.columns) {
-        const auto wraps = lane_numbers() >= float(graph.columns - edge.column);
-        edge.gain = edge.gain * Complexes{wraps ? splat(graph.wrap[2 * row]) : splat(1.f),
-                                          wraps ? splat(graph.wrap[2 * row + 1]) : Floats{}};
+    Complexes gain = {load(re), load(re + graph.width)};
+    const int shifted = row + graph.shifts[tap], reached = column + graph.delays[tap];
+    if (reached + kLanes > graph.columns) {
+        const auto wraps = lane_numbers() >= float(graph.columns - reached);
+        gain = gain * Complexes{wraps ? splat(graph.wrap[2 * row]) : splat(1.f),
+                                wraps ? splat(graph.wrap[2 * row + 1]) : Floats{}};
     }
-    return edge;
+    const size_t target_row = shifted < graph.rows ? shifted : shifted - graph.rows;
+    return {gain, target_row * 3 * stride + reached};
 }
 
 struct Moments {
@@ -66,7 +85,7 @@ struct Moments {
     Floats variance() const { return max(energy - norm(mean), Floats{}); }
 };
 
-template <int Levels> Moments moments(const EdgeGraph& graph, Complexes pull, Floats precision) {
+template <int Levels> inline Moments moments(const EdgeGraph& graph, Complexes pull, Floats precision) {
     const Belief re = believe<Levels>(pull.re, precision, graph.axis.unit);
     const Belief im =
         graph.real_symbols ? Belief{} : believe<Levels>(pull.im, precision, graph.axis.unit);
@@ -79,69 +98,60 @@ inline void add_to(float* total, Floats value) {
 }
 
 template <int Levels>
-double pass_with(const EdgeGraph& graph, bool start, float noise, float damping, float* symbols,
+double pass_with(const EdgeGraph graph, bool start, float noise, float damping, float* symbols,
                  float* variances) {
     int longest = 0;
     for (int tap = 0; tap < graph.taps; ++tap)
         longest = max(longest, graph.delays[tap]);
-    const int stride = graph.width + longest;
+    const int stride = round_up(graph.width + longest, kMaxLanes) | kMaxLanes;
     const size_t size = size_t(graph.rows) * 3 * stride;
     Scratch scratch;
     const Observations residuals = {scratch.floats(size), stride};
     const Observations next = {scratch.zeros(size), stride};
-    Edge* edges = take<Edge>(scratch, graph.taps);
+    Evidence* evidence = take<Evidence>(scratch, graph.taps);
     if (!start)
         load_residuals(graph, noise, residuals);
 
     double doubt = 0;
-    float* stored = graph.messages;
-    const auto message = [&](int tap) {
-        const float* at = stored + tap * 3 * kLanes;
-        return Moments{{load(at), load(at + kLanes)}, load(at + 2 * kLanes)};
-    };
+    auto* messages = reinterpret_cast<Message*>(graph.messages);
     for (int row = 0; row < graph.rows; ++row) {
         for (int column = 0; column < graph.width; column += kLanes) {
             const size_t cell = size_t(row) * graph.width + column;
             const Floats open = load(graph.unknown + cell);
             Complexes pull = {};
             Floats precision = splat(1e-12f);
-            for (int tap = 0; tap < graph.taps; ++tap) {
-                Edge& edge = edges[tap] = locate(graph, row, column, tap);
-                if (start)
-                    continue;
-                const Moments own = message(tap);
-                const auto seen = [&](int plane) {
-                    return load(residuals.at(edge.row, plane) + edge.column);
-                };
-                const Floats power = norm(edge.gain);
-                const Floats weight = 1.f / max(seen(2) - power * own.variance(), splat(noise));
-                const Complexes cleaned = multiply_add(edge.gain, own.mean, {seen(0), seen(1)});
-                edge.pull = conj(edge.gain) * cleaned * weight;
-                edge.precision = power * weight;
-                pull = pull + edge.pull;
-                precision += edge.precision;
+            for (int tap = 0; tap < graph.taps && !start; ++tap) {
+                const auto [gain, target] = locate(graph, stride, row, column, tap);
+                const float* seen = residuals.values + target;
+                const Floats strength = norm(gain);
+                const Floats others = load(seen + 2 * stride) - strength * Message::value(messages[tap].variance);
+                const Floats weight = 1.f / max(others, splat(noise));
+                const Complexes cleaned = multiply_add(gain, messages[tap].mean(), {load(seen), load(seen + stride)});
+                evidence[tap] = {conj(gain) * cleaned * weight, strength * weight};
+                pull = pull + evidence[tap].pull;
+                precision += evidence[tap].precision;
             }
+            // Apart from the loop below, whose overlapping sums would hold up this long arithmetic.
             for (int tap = 0; tap < graph.taps; ++tap) {
-                const Edge& edge = edges[tap];
                 Moments sent = {{}, open};
                 if (!start) {
-                    const Moments old = message(tap);
-                    const Moments fresh =
-                        moments<Levels>(graph, pull - edge.pull, precision - edge.precision);
+                    const Complexes old = messages[tap].mean();
+                    const Floats old_energy = Message::value(messages[tap].variance) + norm(old);
+                    const Moments fresh = moments<Levels>(graph, pull - evidence[tap].pull, precision - evidence[tap].precision);
                     const Floats share = open * damping, rest = splat(1 - damping);
-                    sent = {fresh.mean * share + old.mean * rest,
-                            fresh.energy * share + old.energy * rest};
+                    sent = {fresh.mean * share + old * rest, fresh.energy * share + old_energy * rest};
                 }
-                float* at = stored + tap * 3 * kLanes;
-                store(at, sent.mean.re);
-                store(at + kLanes, sent.mean.im);
-                store(at + 2 * kLanes, sent.energy);
-                const Complexes arrives = edge.gain * sent.mean;
-                add_to(next.at(edge.row, 0) + edge.column, arrives.re);
-                add_to(next.at(edge.row, 1) + edge.column, arrives.im);
-                add_to(next.at(edge.row, 2) + edge.column, norm(edge.gain) * sent.variance());
+                messages[tap] = {Message::steps(sent.mean.re), Message::steps(sent.mean.im), Message::steps(sent.variance())};
             }
-            stored += size_t(graph.taps) * 3 * kLanes;
+            for (int tap = 0; tap < graph.taps; ++tap) {
+                const auto [gain, target] = locate(graph, stride, row, column, tap);
+                const Complexes arrives = gain * messages[tap].mean();
+                float* totals = next.values + target;
+                add_to(totals, arrives.re);
+                add_to(totals + stride, arrives.im);
+                add_to(totals + 2 * stride, norm(gain) * Message::value(messages[tap].variance));
+            }
+            messages += graph.taps;
             doubt += sum(open * moments<Levels>(graph, pull, precision).variance());
             const Floats variance = 1.f / precision;
             store(variances + cell, variance);

@@ -13,21 +13,41 @@ constexpr float kStepsPerLlr = 16;
 constexpr float kLargestInput = 511;
 constexpr std::int16_t kCertain = 2047;
 
-void load_beliefs(const ParityChecks& code, const float* llrs, const std::int32_t* sources,
-                  int words, Beliefs* totals, float* gathered) {
-    for (int bit = 0; bit < code.bits; ++bit)
+// Two entries before the LLRs, so that a source may also be one of the negative marks.
+const std::int16_t* quantise(const float* __restrict llrs, int count, Scratch& scratch) {
+    std::int16_t* __restrict steps = take<std::int16_t>(scratch, count + 2) + 2;
+    steps[kPunctured] = 0;
+    steps[kShortened] = kCertain;
+    for (int i = 0; i < count; i += kLanes) {
+        using Steps = std::int16_t __attribute__((vector_size(2 * kLanes)));
+        const Floats scaled = load(llrs + i, count - i) * kStepsPerLlr;
+        const Floats limited = min(max(scaled, splat(-kLargestInput)), splat(kLargestInput));
+        const Steps rounded = __builtin_convertvector(__builtin_convertvector(limited, Ints), Steps);
+        if (i + kLanes <= count)
+            __builtin_memcpy(steps + i, &rounded, sizeof rounded);
+        else
+            __builtin_memcpy(steps + i, &rounded, (count - i) * sizeof *steps);
+    }
+    return steps;
+}
+
+void load_beliefs(int bits, const std::int16_t* steps, const std::int32_t* sources, int codewords,
+                  int words, Beliefs* totals) {
+    for (int bit = 0; bit < bits; ++bit)
         totals[bit] = Beliefs{} + kCertain;
-    auto* lanes = reinterpret_cast<std::int16_t*>(totals);
-    for (int word = 0; word < words; ++word, sources += code.bits) {
-        for (int bit = 0; bit < code.bits; ++bit)
-            gathered[bit] = sources[bit] >= 0 ? llrs[sources[bit]] : 0;
-        for (int bit = 0; bit < code.bits; bit += kLanes) {
-            const Floats scaled = load(gathered + bit) * kStepsPerLlr;
-            store(gathered + bit, min(max(scaled, splat(-kLargestInput)), splat(kLargestInput)));
-        }
-        for (int bit = 0; bit < code.bits; ++bit)
-            if (sources[bit] != kShortened)
-                lanes[bit * kWords + word] = static_cast<std::int16_t>(gathered[bit]);
+    auto* __restrict lanes = reinterpret_cast<std::int16_t*>(totals);
+    for (int bit = 0; bit < bits; ++bit, sources += codewords, lanes += kWords)
+        for (int word = 0; word < words; ++word)
+            lanes[word] = steps[sources[word]];
+}
+
+void pack_bytes(const Beliefs* totals, int bytes, int words, std::uint8_t* message) {
+    for (int byte = 0; byte < bytes; ++byte) {
+        Beliefs packed{};
+        for (int bit = 0; bit < 8; ++bit)
+            packed += packed - (*totals++ >> 15);
+        for (int word = 0; word < words; ++word)
+            message[word * bytes + byte] = packed[word];
     }
 }
 
@@ -80,18 +100,19 @@ void iterate(const ParityChecks& code, Beliefs* totals, Beliefs* messages) {
 
 } // namespace
 
-int decode_ldpc(const ParityChecks& code, const float* llrs, const std::int32_t* sources,
+int decode_ldpc(const ParityChecks& code, const float* llrs, int llr_count, const std::int32_t* sources,
                 int codewords, int max_iterations, std::uint8_t* message) {
     const size_t edges = code.starts[code.checks];
     Scratch scratch;
     Beliefs* totals = take<Beliefs>(scratch, code.bits);
     Beliefs* messages = take<Beliefs>(scratch, edges);
-    float* gathered = scratch.zeros(round_up(code.bits, kLanes));
+    const std::int16_t* steps = quantise(llrs, llr_count, scratch);
+    const int bytes = code.message_bits / 8;
     int most = 0;
     bool decoded = true;
     for (int first = 0; first < codewords; first += kWords) {
         const int words = min(kWords, codewords - first);
-        load_beliefs(code, llrs, sources + size_t(first) * code.bits, words, totals, gathered);
+        load_beliefs(code.bits, steps, sources + first, codewords, words, totals);
         __builtin_memset(messages, 0, edges * sizeof(Beliefs));
         int iterations = 0;
         bool done;
@@ -101,10 +122,7 @@ int decode_ldpc(const ParityChecks& code, const float* llrs, const std::int32_t*
         }
         most = max(most, iterations);
         decoded &= done;
-        const int message_bits = code.message_bits;
-        for (int word = 0; word < words; ++word)
-            for (int bit = 0; bit < message_bits; ++bit)
-                *message++ = totals[bit][word] < 0;
+        pack_bytes(totals, bytes, words, message + size_t(first) * bytes);
     }
     return decoded ? most : -1;
 }

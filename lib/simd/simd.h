@@ -8,6 +8,10 @@
 #include "otfs_sbl/kernels.h"
 #include "otfs_sbl/scratch.h"
 
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
+
 namespace otfs_sbl::OTFS_SBL_ISA {
 
 #define OTFS_SBL_DECLARE(name) name##_fn name;
@@ -60,16 +64,24 @@ inline void store(float* to, Floats value) {
 inline Floats load(const float* from, int count) {
     if (count >= kLanes)
         return load(from);
+#ifdef __AVX512F__
+    return _mm512_maskz_loadu_ps((1u << count) - 1, from);
+#else
     float lanes[kLanes] = {};
     __builtin_memcpy(lanes, from, count * sizeof(float));
     return load(lanes);
+#endif
 }
 inline void store(float* to, Floats value, int count) {
     if (count >= kLanes)
         return store(to, value);
+#ifdef __AVX512F__
+    _mm512_mask_storeu_ps(to, (1u << count) - 1, value);
+#else
     float lanes[kLanes];
     store(lanes, value);
     __builtin_memcpy(to, lanes, count * sizeof(float));
+#endif
 }
 
 using Four = float __attribute__((vector_size(16)));

@@ -59,6 +59,7 @@ private:
     py::gil_scoped_release release_;
 };
 
+void bind_arrays(py::module_& module);
 void bind_detection(py::module_& module);
 void bind_estimation(py::module_& module);
 void bind_link(py::module_& module);

@@ -2,24 +2,12 @@
 
 #include "otfs_sbl/amp.h"
 #include "otfs_sbl/frame_channel.h"
-#include "otfs_sbl/zak.h"
 
 #include <optional>
 #include <utility>
 
 namespace otfs_sbl {
 namespace {
-
-Out<Complex> transform(const In<Complex>& grid, bool to_time) {
-    require(grid.ndim() == 2 && size_of(grid) > 0, "the grid must be two-dimensional");
-    Out<Complex> out({grid.shape(0), grid.shape(1)});
-    float* result = floats(out);
-    {
-        const Computing computing;
-        zak(floats(grid), grid.shape(0), grid.shape(1), to_time, result);
-    }
-    return out;
-}
 
 std::unique_ptr<FrameChannel> make_channel(const In<std::complex<double>>& gains,
                                            const In<int>& delays, const In<double>& dopplers,
@@ -142,7 +130,7 @@ public:
             require(delays.data()[tap] >= 0 && delays.data()[tap] < columns &&
                         shifts.data()[tap] >= 0 && shifts.data()[tap] < rows,
                     "a tap lies off the grid");
-        messages_.reset(new float[std::size_t(rows) * width * taps * 3]);
+        messages_.reset(new std::int16_t[std::size_t(rows) * width * taps * 3]);
         sums_.resize(std::size_t(rows) * 3 * columns);
         graph_ = {rows,
                   columns,
@@ -177,7 +165,7 @@ public:
 private:
     py::tuple inputs_;
     pass_edges_fn* pass_ = kernels().pass_edges; // the messages' layout is this kernel's own
-    std::unique_ptr<float[]> messages_;
+    std::unique_ptr<std::int16_t[]> messages_;
     std::vector<float> sums_;
     EdgeGraph graph_;
     bool started_ = false;
@@ -186,7 +174,6 @@ private:
 } // namespace
 
 void bind_detection(py::module_& module) {
-    module.def("zak", transform, py::arg("grid"), py::arg("to_time"));
     module.def("denoise", denoise);
     module.def("demap", demap);
     py::class_<FrameChannel>(module, "FrameChannel")

@@ -14,8 +14,8 @@ public:
         : starts_(starts.data(), starts.data() + starts.size()),
           variables_(variables.data(), variables.data() + variables.size()),
           sources_(sources.data(), sources.data() + sources.size()), llr_count_(llr_count) {
-        require(sources.ndim() == 2, "sources must be codewords by bits");
-        const int checks = size_of(starts) - 1, bits = sources.shape(1);
+        require(sources.ndim() == 2, "sources must be bits by codewords");
+        const int checks = size_of(starts) - 1, bits = sources.shape(0);
         require(checks > 0 && checks < bits && starts_[0] == 0 &&
                     starts_.back() == variables.size(),
                 "the checks do not match their edges");
@@ -33,12 +33,12 @@ public:
     py::tuple decode(const In<float>& llrs, int max_iterations) const {
         require(llrs.size() == llr_count_, "the LLRs must be one frame long");
         const int codewords = sources_.size() / code_.bits;
-        Out<std::uint8_t> message({codewords, code_.message_bits});
+        Out<std::uint8_t> message({codewords, code_.message_bits / 8});
         std::uint8_t* bits = message.mutable_data();
         int iterations;
         {
             const Computing computing;
-            iterations = kernels().decode_ldpc(code_, llrs.data(), sources_.data(), codewords,
+            iterations = kernels().decode_ldpc(code_, llrs.data(), llr_count_, sources_.data(), codewords,
                                                max_iterations, bits);
         }
         return py::make_tuple(message, iterations);

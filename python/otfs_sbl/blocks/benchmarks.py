@@ -19,6 +19,7 @@ from .running import running
 from .transmit import transmitter
 
 _ITEM = gr.sizeof_gr_complex
+_SOURCE_BUFFER = 2**18  # for both receivers, so that little of the time is the source's
 _OFDM_PACKET, _OFDM_PACKETS, _OFDM_SNR_DB = 500, 100, 25  # much longer packets overrun its buffers
 
 
@@ -29,7 +30,10 @@ def _replay(bursts: Sequence[Array], passes: int) -> Iterator[tuple[Any, Any]]:
             file.write(burst.data)
         file.flush()
         length = passes * sum(map(len, bursts))
-        yield blocks.file_source(_ITEM, file.name, True), blocks.head(_ITEM, length)
+        source = blocks.file_source(_ITEM, file.name, True), blocks.head(_ITEM, length)
+        for block in source:
+            block.set_min_output_buffer(0, _SOURCE_BUFFER)
+        yield source
 
 
 def _run(graph: gr.top_block, watched: Sequence[Any]) -> tuple[float, float]:

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _kernels
+
 Array = NDArray[Any]
 
 
 def power(values: Array) -> Array:
+    if values.dtype == np.complex64:
+        return _kernels.power(values)
     return np.square(values.real) + np.square(values.imag)
 
 

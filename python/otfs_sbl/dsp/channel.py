@@ -46,7 +46,7 @@ class Channel:
 
     def on_taps(self, config: FrameConfig) -> "Channel":
         """The same channel with whole delays."""
-        if not np.any(self.delays % 1):
+        if not (self.delays % 1).any():
             return self
         gains, delays, dopplers = [], [], []
         for delay, chosen, taps, weights in self._by_delay():

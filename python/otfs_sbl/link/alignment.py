@@ -6,12 +6,13 @@ phase, and the clock offset. Nothing is carried from burst to burst, so a retune
 samples costs no later burst, and bursts can be aligned in parallel.
 """
 
+import cmath
+import itertools
 import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
 from .. import _kernels
 from ..dsp.arrays import Array, power
@@ -48,16 +49,22 @@ class Aligner:
         top = layout.pilot_row - config.k_max - self._row_reach
         self._rows = np.arange(top, top + self._height + 2 * self._row_reach) % config.n
         first = self._waveform.body_start + layout.pilot_column - config.l_max
-        self._starts = (2.0 * (first + config.m * np.arange(config.n)) + [[0], [1]]).ravel()
+        self._starts = (2.0 * (first + config.m * np.arange(config.n)[:, None]) + [0, 1]).ravel()
 
         size = 1 << (2 * self._width - 1).bit_length()
-        self._frequencies = scipy.fft.fftfreq(max(size, 32), 0.5)  # cycles a symbol
+        self._frequencies = np.fft.fftfreq(max(size, 32), 0.5)  # cycles a symbol
         self._in_band = np.flatnonzero((abs(self._frequencies) < 0.5) & (self._frequencies != 0))
-        self._roll_off = np.flatnonzero(abs(self._frequencies - 0.5) <= ROLL_OFF / 2)
+        band = self._frequencies[self._in_band]
+        halves = np.array([band > 0, band < 0])
+        self._half_band_weights = np.vstack((halves, halves * band)).T.astype(np.float32)
+        edge = np.flatnonzero(abs(self._frequencies - 0.5) <= ROLL_OFF / 2)
+        self._upper_roll_off = slice(edge[0], edge[-1] + 1)
+        aliased = edge + len(self._frequencies) // 2
+        self._lower_roll_off = slice(aliased[0], aliased[-1] + 1)
         self._times = 1 << self._height.bit_length()
         # Longer lags say more, until the largest clock offset would wrap their phase.
         longest = min(0.6, 0.7 / (MAX_CLOCK_OFFSET * config.cells))
-        self._lags = np.arange(1, max(int(longest * self._times), 1) + 1)
+        self._lags = np.arange(1, max(int(longest * self._times), 1) + 1, dtype=np.float32)
 
     def align(self, burst: Burst) -> AlignedFrame:
         config, samples = self._config, burst.samples
@@ -71,12 +78,12 @@ class Aligner:
             return _kernels.sample_symbols(samples, bank, dc, gain, omega, step, starts, count)
 
         strips = sample(burst.frequency, 2, self._starts, self._width + config.l_max)
-        strips = scipy.fft.fft(strips.reshape(2, config.n, -1), axis=1, norm="ortho")
-        survey = strips.take(self._rows, axis=1)  # [half symbol, row, column]
+        survey = _kernels.zak(strips.reshape(config.n, -1), False).take(self._rows, axis=0)
+        survey = survey.reshape(len(self._rows), 2, -1)  # [row, half symbol, column]
         row, column = self._best_window(survey)
-        window = survey[:, row : row + self._height, column : column + self._width]
-        interleaved = window.transpose(1, 2, 0).reshape(self._height, -1)
-        spectra = scipy.fft.fft(interleaved, len(self._frequencies))
+        window = survey[row : row + self._height, :, column : column + self._width]
+        by_half_symbol = window.T.reshape(-1, self._height)
+        spectra = _kernels.zak(by_half_symbol, False, len(self._frequencies))  # [frequency, row]
 
         drift = self._clock_offset(spectra)
         delay = column - config.l_max + self._sampling_phase(spectra)
@@ -87,29 +94,31 @@ class Aligner:
 
     def _best_window(self, survey: Array) -> tuple[int, int]:
         strength = power(survey)
-        paths = np.maximum(np.maximum(strength[0], strength[1]) - np.float32(_PATH_THRESHOLD), 0)
+        paths = np.maximum(strength[:, 0], strength[:, 1])
+        paths -= _PATH_THRESHOLD
+        paths *= paths > 0
         row = _middle_of_best(paths.sum(axis=1), self._height)
         return row, _middle_of_best(paths[row : row + self._height].sum(axis=0), self._width)
 
     def _sampling_phase(self, spectra: Array) -> float:
         """The delay, within half a symbol, at which the two roll-offs alias in phase."""
-        upper, lower = self._roll_off, self._roll_off + len(self._frequencies) // 2
-        line = np.vdot(spectra.take(upper, axis=1), spectra.take(lower, axis=1))
-        return float(np.angle(line)) / (2 * math.pi)
+        line = np.vdot(spectra[self._upper_roll_off], spectra[self._lower_roll_off])
+        return cmath.phase(line) / (2 * math.pi)
 
     def _clock_offset(self, spectra: Array) -> float:
         """A clock offset is a Doppler that grows with frequency, so the band's halves differ."""
-        in_time = scipy.fft.ifft(spectra.T.take(self._in_band, axis=0), self._times)
-        dopplers = power(scipy.fft.fft(in_time, 2 * self._times))
-        dopplers = dopplers.reshape(2, -1, 2 * self._times)  # [upper or lower, frequency, Doppler]
-        levels = dopplers.sum(axis=2) + 1e-20
-        centres = (levels * self._frequencies[self._in_band].reshape(2, -1)).sum(1) / levels.sum(1)
-        upper, lower = scipy.fft.ifft(dopplers.sum(axis=1)).take(self._lags, axis=1)
-        turned = lower * upper.conj()
-        weights = abs(turned) * self._lags + 1e-20
-        slope = float(weights @ np.angle(turned) / (weights @ self._lags))
+        in_time = _kernels.zak(spectra.take(self._in_band, axis=0).T, True, self._times)
+        dopplers = power(_kernels.zak(in_time, False, 2 * self._times))  # [Doppler, frequency]
+        # Each half's autocorrelation in time, and at lag 0 its power and its first moment.
+        halves = _kernels.zak(dopplers @ self._half_band_weights, True)
+        upper, lower, upper_moment, lower_moment = (halves[0].real + 1e-20).tolist()
+        turned = halves[1 : len(self._lags) + 1, 1] * halves[1 : len(self._lags) + 1, 0].conj()
+        weights = abs(turned) * self._lags
+        phases = np.arctan2(turned.imag, turned.real)
+        slope = float(weights.dot(phases)) / (float(weights.dot(self._lags)) + 1e-20)
+        separation = max(upper_moment / upper - lower_moment / lower, 0.01)
         symbols_per_lag = self._config.cells / self._times
-        drift = slope / (2 * math.pi * symbols_per_lag * float(centres[0] - centres[1]))
+        drift = slope / (2 * math.pi * symbols_per_lag * separation)
         return min(max(drift, -MAX_CLOCK_OFFSET), MAX_CLOCK_OFFSET)
 
 
@@ -118,6 +127,8 @@ aligner_of = lru_cache(maxsize=16)(Aligner)
 
 def _middle_of_best(profile: Array, size: int) -> int:
     """Where to start a window of `size` so that it holds the most, with equal room either side."""
-    held = np.convolve(profile, np.ones(size, np.float32), "valid")
-    best = (held >= held.max() - _PLATEAU).nonzero()[0]
-    return int(best[len(best) // 2])
+    totals = [0.0, *itertools.accumulate(profile.tolist())]
+    held = [after - before for before, after in zip(totals, totals[size:], strict=False)]
+    enough = max(held) - _PLATEAU
+    best = [start for start, amount in enumerate(held) if amount >= enough]
+    return best[len(best) // 2]

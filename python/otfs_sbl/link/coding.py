@@ -6,13 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from ..dsp.arrays import Array
-from ..dsp.checks import check_name
 from ..dsp.constellation import CONSTELLATIONS
 from ..dsp.detectors import Detection
 from ..dsp.frame import FrameConfig
 from ..dsp.whitening import prbs_bytes
 from .header import HEADER_CELLS, MAX_LENGTH, Header
-from .ldpc import CODE_RATES, LEAST_BITS, FrameCode, frame_code
+from .ldpc import LEAST_BITS, FrameCode
 
 CRC_BYTES = 4
 _SCRAMBLER_STEP = 1021
@@ -30,11 +29,13 @@ class FrameCodec:
         self._header_cells = np.arange(HEADER_CELLS) * symbols // HEADER_CELLS
         self._is_payload = np.ones(symbols, bool)
         self._is_payload[self._header_cells] = False
+        self._codes: dict[tuple[str, str], FrameCode] = {}
 
     def _code(self, constellation: str, code_rate: str) -> FrameCode:
-        check_name("code rate", code_rate, CODE_RATES)
-        cells = len(self._is_payload) - HEADER_CELLS
-        return frame_code(cells * CONSTELLATIONS[constellation].bits, code_rate)
+        if (constellation, code_rate) not in self._codes:
+            usable = np.repeat(self._is_payload, CONSTELLATIONS[constellation].bits)
+            self._codes[constellation, code_rate] = FrameCode(usable, code_rate)
+        return self._codes[constellation, code_rate]
 
     def capacity(self, constellation: str, code_rate: str) -> int:
         """Payload bytes in a frame."""
@@ -44,10 +45,8 @@ class FrameCodec:
         code = self._code(header.constellation, header.code_rate)
         padded = payload.ljust(code.message_bytes - CRC_BYTES, b"\0")
         message = np.frombuffer(padded + _check(header, padded), np.uint8)
-        symbols = np.empty(len(self._is_payload), np.complex64)
+        symbols = CONSTELLATIONS[header.constellation].map(code.encode(_scramble(message, header)))
         symbols[self._header_cells] = header.to_symbols()
-        coded = code.encode(_scramble(message, header))
-        symbols[self._is_payload] = CONSTELLATIONS[header.constellation].map(coded)
         return symbols
 
     def decode_header(self, detection: Detection) -> Header | None:
@@ -58,11 +57,7 @@ class FrameCodec:
 
     def decode(self, header: Header, detection: Detection) -> tuple[bytes, bool]:
         """The payload as decoded, and whether its CRC is right."""
-        variance = detection.variance
-        llrs = CONSTELLATIONS[header.constellation].llrs(
-            self.payload_symbols(detection.symbols),
-            self.payload_symbols(np.asarray(variance)) if np.ndim(variance) else variance,
-        )
+        llrs = CONSTELLATIONS[header.constellation].llrs(detection.symbols, detection.variance)
         code = self._code(header.constellation, header.code_rate)
         message = _scramble(code.decode(llrs), header).tobytes()
         padded, check = message[:-CRC_BYTES], message[-CRC_BYTES:]

@@ -2,7 +2,7 @@
 
 import math
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
@@ -89,13 +89,14 @@ mother_code = cache(MotherCode)
 
 
 class FrameCode:
-    """As many codewords as cover `coded_bits`, shortened, punctured and interleaved to fit."""
+    """As many codewords as cover the `usable` bits of a frame, cut and interleaved to fit."""
 
-    def __init__(self, coded_bits: int, rate: str) -> None:
+    def __init__(self, usable: Array, rate: str) -> None:
         self._mother = mother = mother_code(rate)
-        self.message_bytes = int(coded_bits * Fraction(rate)) // 8
-        words = math.ceil(coded_bits / LENGTH)
-        message_bits = _shares(8 * self.message_bytes, words)
+        coded_bits = int(np.count_nonzero(usable))
+        words, most_bytes = math.ceil(coded_bits / LENGTH), mother.message_bits // 8
+        self.message_bytes = min(int(coded_bits * Fraction(rate)) // 8, words * most_bytes)
+        message_bits = 8 * _shares(self.message_bytes, words)
         parity_bits = _shares(coded_bits - 8 * self.message_bytes, words)
 
         # Puncturing evenly along the staircase leaves each missing bit with known neighbours.
@@ -108,27 +109,24 @@ class FrameCode:
             word[staircase[np.arange(parity) * len(staircase) // parity]] = 0
         sent = sources == 0
         places = np.arange(np.count_nonzero(sent)) * interleaver_stride(coded_bits) % coded_bits
-        sources[sent] = places
+        sources[sent] = places = np.flatnonzero(usable)[places]
 
-        self._is_message = sent[:, : mother.message_bits]
+        self._is_message = sent[:, : 8 * most_bytes : 8]
         # Rounding to whole bytes can leave a few places over. They repeat the first bit.
-        self._bit_at = np.zeros(coded_bits, np.intp)
+        self._bit_at = np.zeros(len(usable), np.intp)
         self._bit_at[places] = np.arange(sent.size).reshape(LENGTH, words).T[sent]
-        self._decoder = _kernels.LdpcDecoder(mother.starts, mother.variables, sources, coded_bits)
+        self._decoder = _kernels.LdpcDecoder(mother.starts, mother.variables, sources.T, len(usable))
 
     def encode(self, message: Array) -> Array:
-        """`message_bytes` bytes to the frame's coded bits."""
+        """`message_bytes` bytes to all the frame's bits. Those that are not usable mean nothing."""
         padded = np.zeros(self._is_message.shape, np.uint8)
-        padded[self._is_message] = np.unpackbits(message)
-        return self._mother.encode(padded.T).take(self._bit_at)
+        padded[self._is_message] = message
+        bits = np.unpackbits(padded, axis=1, count=self._mother.message_bits)
+        return self._mother.encode(bits.T).take(self._bit_at)
 
     def decode(self, llrs: Array) -> Array:
         """The most likely bytes, whether or not they satisfy the code."""
-        bits, _ = self._decoder.decode(llrs, MAX_ITERATIONS)
-        return np.packbits(bits[self._is_message])
-
-
-frame_code = lru_cache(maxsize=16)(FrameCode)
+        return self._decoder.decode(llrs, MAX_ITERATIONS)[0][self._is_message]
 
 
 def interleaver_stride(size: int) -> int:

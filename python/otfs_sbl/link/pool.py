@@ -68,9 +68,10 @@ def serve(socket_descriptor: int, memory_descriptor: int) -> None:
             except Exception as error:
                 parent.send(str(error) if isinstance(error, ValueError) else describe(error))
                 continue
-            grid, symbols = _results_in(slots[slot], config)
-            grid[:], symbols[:] = frame.grid, frame.symbols
-            parent.send(vars(frame) | {"grid": None, "symbols": None})
+            if thorough:
+                grid, symbols = _results_in(slots[slot], config)
+                grid[:], symbols[:] = frame.grid, frame.symbols
+            parent.send(vars(frame) | dict.fromkeys(("grid", "symbols"), ()))
     except (EOFError, ConnectionError):
         pass
 
@@ -106,7 +107,9 @@ class _Worker:
 
 
 class DecoderPool:
-    """`deliver` runs on a thread of the pool's, and a frame's arrays last only as long as it does.
+    """`deliver` runs on a thread of the pool's.
+
+    Only a thorough frame has its grid and symbols, and only until `deliver` returns.
 
     A callable of the user's cannot be sent to another process, so `decoder` runs those on that
     thread too. The first exception is raised by the next call.
@@ -191,7 +194,8 @@ class DecoderPool:
         if isinstance(fields, str):
             raise ValueError(fields)
         frame = ReceivedFrame(**fields)
-        frame.grid, frame.symbols = _results_in(self._slots[slot], self._decoder.config)
+        if frame._thorough:
+            frame.grid, frame.symbols = _results_in(self._slots[slot], self._decoder.config)
         return frame
 
 

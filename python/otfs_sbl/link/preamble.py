@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
 from .. import _kernels
 from ..dsp.arrays import Array, power, round_up
@@ -40,9 +39,9 @@ class PreambleFinder:
         template = waveform.shape(waveform.preamble[:chirp_length])
         template -= template.mean()  # blind to DC
         self._cell = 2 * chirp_length
-        self.block = scipy.fft.next_fast_len(8 * self._cell)
+        self.block = 8 * self._cell
         self.hop = 6 * self._cell
-        self._spectrum = scipy.fft.fft(template / np.linalg.norm(template), self.block).conj()
+        self._spectrum = np.fft.fft(template / np.linalg.norm(template), self.block).conj().astype("c8")
 
         self._piece = 2 ** int(math.log2(0.25 / self.max_offset))
         reach = config.l_max + math.ceil(self.max_offset * chirp_length)
@@ -57,17 +56,9 @@ class PreambleFinder:
 
     def candidates(self, samples: Array) -> list[int]:
         """Chirps that start in the hops of `samples`: a whole number, plus one block's overlap."""
-        blocks = np.lib.stride_tricks.sliding_window_view(samples, self.block)[:: self.hop]
-        spectra = scipy.fft.fft(blocks)
-        spectra *= self._spectrum
-        matches = scipy.fft.ifft(spectra, overwrite_x=True)[:, : self.hop]
-        cells = power(matches).reshape(-1, self._cell)
+        places, heights = _kernels.correlation_peaks(samples, self._spectrum, self.hop, self._cell)
         # Against the local mean, a tone or a wideband signal is no more a chirp than noise is.
-        peaked = cells.max(axis=1) * (self._cell / _CANDIDATE_THRESHOLD) > cells.sum(axis=1)
-        return [
-            int(cell * self._cell + cells[cell].argmax()) + PULSE_TAPS // 2
-            for cell in np.flatnonzero(peaked)
-        ]
+        return [place + PULSE_TAPS // 2 for place in places[heights > _CANDIDATE_THRESHOLD].tolist()]
 
     def confirm(self, samples: Array, position: int) -> Sighting | None:
         first, length = position - self._lags, self._half
@@ -80,10 +71,10 @@ class PreambleFinder:
         variance = energy / len(symbols) - abs(mean) ** 2
         if variance <= 1e-6 * abs(mean) ** 2:
             return None
-        symbols -= np.complex64(mean)
-        symbols *= np.float32(1 / math.sqrt(variance * length))
+        symbols -= mean
+        symbols *= math.sqrt(self._bins / (variance * length))
         sums = _kernels.correlate_pieces(symbols, self._reference, self._lags)
-        matches = power(scipy.fft.fft(sums, self._bins, axis=0).take(self._searched, axis=0))
+        matches = power(_kernels.zak(sums, False, self._bins).take(self._searched, axis=0))
         row, lag = divmod(int(matches[1:-1].argmax()), self._lags)
         below, peak, above = matches[row : row + 3, lag].tolist()
         if not peak > _CONFIRM_THRESHOLD:

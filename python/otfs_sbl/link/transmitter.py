@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator
 
 from ..dsp.arrays import Array
+from ..dsp.checks import check_name
 from ..dsp.frame import PRESETS, FrameConfig
 from ..dsp.modulation import modulate_frame
 from .coding import codec_of
 from .header import SEQUENCES, Header
-from .ldpc import DEFAULT_CODE_RATE
+from .ldpc import CODE_RATES, DEFAULT_CODE_RATE
 from .packets import MAX_PACKET, SEGMENT_HEADER, Packer
 from .waveform import waveform_of
 
@@ -17,6 +18,7 @@ class Transmitter:
 
     def __init__(self, config: FrameConfig, code_rate: str = DEFAULT_CODE_RATE) -> None:
         self.config, self.code_rate = config, code_rate
+        check_name("code rate", code_rate, CODE_RATES)
         self._codec, self.waveform = codec_of(config), waveform_of(config)
         self.queue = Packer(self._codec.capacity(config.constellation, code_rate))
         self.frames = 0

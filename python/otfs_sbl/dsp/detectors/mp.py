@@ -11,7 +11,7 @@ from ..estimators.pilot_model import doppler_response
 from ..modulation import demodulate, modulate
 from .problem import Detection, Problem
 
-MAX_EDGES = 2**25  # 400 MB of messages; weaker taps beyond it count as noise
+MAX_EDGES = 2**25  # 200 MB of messages; weaker taps beyond it count as noise
 MAX_ITERATIONS = 30
 DAMPING = 0.7
 _PATIENCE = 3

@@ -8,6 +8,7 @@
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,12 +32,12 @@ _BLOCK_SWEEPS = 8
 def estimate_off_grid(grid: Array, config: FrameConfig, settings: SolverSettings) -> Channel:
     coarse, model = pilot_model_of(config), ray_model_of(config)
     y = coarse.cut(grid).astype(complex).ravel()
-    level = float(power(y).sum()) / y.size
+    level = float(np.vdot(y, y).real) / y.size
     if level == 0 or len(model.rows) < 3:
         return estimate_on_grid(grid, config, "ifsbl-t", settings)
     start = solve_window(coarse, y, "ifsbl-t", settings)
 
-    fit = _RayFit(model, model.observe(grid) / math.sqrt(level))
+    fit = _RayFit(model, model.observe(grid) * (1 / math.sqrt(level)))
     if config.pilot_columns > 1:
         fit.start_from(coarse, start.taps * math.sqrt(config.pilot_energy / level))
     fit.refine(_near_support(model, coarse, start), start.noise_variance / level)
@@ -58,16 +59,21 @@ def estimate_off_grid(grid: Array, config: FrameConfig, settings: SolverSettings
 
 def _near_support(model: RayModel, coarse: PilotModel, start: SparseResult) -> Array:
     """[delay, candidate]: whether IFSBL-T kept the nearest tap."""
-    rows = coarse.tap_shape[0]
-    nearest = (model.candidates + (rows / 2 - model.zero)).astype(int)
-    return start.support.reshape(coarse.tap_shape).take(nearest, axis=0, mode="clip").T
+    return start.support.take(_nearest_taps(model, coarse))
 
 
-def _quiet_mean(levels: Array, tested: Array, samples: int) -> float:
+@lru_cache(maxsize=16)
+def _nearest_taps(model: RayModel, coarse: PilotModel) -> Array:
+    rows, delays = coarse.tap_shape
+    nearest = (model.candidates + (rows / 2 - model.zero)).astype(int).clip(0, rows - 1)
+    return np.asarray(nearest * delays + np.arange(delays)[:, None])
+
+
+def _quiet_mean(levels: list[float], tested: list[float], samples: int) -> float:
     """The mean level of the columns whose `tested` level is no more than noise would give."""
-    quartile = np.sort(levels)[len(levels) // 4]
-    quiet = levels[np.minimum(tested, levels) <= quartile * (1 + 5 / math.sqrt(samples))]
-    return max(float(quiet.sum()) / len(quiet), _NOISE_FLOOR)
+    bar = sorted(levels)[len(levels) // 4] * (1 + 5 / math.sqrt(samples))
+    quiet = [level for level, test in zip(levels, tested, strict=True) if level <= bar or test <= bar]
+    return max(sum(quiet) / len(quiet), _NOISE_FLOOR)
 
 
 class _RayFit:
@@ -91,54 +97,46 @@ class _RayFit:
 
     def refine(self, allowed: Array, noise: float) -> None:
         if self._stride == 1:
-            self._residual = self._fit(slice(None), self._window, allowed, noise)
-            return
+            fit = self._counts, self._positions, self._gains
+            self._residual = self._fit_rays(self._window, allowed, noise, *fit)
+        else:
+            self._refine_block(allowed, noise)
+        residual, rows = self._residual, len(self._model.rows)
+        freedom = [max(rows - _RAY_FREEDOM * count, 1) for count in self._counts.tolist()]
+        energies = power(residual).sum(axis=1).tolist()
+        self._levels = [energy / left for energy, left in zip(energies, freedom, strict=True)]
+        # Leaked data alternates smoothly down a turned column, so neighbours' sums cancel it.
+        energies = power(residual[:, 1:] + residual[:, :-1]).sum(axis=1).tolist()
+        self._rough_levels = [
+            energy / (2 * max(left - 1, 1)) for energy, left in zip(energies, freedom, strict=True)
+        ]
+
+    def _refine_block(self, allowed: Array, noise: float) -> None:
         # A block pilot couples neighbouring delays: take in turn the sets that do not overlap.
         smear = self._model.smear
         for first in range(min(self._stride, len(self._counts))):
             chosen = slice(first, None, self._stride)
             left = smear[:, chosen].T @ (self._window - smear @ self._explained)
             target = self._explained[chosen] + left
-            self._explained[chosen] = target - self._fit(chosen, target, allowed, noise)
+            whole = self._counts, self._positions, self._gains
+            fit = [array[chosen].copy() for array in whole]
+            self._explained[chosen] = target - self._fit_rays(target, allowed[chosen], noise, *fit)
+            self._counts[chosen], self._positions[chosen], self._gains[chosen] = fit
         self._residual = smear.T @ (self._window - smear @ self._explained)
 
-    def _fit(self, chosen: slice, target: Array, allowed: Array, noise: float) -> Array:
-        model, whole = self._model, (self._counts, self._positions, self._gains)
-        counts, positions, gains = (array[chosen].copy() for array in whole)
-        residual = _kernels.fit_rays(
-            model.shapes,
-            model.search,
-            model.candidates,
-            *model.limits,
-            target,
-            allowed[chosen],
-            noise,
-            _RAY_THRESHOLD * noise,
-            model.max_rays,
-            counts,
-            positions,
-            gains,
-        )
-        self._counts[chosen], self._positions[chosen] = counts, positions
-        self._gains[chosen] = gains
-        return residual
-
-    def _freedom_left(self) -> Array:
-        return np.maximum(len(self._model.rows) - _RAY_FREEDOM * self._counts, 1)
+    def _fit_rays(self, target: Array, allowed: Array, noise: float, *fit: Array) -> Array:
+        """Updates `fit`, the counts, positions and gains, and returns what is left of `target`."""
+        model = self._model
+        atoms = model.shapes, model.search, model.candidates, *model.limits
+        threshold = _RAY_THRESHOLD * noise
+        return _kernels.fit_rays(*atoms, target, allowed, noise, threshold, model.max_rays, *fit)
 
     def residual_level(self) -> float:
         """Noise, plus the data that a fractional Doppler leaks across the guard."""
-        levels = power(self._residual).sum(axis=1) / self._freedom_left()
-        return _quiet_mean(levels, self._rough_levels(), len(self._model.rows))
-
-    def _rough_levels(self) -> Array:
-        # Leaked data alternates smoothly down a turned column, so neighbours' sums cancel it.
-        sums = self._residual[:, 1:] + self._residual[:, :-1]
-        return np.asarray(power(sums).sum(axis=1) / (2 * np.maximum(self._freedom_left() - 1, 1)))
+        return _quiet_mean(self._levels, self._rough_levels, len(self._model.rows))
 
     def noise_level(self) -> float:
-        levels = self._rough_levels()
-        return _quiet_mean(levels, levels, len(self._model.rows) // 2)
+        return _quiet_mean(self._rough_levels, self._rough_levels, len(self._model.rows) // 2)
 
     def paths(self, noise: float) -> tuple[Array, Array, Array, float]:
         """Gains, delays and positions, and the degrees of freedom spent on them."""
@@ -147,11 +145,10 @@ class _RayFit:
         gains, delays, positions = self._gains[used], used.nonzero()[0], self._positions[used]
         freedom = _RAY_FREEDOM * len(gains)
 
-        levels = self._rough_levels()
-        diffuse = (
-            levels > noise * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
-        ).nonzero()[0]
-        if len(diffuse):
+        bar = noise * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
+        if max(self._rough_levels) > bar:
+            levels = np.array(self._rough_levels)
+            diffuse = np.flatnonzero(levels > bar)
             left, values, right = model.diffuse_modes
             excess = (levels[diffuse] - noise)[:, None]
             weights = excess * values / (excess * values**2 + noise)

@@ -31,7 +31,7 @@ class RayModel(PilotWindow):
         self.max_rays = max(1, min(_kernels.MAX_RAYS, size // 3))
         # Over a block's few columns, a row's own Doppler is close enough to that of its rays.
         turn = np.exp(-2j * np.pi * np.outer(self.columns, self.rows) / config.cells)
-        self._turn = turn * centring_phase(self.rows, config.n)
+        self._turn = (turn * centring_phase(self.rows, config.n)).astype(np.complex64)
 
         phases = np.arange(_kernels.ATOM_PHASES + 1) / _kernels.ATOM_PHASES
         offsets = np.arange(2 * size + _kernels.MAX_LANES) - size

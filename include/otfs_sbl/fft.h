@@ -1,0 +1,12 @@
+#pragma once
+
+namespace otfs_sbl {
+
+enum class Direction { forward, backward };
+
+// Unscaled FFTW transforms down the columns of interleaved values, whose rows are `stride` values
+// apart. `in` may be `out`, and both come from a Scratch. Plans are made once and kept.
+void transform_columns(float* in, int rows, int columns, int stride, Direction direction,
+                       float* out);
+
+} // namespace otfs_sbl

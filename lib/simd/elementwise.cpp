@@ -1,0 +1,73 @@
+#include "simd.h"
+
+namespace otfs_sbl::OTFS_SBL_ISA {
+
+void split(const float* __restrict interleaved, int count, float scale, Planar out) {
+    float* __restrict re = out.re;
+    float* __restrict im = out.im;
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+        re[i] = scale * interleaved[2 * i];
+        im[i] = scale * interleaved[2 * i + 1];
+    }
+}
+
+void merge(Planar in, int count, float scale, float* __restrict interleaved) {
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+        interleaved[2 * i] = scale * in.re[i];
+        interleaved[2 * i + 1] = scale * in.im[i];
+    }
+}
+
+void scale(const float* __restrict in, int count, float factor, float* __restrict out) {
+    for (std::ptrdiff_t i = 0; i < count; ++i)
+        out[i] = factor * in[i];
+}
+
+void power(const float* __restrict in, int count, float* __restrict powers) {
+    for (std::ptrdiff_t i = 0; i < count; ++i)
+        powers[i] = in[2 * i] * in[2 * i] + in[2 * i + 1] * in[2 * i + 1];
+}
+
+void multiply(const float* __restrict factor, int count, float* __restrict product) {
+    for (std::ptrdiff_t i = 0; i < 2 * std::ptrdiff_t(count); i += 2) {
+        const float re = product[i], im = product[i + 1];
+        product[i] = re * factor[i] - im * factor[i + 1];
+        product[i + 1] = re * factor[i + 1] + im * factor[i];
+    }
+}
+
+Peak find_peak(const float* values, int count) {
+    Floats best{}, total{};
+    Ints places{};
+    for (int i = 0; i < count; i += kLanes) {
+        const Floats value = load(values + i, count - i);
+        places = value > best ? Ints{} + i : places;
+        best = max(value, best);
+        total += value;
+    }
+    Peak peak = {0, 0, sum(total)};
+    for (int lane = 0; lane < kLanes; ++lane) {
+        const int place = places[lane] + lane;
+        if (best[lane] > peak.value || (best[lane] == peak.value && place < peak.place))
+            peak.place = place, peak.value = best[lane];
+    }
+    return peak;
+}
+
+double combine(int count, float a, const float* x, float b, const float* y, float c,
+               float* total) {
+    Floats energy{};
+    const auto step = [&](int i, int left) {
+        const Floats value = a * load(x + i, left) + b * load(y + i, left) + c * load(total + i, left);
+        store(total + i, value, left);
+        energy += value * value;
+    };
+    int i = 0;
+    for (; i + kLanes <= count; i += kLanes)
+        step(i, kLanes);
+    if (i < count)
+        step(i, count - i);
+    return sum(energy);
+}
+
+} // namespace otfs_sbl::OTFS_SBL_ISA
