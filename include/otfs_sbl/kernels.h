@@ -88,16 +88,16 @@ using demap_fn = void(const float* observed, int count, Axis axis, const float* 
 // ---- Edge-wise message passing
 
 struct EdgeGraph {
-    int rows, columns, width;   // width: columns, padded
-    int taps;                   // edges for each cell
-    const int* delays;          // [taps], each below `columns`
-    const int* shifts;          // [taps], in 0..rows-1
-    const float* coefficients;  // [taps][re, im][width], by the sender's column
-    const float* wrap;          // [rows] interleaved: extra phase when an edge wraps in delay
-    const float* unknown;       // [rows][width]: 1 on data cells
-    const float* received;      // [rows][columns] interleaved, pilot removed
-    std::int16_t* messages;            // [rows * width * taps * 3]: mean and variance on every edge
-    float* sums;                // [rows][3][columns]: mean and variance at each observation
+    int rows, columns, width;  // width: columns, padded
+    int taps;                  // edges for each cell
+    const int* delays;         // [taps], each below `columns`
+    const int* shifts;         // [taps], in 0..rows-1
+    const float* coefficients; // [taps][re, im][width], by the sender's column
+    const float* wrap;         // [rows] interleaved: extra phase when an edge wraps in delay
+    const float* unknown;      // [rows][width]: 1 on data cells
+    const float* received;     // [rows][columns] interleaved, pilot removed
+    std::int16_t* messages;    // [rows * width * taps * 3]: mean and variance on every edge
+    float* sums;               // [rows][3][columns]: mean and variance at each observation
     Axis axis;
     bool real_symbols;
 };
@@ -113,7 +113,7 @@ enum class ThresholdRule { none, literal, repaired };
 
 struct IfsblSettings {
     ThresholdRule rule;
-    float shrink, tolerance, hyperprior;
+    float shrink, tolerance, hyperprior, scepticism;
     int max_iterations;
 };
 
@@ -204,9 +204,11 @@ using correlate_pieces_fn = void(const float* samples, const float* reference, i
                                  int piece_length, int lags, float* out);
 
 #define OTFS_SBL_KERNELS(X)                                                                        \
-    X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(combine) X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise)          \
-    X(demap) X(pass_edges) X(ifsbl_identity) X(fit_rays) X(decode_ldpc) X(shape_pulses)            \
-    X(sample_symbols) X(resample) X(measure_samples) X(correlate_pieces)
+    X(split)                                                                                       \
+    X(merge) X(scale) X(power) X(multiply) X(find_peak) X(combine) X(add_path) X(filter)           \
+        X(spectral_moments) X(solve_ridge) X(denoise) X(demap) X(pass_edges) X(ifsbl_identity)     \
+            X(fit_rays) X(decode_ldpc) X(shape_pulses) X(sample_symbols) X(resample)               \
+                X(measure_samples) X(correlate_pieces)
 
 struct Kernels {
     const char* instruction_set;

@@ -45,8 +45,8 @@ DenoiseSums denoise(const float* observed, const float* unknown, const float* kn
     });
 }
 
-void demap(const float* observed, int count, Axis axis, const float* variance,
-           bool shared_variance, float* llrs) {
+void demap(const float* observed, int count, Axis axis, const float* variance, bool shared_variance,
+           float* llrs) {
     with_levels(axis, [=](auto levels) {
         constexpr int kLevels = decltype(levels)::value, kBits = kLevels == 8 ? 3 : kLevels / 2;
         for (int i = 0; i < count; i += kLanes) {

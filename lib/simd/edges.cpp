@@ -31,7 +31,15 @@ struct Message {
     Steps re, im, variance;
 
     static Floats value(Steps steps) {
-        return __builtin_convertvector(__builtin_convertvector(steps, Ints), Floats) * (1 / kStepsPerUnit);
+        // GCC widens a vector in two halves if left to itself.
+#if defined(__AVX512F__)
+        const auto wide = (Ints)_mm512_maskz_cvtepi16_epi32(0xffff, (__m256i)steps);
+#elif defined(__AVX2__)
+        const auto wide = (Ints)_mm256_cvtepi16_epi32((__m128i)steps);
+#else
+        const auto wide = __builtin_convertvector(steps, Ints);
+#endif
+        return __builtin_convertvector(wide, Floats) * (1 / kStepsPerUnit);
     }
     static Steps steps(Floats value) {
         constexpr float kRounding = 3 << 22; // pushes the fraction out of the mantissa
@@ -85,12 +93,36 @@ struct Moments {
     Floats variance() const { return max(energy - norm(mean), Floats{}); }
 };
 
-template <int Levels> inline Moments moments(const EdgeGraph& graph, Complexes pull, Floats precision) {
+template <int Levels>
+inline Moments moments(const EdgeGraph& graph, Complexes pull, Floats precision) {
     const Belief re = believe<Levels>(pull.re, precision, graph.axis.unit);
     const Belief im =
         graph.real_symbols ? Belief{} : believe<Levels>(pull.im, precision, graph.axis.unit);
     const Complexes mean = {re.mean, im.mean};
     return {mean, re.variance + im.variance + norm(mean)};
+}
+
+// A Pade approximant: as exact as a message, and a far shorter chain of operations than exp.
+inline Floats rough_tanh(Floats x) {
+    x = min(max(x, splat(-4.97f)), splat(4.97f));
+    const Floats square = x * x, fourth = square * square;
+    return x * ((135135.f + 17325.f * square) + fourth * (378.f + square)) /
+           ((135135.f + 62370.f * square) + fourth * (3150.f + 28.f * square));
+}
+
+// What a cell tells one observation, from the evidence of all the others.
+template <int Levels>
+inline Moments damped(const EdgeGraph& graph, const Message& old, Evidence others, Floats open, float damping) {
+    const Floats share = open * damping, rest = splat(1 - damping);
+    if constexpr (Levels == 2) {
+        const float unit = graph.axis.unit, unit_im = graph.real_symbols ? 0 : unit;
+        const Complexes fresh = {rough_tanh(2 * unit * others.pull.re), rough_tanh(2 * unit_im * others.pull.im)};
+        return {fresh * (share * unit) + old.mean() * rest, open};
+    } else {
+        const Moments fresh = moments<Levels>(graph, others.pull, others.precision);
+        const Floats old_energy = Message::value(old.variance) + norm(old.mean());
+        return {fresh.mean * share + old.mean() * rest, fresh.energy * share + old_energy * rest};
+    }
 }
 
 inline void add_to(float* total, Floats value) {
@@ -122,26 +154,24 @@ double pass_with(const EdgeGraph graph, bool start, float noise, float damping, 
             Floats precision = splat(1e-12f);
             for (int tap = 0; tap < graph.taps && !start; ++tap) {
                 const auto [gain, target] = locate(graph, stride, row, column, tap);
+                __builtin_prefetch(messages + graph.taps + tap);
                 const float* seen = residuals.values + target;
                 const Floats strength = norm(gain);
-                const Floats others = load(seen + 2 * stride) - strength * Message::value(messages[tap].variance);
+                const Floats others =
+                    load(seen + 2 * stride) - strength * Message::value(messages[tap].variance);
                 const Floats weight = 1.f / max(others, splat(noise));
-                const Complexes cleaned = multiply_add(gain, messages[tap].mean(), {load(seen), load(seen + stride)});
+                const Complexes cleaned =
+                    multiply_add(gain, messages[tap].mean(), {load(seen), load(seen + stride)});
                 evidence[tap] = {conj(gain) * cleaned * weight, strength * weight};
                 pull = pull + evidence[tap].pull;
                 precision += evidence[tap].precision;
             }
             // Apart from the loop below, whose overlapping sums would hold up this long arithmetic.
             for (int tap = 0; tap < graph.taps; ++tap) {
-                Moments sent = {{}, open};
-                if (!start) {
-                    const Complexes old = messages[tap].mean();
-                    const Floats old_energy = Message::value(messages[tap].variance) + norm(old);
-                    const Moments fresh = moments<Levels>(graph, pull - evidence[tap].pull, precision - evidence[tap].precision);
-                    const Floats share = open * damping, rest = splat(1 - damping);
-                    sent = {fresh.mean * share + old * rest, fresh.energy * share + old_energy * rest};
-                }
-                messages[tap] = {Message::steps(sent.mean.re), Message::steps(sent.mean.im), Message::steps(sent.variance())};
+                const Evidence others = {pull - evidence[tap].pull, precision - evidence[tap].precision};
+                const Moments sent = start ? Moments{{}, open} : damped<Levels>(graph, messages[tap], others, open, damping);
+                messages[tap] = {Message::steps(sent.mean.re), Message::steps(sent.mean.im),
+                                 Message::steps(sent.variance())};
             }
             for (int tap = 0; tap < graph.taps; ++tap) {
                 const auto [gain, target] = locate(graph, stride, row, column, tap);

@@ -54,11 +54,11 @@ Peak find_peak(const float* values, int count) {
     return peak;
 }
 
-double combine(int count, float a, const float* x, float b, const float* y, float c,
-               float* total) {
+double combine(int count, float a, const float* x, float b, const float* y, float c, float* total) {
     Floats energy{};
     const auto step = [&](int i, int left) {
-        const Floats value = a * load(x + i, left) + b * load(y + i, left) + c * load(total + i, left);
+        const Floats value =
+            a * load(x + i, left) + b * load(y + i, left) + c * load(total + i, left);
         store(total + i, value, left);
         energy += value * value;
     };

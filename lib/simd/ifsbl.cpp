@@ -3,6 +3,15 @@
 
 namespace otfs_sbl::OTFS_SBL_ISA {
 
+namespace {
+
+// Log-likelihood of precision `beta` over the noise's precision `gamma`.
+inline Floats evidence(Floats power, Floats beta, float gamma) {
+    return log(beta / gamma) - power * (beta - gamma);
+}
+
+} // namespace
+
 int ifsbl_identity(const float* power, int count, const IfsblSettings& settings, float* weights,
                    float* log_odds, float* noise) {
     struct Taps {
@@ -14,7 +23,8 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
     for (int v = 0; v < vectors; ++v) {
         const int left = count - v * kLanes;
         all[v] = {load(power + v * kLanes, left),
-                  lane_numbers() < float(left) ? splat(1.f) : Floats{}, splat(1.f), splat(1.f), Floats{}};
+                  lane_numbers() < float(left) ? splat(1.f) : Floats{}, splat(1.f), splat(1.f),
+                  Floats{}};
     }
 
     const float prior = settings.hyperprior;
@@ -30,10 +40,10 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
             const Floats tap_power = taps->weight * taps->weight * taps->power;
             Floats alpha = (prior + 1) / (prior + tap_power + taps->variance), cap = alpha;
             if (settings.rule == ThresholdRule::literal) {
-                taps->log_odds += log(alpha / gamma) - tap_power * (alpha - gamma);
+                taps->log_odds += evidence(tap_power, alpha, gamma);
             } else if (settings.rule == ThresholdRule::repaired) {
                 const Floats beta = 1.f / max(taps->power, splat(2 / gamma));
-                taps->log_odds += log(beta / gamma) - taps->power * (beta - gamma) + prior_odds;
+                taps->log_odds += evidence(taps->power, beta, gamma) + prior_odds;
                 cap = min(alpha, 4.f * beta);
             }
             const auto pruned = taps->log_odds < 0.f;
@@ -48,8 +58,15 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
         }
         misfit = sum(next_misfit);
         active = sum(next_active);
-        if (sum(change) < settings.tolerance * sum(size))
-            break;
+        if (sum(change) >= settings.tolerance * sum(size))
+            continue;
+        for (int v = 0; v < vectors && settings.rule == ThresholdRule::repaired; ++v) {
+            const Floats beta = 1.f / max(all[v].power, splat(2 / gamma));
+            const Floats odds = evidence(all[v].power, beta, gamma) + prior_odds - settings.scepticism;
+            const Floats lesser = exp_negative(min(odds, -odds));
+            all[v].weight = (1.f - beta / gamma) * (odds < 0.f ? lesser : splat(1.f)) / (1.f + lesser);
+        }
+        break;
     }
     for (int v = 0; v < vectors; ++v) {
         store(weights + v * kLanes, all[v].weight, count - v * kLanes);

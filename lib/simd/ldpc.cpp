@@ -22,7 +22,8 @@ const std::int16_t* quantise(const float* __restrict llrs, int count, Scratch& s
         using Steps = std::int16_t __attribute__((vector_size(2 * kLanes)));
         const Floats scaled = load(llrs + i, count - i) * kStepsPerLlr;
         const Floats limited = min(max(scaled, splat(-kLargestInput)), splat(kLargestInput));
-        const Steps rounded = __builtin_convertvector(__builtin_convertvector(limited, Ints), Steps);
+        const Steps rounded =
+            __builtin_convertvector(__builtin_convertvector(limited, Ints), Steps);
         if (i + kLanes <= count)
             __builtin_memcpy(steps + i, &rounded, sizeof rounded);
         else
@@ -100,8 +101,9 @@ void iterate(const ParityChecks& code, Beliefs* totals, Beliefs* messages) {
 
 } // namespace
 
-int decode_ldpc(const ParityChecks& code, const float* llrs, int llr_count, const std::int32_t* sources,
-                int codewords, int max_iterations, std::uint8_t* message) {
+int decode_ldpc(const ParityChecks& code, const float* llrs, int llr_count,
+                const std::int32_t* sources, int codewords, int max_iterations,
+                std::uint8_t* message) {
     const size_t edges = code.starts[code.checks];
     Scratch scratch;
     Beliefs* totals = take<Beliefs>(scratch, code.bits);

@@ -123,8 +123,8 @@ void correlate_pieces(const float* samples, const float* reference, int pieces, 
         for (int lag = 0; lag < lags; lag += kLanes) {
             Complexes total = {};
             for (int i = piece * piece_length; i < (piece + 1) * piece_length; ++i)
-                total = total + load(in, lag + i) *
-                                    Complexes{splat(reference[2 * i]), splat(-reference[2 * i + 1])};
+                total = total + load(in, lag + i) * Complexes{splat(reference[2 * i]),
+                                                              splat(-reference[2 * i + 1])};
             store(sums, lag, total);
         }
         merge(sums, lags, 1, out + 2 * size_t(piece) * lags);

@@ -123,9 +123,7 @@ public:
     }
 
     // A NaN ends up at the lowest position, so the atom table is never overrun.
-    float clamp(float position) const {
-        return min(max(position, table_.lowest), table_.highest);
-    }
+    float clamp(float position) const { return min(max(position, table_.lowest), table_.highest); }
 
 private:
     const float* atom(int ray) const { return atoms_ + ray * width_; }

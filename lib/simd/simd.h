@@ -8,7 +8,7 @@
 #include "otfs_sbl/kernels.h"
 #include "otfs_sbl/scratch.h"
 
-#ifdef __AVX512F__
+#ifdef __AVX2__
 #include <immintrin.h>
 #endif
 

@@ -4,14 +4,14 @@ namespace otfs_sbl {
 namespace {
 
 py::tuple ifsbl_identity(const In<float>& power, const std::string& rule, float shrink,
-                         float tolerance, float hyperprior, int max_iterations) {
+                         float tolerance, float hyperprior, float scepticism, int max_iterations) {
     const int count = size_of(power);
     require(count > 0, "there is nothing to estimate from");
     require(rule == "none" || rule == "literal" || rule == "repaired", "unknown threshold rule");
     const IfsblSettings settings = {rule == "none"      ? ThresholdRule::none
                                     : rule == "literal" ? ThresholdRule::literal
                                                         : ThresholdRule::repaired,
-                                    shrink, tolerance, hyperprior, max_iterations};
+                                    shrink, tolerance, hyperprior, scepticism, max_iterations};
     Out<float> weights(count), log_odds(count);
     float *weights_out = weights.mutable_data(), *odds_out = log_odds.mutable_data(), noise;
     int iterations;
@@ -24,18 +24,17 @@ py::tuple ifsbl_identity(const In<float>& power, const std::string& rule, float 
 }
 
 // Each row of `observed` is one delay. `counts`, `positions` and `gains` carry the fit in and out.
-Out<Complex> fit_rays(const In<float>& shapes, const In<float>& search,
-                      const In<float>& candidates, float lowest, float highest,
-                      const In<Complex>& observed, const In<float>& allowed, float noise,
-                      float threshold, int max_rays, Out<std::int32_t> counts, Out<float> positions,
-                      Out<Complex> gains) {
+Out<Complex> fit_rays(const In<float>& shapes, const In<float>& search, const In<float>& candidates,
+                      float lowest, float highest, const In<Complex>& observed,
+                      const In<float>& allowed, float noise, float threshold, int max_rays,
+                      Out<std::int32_t> counts, Out<float> positions, Out<Complex> gains) {
     require(observed.ndim() == 2, "the observations must be two-dimensional");
     const py::ssize_t delays = observed.shape(0);
     const int rows = observed.shape(1), count = size_of(candidates);
-    require(shapes.size() == (kAtomPhases + 1) * (2 * rows + kMaxLanes) &&
-                count % kMaxLanes == 0 && search.size() == py::ssize_t(rows) * count &&
-                allowed.size() == delays * count && counts.size() == delays &&
-                positions.size() == delays * kMaxRays && gains.size() == delays * kMaxRays,
+    require(shapes.size() == (kAtomPhases + 1) * (2 * rows + kMaxLanes) && count % kMaxLanes == 0 &&
+                search.size() == py::ssize_t(rows) * count && allowed.size() == delays * count &&
+                counts.size() == delays && positions.size() == delays * kMaxRays &&
+                gains.size() == delays * kMaxRays,
             "sizes differ");
     require(lowest >= 0 && lowest <= highest && highest <= rows - 1 && max_rays <= kMaxRays,
             "the rays' limits are out of range");

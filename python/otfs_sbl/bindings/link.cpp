@@ -38,8 +38,8 @@ public:
         int iterations;
         {
             const Computing computing;
-            iterations = kernels().decode_ldpc(code_, llrs.data(), llr_count_, sources_.data(), codewords,
-                                               max_iterations, bits);
+            iterations = kernels().decode_ldpc(code_, llrs.data(), llr_count_, sources_.data(),
+                                               codewords, max_iterations, bits);
         }
         return py::make_tuple(message, iterations);
     }
@@ -141,7 +141,7 @@ void bind_link(py::module_& module) {
     module.def("sample_symbols", sample_symbols);
     module.def("resample", resample);
     module.def("measure_samples", measure_samples, py::arg("samples"), py::arg("full_scale"),
- py::arg("copy").noconvert());
+               py::arg("copy").noconvert());
     module.def("correlate_pieces", correlate_pieces);
 }
 

@@ -20,7 +20,9 @@ from .transmit import transmitter
 
 _ITEM = gr.sizeof_gr_complex
 _SOURCE_BUFFER = 2**18  # for both receivers, so that little of the time is the source's
-_OFDM_PACKET, _OFDM_PACKETS, _OFDM_SNR_DB = 500, 100, 25  # much longer packets overrun its buffers
+# The size in GNU Radio's own example, and about the longest that its buffers take.
+OFDM_PACKET_SIZES = 96, 500
+_OFDM_PACKETS, _OFDM_SNR_DB = 200, 30
 
 
 @contextmanager
@@ -80,12 +82,12 @@ def time_transmitter(config: FrameConfig, packets: Sequence[bytes]) -> dict[str,
     return {"real_time": sink.nitems_read(0) / (2 * config.sample_rate) / cpu}
 
 
-def time_ofdm_receiver(passes: int) -> dict[str, float]:
+def time_ofdm_receiver(packet_size: int, passes: int) -> dict[str, float]:
     """`digital.ofdm_rx` with uncoded QPSK, on a flat channel that it decodes without loss."""
     rng, graph = np.random.default_rng(0), gr.top_block()
     graph.connect(
-        blocks.vector_source_b(rng.integers(0, 256, _OFDM_PACKET * _OFDM_PACKETS).tolist()),
-        blocks.stream_to_tagged_stream(1, 1, _OFDM_PACKET, "packet_length"),
+        blocks.vector_source_b(rng.integers(0, 256, packet_size * _OFDM_PACKETS).tolist()),
+        blocks.stream_to_tagged_stream(1, 1, packet_size, "packet_length"),
         digital.ofdm_tx(bps_payload=2),
         sent := blocks.vector_sink_c(),
     )
@@ -99,6 +101,7 @@ def time_ofdm_receiver(passes: int) -> dict[str, float]:
         _, cpu = _run(graph, [])
     return {
         "samples_per_cpu_second": passes * len(samples) / cpu,
+        "packet_bytes": packet_size,
         "packets": passes * _OFDM_PACKETS,
-        "packets_ok": sink.nitems_read(0) // _OFDM_PACKET,
+        "packets_ok": sink.nitems_read(0) // packet_size,
     }

@@ -97,7 +97,10 @@ def _time_flowgraphs(load: Workload, seconds: float, workers: int) -> Report:
         "flowgraph": benchmarks.time_receiver(config, load.bursts, passes, 1),
         "flowgraph_all_cores": benchmarks.time_receiver(config, load.bursts, passes, workers),
         "flowgraph_transmitter": benchmarks.time_transmitter(config, load.packets * passes),
-        "ofdm_rx": benchmarks.time_ofdm_receiver(max(round(seconds / 4), 1)),
+        "ofdm_rx": [
+            benchmarks.time_ofdm_receiver(size, max(round(seconds / 4), 1))
+            for size in benchmarks.OFDM_PACKET_SIZES
+        ],
     }
 
 
@@ -135,12 +138,11 @@ def _ratios(report: Report, one: Report) -> list[str]:
     if "latency_median_seconds" in one:
         median, tail = one["latency_median_seconds"] * 1e3, one["latency_999_seconds"] * 1e3
         lines.append(f"latency: median {median:.2f} ms, 99.9th percentile {tail:.2f} ms")
-    if "ofdm_rx" in report:
-        ours = report["flowgraph"]["symbols_per_cpu_second"]
-        theirs = report["ofdm_rx"]["samples_per_cpu_second"]
+    for ofdm in report.get("ofdm_rx", ()):
+        ours, theirs = report["flowgraph"]["symbols_per_cpu_second"], ofdm["samples_per_cpu_second"]
         lines.append(
-            f"in flowgraphs, a CPU second takes {ours / 1e6:.2f} M symbols here and "
-            f"{theirs / 1e6:.2f} M samples in digital.ofdm_rx: {ours / theirs:.1f} times as many"
+            f"a flowgraph's CPU second: {ours / 1e6:.2f} M symbols, {ours / theirs:.1f} times the "
+            f"{theirs / 1e6:.2f} M samples of ofdm_rx with {ofdm['packet_bytes']}-byte packets"
         )
     for name, timed in report["detectors"].items():
         lines.append(

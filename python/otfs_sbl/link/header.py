@@ -63,10 +63,13 @@ class Header:
     @classmethod
     def from_symbols(cls, symbols: Array) -> "Header | None":
         parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32) * _SIGNS
-        chips = (parts[::2] + parts[1::2]).reshape(_WORD_LENGTH, _WORDS)
-        words = np.argmax(_CODEWORDS @ chips, axis=0).tolist()
-        number = sum(word << shift for word, shift in zip(words, _SHIFTS, strict=True))
-        return cls.from_bytes(number.to_bytes(9, "big"))
+        # BPSK has nothing but noise on Q, so I alone gets a second try.
+        for chips in (parts[::2] + parts[1::2], parts[::2]):
+            words = _CODEWORDS.dot(chips.reshape(_WORD_LENGTH, _WORDS)).argmax(axis=0).tolist()
+            number = sum(word << shift for word, shift in zip(words, _SHIFTS, strict=True))
+            if header := cls.from_bytes(number.to_bytes(9, "big")):
+                return header
+        return None
 
 
 def _check(body: bytes) -> bytes:

@@ -115,7 +115,9 @@ class FrameCode:
         # Rounding to whole bytes can leave a few places over. They repeat the first bit.
         self._bit_at = np.zeros(len(usable), np.intp)
         self._bit_at[places] = np.arange(sent.size).reshape(LENGTH, words).T[sent]
-        self._decoder = _kernels.LdpcDecoder(mother.starts, mother.variables, sources.T, len(usable))
+        self._decoder = _kernels.LdpcDecoder(
+            mother.starts, mother.variables, sources.T, len(usable)
+        )
 
     def encode(self, message: Array) -> Array:
         """`message_bytes` bytes to all the frame's bits. Those that are not usable mean nothing."""

@@ -41,7 +41,9 @@ class PreambleFinder:
         self._cell = 2 * chirp_length
         self.block = 8 * self._cell
         self.hop = 6 * self._cell
-        self._spectrum = np.fft.fft(template / np.linalg.norm(template), self.block).conj().astype("c8")
+        self._spectrum = (
+            np.fft.fft(template / np.linalg.norm(template), self.block).conj().astype("c8")
+        )
 
         self._piece = 2 ** int(math.log2(0.25 / self.max_offset))
         reach = config.l_max + math.ceil(self.max_offset * chirp_length)
@@ -58,7 +60,9 @@ class PreambleFinder:
         """Chirps that start in the hops of `samples`: a whole number, plus one block's overlap."""
         places, heights = _kernels.correlation_peaks(samples, self._spectrum, self.hop, self._cell)
         # Against the local mean, a tone or a wideband signal is no more a chirp than noise is.
-        return [place + PULSE_TAPS // 2 for place in places[heights > _CANDIDATE_THRESHOLD].tolist()]
+        return [
+            place + PULSE_TAPS // 2 for place in places[heights > _CANDIDATE_THRESHOLD].tolist()
+        ]
 
     def confirm(self, samples: Array, position: int) -> Sighting | None:
         first, length = position - self._lags, self._half

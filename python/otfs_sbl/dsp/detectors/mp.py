@@ -12,8 +12,9 @@ from ..modulation import demodulate, modulate
 from .problem import Detection, Problem
 
 MAX_EDGES = 2**25  # 200 MB of messages; weaker taps beyond it count as noise
-MAX_ITERATIONS = 30
+MAX_ITERATIONS = 40
 DAMPING = 0.7
+_DENSE_DAMPING = 0.45  # 16- and 64-QAM diverge at the other
 _PATIENCE = 3
 _NEGLIGIBLE = 2e-4  # of the noise
 
@@ -84,17 +85,16 @@ def mp(problem: Problem, good_enough: float = 0.0) -> Detection:
     """Stops when the symbols' doubt no longer falls, and returns the best round."""
     graph = build_graph(problem)
     passing = start_passing(problem, graph)
+    damping = DAMPING if problem.layout.constellation.levels == 2 else _DENSE_DAMPING
     least, stalled, iterations = math.inf, 0, 0
     while iterations < MAX_ITERATIONS and stalled < _PATIENCE:
         iterations += 1
-        symbols, variances, doubt = passing.iterate(graph.noise, DAMPING)
+        symbols, variances, doubt = passing.iterate(graph.noise, damping)
         stalled = 0 if doubt < 0.98 * least else stalled + 1
         if iterations == 1 or doubt < least:
             least = doubt
             best = symbols[:, : problem.config.m], variances[:, : problem.config.m]
         if doubt < 1e-6 * problem.config.data_symbols:
             break
-    observed, variances = np.ascontiguousarray(best[0]), best[1][problem.layout.is_data]
-    believed = float(np.median(variances))
-    fitted = problem.detection(observed, believed, iterations)
-    return Detection(fitted.symbols, variances * np.float32(fitted.variance / believed), iterations)
+    symbols, variances = (values[problem.layout.is_data] for values in best)
+    return Detection(symbols, variances, iterations)

@@ -72,7 +72,9 @@ def _nearest_taps(model: RayModel, coarse: PilotModel) -> Array:
 def _quiet_mean(levels: list[float], tested: list[float], samples: int) -> float:
     """The mean level of the columns whose `tested` level is no more than noise would give."""
     bar = sorted(levels)[len(levels) // 4] * (1 + 5 / math.sqrt(samples))
-    quiet = [level for level, test in zip(levels, tested, strict=True) if level <= bar or test <= bar]
+    quiet = [
+        level for level, test in zip(levels, tested, strict=True) if level <= bar or test <= bar
+    ]
     return max(sum(quiet) / len(quiet), _NOISE_FLOOR)
 
 

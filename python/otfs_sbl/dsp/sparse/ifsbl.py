@@ -10,6 +10,7 @@ from .problem import HYPERPRIOR, Dictionary, SparseResult, settled
 from .settings import SolverSettings
 
 THRESHOLD_RULES = {"ifsbl": "none", "ifsbl-t-literal": "literal", "ifsbl-t": "repaired"}
+_SCEPTICISM = 1.5  # log-odds: a tap's own size, taken as its prior, flatters it
 
 
 def ifsbl(phi: Dictionary, y: Array, rule: str, settings: SolverSettings) -> SparseResult:
@@ -36,12 +37,14 @@ def ifsbl(phi: Dictionary, y: Array, rule: str, settings: SolverSettings) -> Spa
             log_odds += freedom * (np.log(alpha / gamma) - power(taps) * (alpha - gamma))
         elif rule == "repaired":
             # Test the tap as it would be with no prior, against the noise that it would see.
-            unshrunk = power(taps + gradient / energies)
+            free_taps = taps + gradient / energies
+            unshrunk = power(free_taps)
             if_noise = gamma * energies
             if_real = 1 / np.maximum(unshrunk, 2 / if_noise)
             share = min(max(np.count_nonzero(log_odds >= 0), 1) / len(taps), 0.5)
-            log_odds += freedom * (np.log(if_real / if_noise) - unshrunk * (if_real - if_noise))
-            log_odds += math.log(share / (1 - share))
+            evidence = freedom * (np.log(if_real / if_noise) - unshrunk * (if_real - if_noise))
+            evidence += math.log(share / (1 - share))
+            log_odds += evidence
             capped = np.minimum(alpha, 4 * if_real)  # lets a pruned tap come back
         alpha = np.where(log_odds < 0, settings.shrink * alpha, capped)
 
@@ -51,6 +54,10 @@ def ifsbl(phi: Dictionary, y: Array, rule: str, settings: SolverSettings) -> Spa
         if settings.watch:
             settings.watch(taps)
         if settled(taps, before, settings.tolerance):
+            if rule == "repaired":
+                # The sums of evidence say only yes or no. Doubtful taps do better by their odds.
+                belief = 1 / (1 + np.exp(_SCEPTICISM - evidence))
+                taps = free_taps * (1 - if_real / if_noise) * belief
             break
     return SparseResult(taps, noise(), iterations, log_odds >= 0)
 
@@ -65,6 +72,7 @@ def ifsbl_identity(y: Array, rule: str, settings: SolverSettings) -> SparseResul
         settings.shrink,
         settings.tolerance,
         HYPERPRIOR,
+        _SCEPTICISM,
         settings.max_iterations,
     )
     return SparseResult(weights * y, noise * level, iterations, log_odds >= 0)

@@ -1,0 +1,166 @@
+import threading
+import time
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, channels, digital, gr, otfs_sbl
+from gnuradio.otfs_sbl import dsp, link
+
+from support import AIR, full_frames, packets_in, wait_until
+from support.graphs import Messages, connect_packets, run_to_end, source_of, tag, through
+
+BURST = 33972
+LIMITS = {"carrier_offset_hz": 5e4, "clock_offset_ppm": -40, "dc_db": 0, "iq_gain_db": 0.5}
+
+
+def whole(graph):
+    return [otfs_sbl.transmitter(AIR)], [otfs_sbl.receiver(AIR, workers=2)]
+
+
+def stages(graph):
+    sending = ("encoder", "framer", "modulator", "burst_shaper")
+    receiving = ("synchroniser", "demodulator", "estimator", "detector", "decoder")
+    return ([getattr(otfs_sbl, name)(AIR) for name in names] for names in (sending, receiving))
+
+
+@pytest.mark.parametrize("build", [whole, stages])
+def test_packets_cross_the_modem_and_the_flowgraph_ends(build, rng):
+    graph, packets = gr.top_block(), [rng.bytes(size) for size in (1, 40, 65536, 1548, 300)]
+    sending, receiving = build(graph)
+    connect_packets(graph, packets, sending[0])
+    graph.connect(*sending, otfs_sbl.radio_channel(AIR, snr_db=15, **LIMITS), *receiving)
+    pdus, reports = (Messages(graph, receiving[-1], port) for port in ("pdus", "statistics"))
+    run_to_end(graph)
+    assert pdus.packets() == packets
+    metadata, counts = pdus.values()[-1][0], reports.values()[-1]
+    assert metadata["snr_db"] == pytest.approx(15, abs=3)
+    assert metadata["carrier_offset_hz"] == pytest.approx(5e4, abs=1500)
+    assert metadata["time"] == pytest.approx(metadata["sequence"] * BURST / 3.84e6, abs=1e-4)
+    assert (
+        counts["frames_detected"]
+        == counts["headers_ok"]
+        == counts["frames_ok"]
+        == sending[0].frames
+    )
+    assert counts["level_dbfs"] == pytest.approx(-9, abs=2)
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_burst_tags_suit_both_drivers(continuous, rng):
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    transmitter, packet = otfs_sbl.transmitter(AIR, continuous=continuous), rng.bytes(4000)
+    connect_packets(graph, [packet], transmitter)
+    graph.connect(transmitter, sink)
+    run_to_end(graph, 5000)
+    samples, starts = np.array(sink.data(), "c8"), list(range(0, len(sink.data()), BURST))
+    marks = {
+        key: [it.offset for it in sink.tags() if str(it.key) == key]
+        for key in ("packet_len", "tx_sob", "tx_eob")
+    }
+    assert marks["packet_len"] == starts
+    assert marks["tx_sob"] == (starts[:1] if continuous else starts)
+    assert marks["tx_eob"] == [it + BURST - 1 for it in (starts[-1:] if continuous else starts)]
+    assert packets_in(samples) == [packet]
+
+
+def test_continuous_mode_fills_the_gaps_with_idle_frames():
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(otfs_sbl.transmitter(AIR, continuous=True), blocks.head(8, 3 * BURST), sink)
+    run_to_end(graph)
+    frames = list(link.receive(np.array(sink.data(), "c8")))
+    assert [(frame.ok, frame.packets) for frame in frames] == [(True, [])] * 3
+
+
+def test_transmitter_drops_what_it_cannot_take_and_says_so(capfd):
+    graph, transmitter = gr.top_block(), otfs_sbl.transmitter(AIR, queue_bytes=3000)
+    graph.connect(transmitter, blocks.head(8, BURST), blocks.null_sink(8))
+    sized = [pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(size, 1)) for size in (70_000, 2000, 2000)]
+    for message in (pmt.intern("text"), *sized):
+        transmitter._post(pmt.intern("pdus"), message)
+    run_to_end(graph)
+    assert transmitter.packets_dropped == 3 and capfd.readouterr().err.count("dropping") == 3
+
+
+def test_last_burst_is_delivered_while_the_stream_stays_open():
+    graph, transmitter, receiver = gr.top_block(), otfs_sbl.transmitter(AIR), otfs_sbl.receiver(AIR)
+    graph.connect(transmitter, otfs_sbl.radio_channel(AIR, "etu"), receiver)
+    pdus = Messages(graph, receiver, "pdus")
+    for count in (1, 2):  # and again after a restart
+        graph.start()
+        transmitter._post(pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(9, 1)))
+        wait_until(lambda count=count: len(pdus.raw()) == count)
+        graph.stop()
+        graph.wait()
+    assert pdus.packets() == [b"\1" * 9] * 2 and receiver.error is None
+
+
+def test_through_gnu_radios_own_fading_and_channel_models(rng):
+    packets, bursts = full_frames(50, rng)
+    delays = np.array([0, 30, 150, 310, 370, 710, 1090, 1730, 2510]) * 3.84e-3 + 8
+    powers = 10 ** (np.array([0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9]) / 10)
+    magnitudes = np.sqrt(powers / powers.sum()).tolist()
+    fading = channels.selective_fading_model(
+        8, 1852 / 3.84e6, False, 0, 1, delays.tolist(), magnitudes, 26
+    )
+    faded, _ = through(np.concatenate([*bursts, np.zeros(200, "c8")]), [fading])
+    noise = np.sqrt(2 * np.mean(abs(faded) ** 2) / 10**1.8)
+    received, _ = through(faded, [channels.channel_model(noise, 5e4 / 3.84e6, 1 + 40e-6, [1], 1)])
+    found = packets_in(received)
+    assert len(found) >= 49 and set(found) <= set(packets)
+
+
+def test_stock_ofdm_delivers_nothing(rng):
+    chain = [blocks.stream_to_tagged_stream(1, 1, 100, "packet_length"), digital.ofdm_tx()]
+    samples, _ = through(rng.integers(0, 256, 30_000, np.uint8), chain)
+    assert len(samples) > 400_000 and not list(link.receive(samples))
+
+
+def stamp(offset, seconds):
+    return tag(offset, "rx_time", (np.uint64(1000).item(), seconds))
+
+
+def test_radio_tags_give_time_and_overflows(rng, capfd):
+    samples, size = np.concatenate(full_frames(4, rng)[1]), BURST / 3.84e6
+    tags = [stamp(0, 0.25), tag(0, "rx_rate", 4e6), tag(0, "rx_freq", 1e9)]
+    tags += [stamp(BURST, 0.25 + size), tag(BURST, "rx_freq", 2e9), stamp(2 * BURST, 0.5)]
+    graph, receiver = gr.top_block(), otfs_sbl.receiver(AIR)
+    graph.connect(source_of(samples, tags), receiver)
+    pdus = Messages(graph, receiver, "pdus")
+    run_to_end(graph)
+    times = [metadata["time"] - 1000 for metadata, _ in pdus.values()]
+    assert times == pytest.approx([0.25, 0.25 + size, 0.5, 0.5 + size], abs=1e-5)
+    assert receiver.statistics()["overflows"] == 1
+    assert "3840000 S/s" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("when_behind", ["drop", "wait", "auto"])
+def test_a_slow_receiver_drops_whole_frames_or_none(when_behind, rng):
+    released = threading.Event()
+
+    def held_up(grid, config):
+        released.wait()
+        return dsp.estimate_channel(grid, config)
+
+    graph, receiver = gr.top_block(), otfs_sbl.receiver(AIR, held_up, when_behind=when_behind)
+    graph.connect(
+        source_of(full_frames(1, rng)[1][0], repeat=True), blocks.head(8, 60 * BURST), receiver
+    )
+    graph.start()
+    wait_until(
+        lambda: receiver.statistics()["frames_detected"] > (45 if when_behind == "drop" else 30)
+    )
+    time.sleep(0.1)
+    released.set()
+    graph.wait()
+    counts = receiver.statistics()
+    assert counts["frames_ok"] + counts["frames_dropped"] == 60
+    assert (counts["frames_dropped"] > 0) == (when_behind == "drop")
+
+
+def test_an_error_in_a_worker_stops_the_flowgraph(tmp_path, rng):
+    (tmp_path / "mine.py").write_text("def estimate(grid, config):\n    return {}['key']\n")
+    graph, receiver = gr.top_block(), otfs_sbl.receiver(AIR, f"{tmp_path}/mine.py:estimate")
+    graph.connect(source_of(full_frames(1, rng)[1][0], repeat=True), receiver)
+    run_to_end(graph)
+    assert "KeyError" in receiver.error and "mine.py, line 2" in receiver.error

@@ -1,0 +1,155 @@
+import csv
+import sys
+
+import numpy as np
+import pytest
+import sigmf
+from gnuradio.otfs_sbl.dsp.arrays import complex_noise
+
+from support import COMMAND, ROOT, otfs, otfs_json, run
+
+BURST = 33972
+
+
+@pytest.fixture(autouse=True)
+def content(tmp_path, monkeypatch, rng):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in").write_bytes(content := rng.bytes(10_000))
+    return content
+
+
+def cut_out(path, *frames):
+    samples = np.fromfile(path, "c8").reshape(-1, BURST)
+    np.delete(samples, frames, axis=0).tofile(path)
+
+
+@pytest.mark.parametrize(
+    "settings", [[], ["--preset", "air-1m", "--constellation", "16qam", "--code-rate", "3/4"]]
+)
+def test_a_file_goes_through_a_valid_sigmf_recording(tmp_path, content, settings):
+    sent = otfs_json("tx", "in", "a.sigmf-data", *settings)
+    recording = sigmf.fromfile("a.sigmf-meta")
+    recording.validate()
+    assert len(recording.read_samples()) == round(sent["signal_seconds"] * sent["sample_rate"])
+    report = otfs_json("rx", "a.sigmf-data", "out", "--workers", 2)
+    assert report["complete"] and report["frames_ok"] == report["frames_detected"] == sent["frames"]
+    assert (tmp_path / "out").read_bytes() == content
+
+
+@pytest.mark.parametrize("size", [0, 5000])
+def test_pipes_at_both_ends(content, size):
+    samples = otfs("tx", "-", "-", input=content[:size], text=False).stdout
+    assert (
+        otfs(
+            "rx", "-", "-", "--format", "cf32", "--rate", "3.84e6", input=samples, text=False
+        ).stdout
+        == content[:size]
+    )
+
+
+def test_repeat_fills_holes_and_without_it_nothing_is_destroyed(tmp_path, content):
+    (tmp_path / "out").write_text("precious")
+    otfs("tx", "in", "once")
+    cut_out("once.sigmf-data", 2)
+    report = otfs_json("rx", "once", "out", status=1)
+    assert (report["complete"], report["missing"], report["frames_lost"]) == (
+        False,
+        [[1535, 3070]],
+        1,
+    )
+    assert (tmp_path / "out").read_text() == "precious"
+    assert (tmp_path / report["kept"]).read_bytes()[3070:] == content[3070:]
+    otfs("tx", "in", "twice", "--repeat", 2)
+    cut_out("twice.sigmf-data", 0, 2, 11)
+    otfs("rx", "twice", "out")
+    assert (tmp_path / "out").read_bytes() == content
+
+
+def test_pattern_gives_error_rates_a_report_paths_and_a_recording(tmp_path, rng):
+    otfs("tx", "--pattern", "a", "--duration", 0.17)
+    cut_out("a.sigmf-data", 5)
+    samples = np.fromfile("a.sigmf-data", "c8")
+    (samples + complex_noise(rng, len(samples), 2 * 0.27**2 / 4)).tofile("a.sigmf-data")
+    report = otfs_json(
+        "rx", "a", "--pattern", "--report", "a.png", "--paths", "a.csv", "--record", "b"
+    )
+    assert (report["packets_sent"], report["packets_ok"], report["ber"]) == (20, 19, 0)
+    assert report["channel_ber"] == pytest.approx(0.0228, rel=0.1)  # Q(2)
+    assert (tmp_path / "a.png").stat().st_size > 50_000
+    assert (tmp_path / "b.sigmf-data").read_bytes() == (tmp_path / "a.sigmf-data").read_bytes()
+    with open("a.csv") as table:
+        strong = [row for row in csv.DictReader(table) if float(row["power_db"]) > -6]
+    assert len(strong) == 19 and all(abs(float(row["doppler_hz"])) < 250 for row in strong)
+
+
+def test_noise_says_which_stage_failed(tmp_path, rng):
+    complex_noise(rng, 100_000, 0.01).tofile("noise.raw")
+    done = otfs(
+        "rx", "noise.raw", "out", "--format", "cf32", "--rate", 4e6, "--report", "a.png", status=1
+    )
+    assert "no preamble" in done.stderr and not list(tmp_path.glob("out*"))
+
+
+def test_a_recording_ten_times_as_long_needs_no_more_memory():
+    def peak(seconds):
+        otfs("tx", "--pattern", "a", "--duration", seconds)
+        code = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1).ru_maxrss)"
+        return int(
+            run(
+                sys.executable, "-c", code, *COMMAND, "rx", "a", "--pattern", "--workers", 1
+            ).stdout.split()[-1]
+        )
+
+    short = peak(0.5)
+    assert peak(5) < min(1.05 * short, 300_000)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["tx", "in", "usrp"], "--frequency"),
+        (["tx", "in", "soapy:driver=none", "--frequency", "0"], "--frequency"),
+        (["tx", "in", "a", "--gain", 3], "is for a radio"),
+        (["tx", "absent", "a"], "No such file"),
+        (["tx", "--pattern", "a"], "--duration"),
+        (["tx", "in", "-", "--json"], "standard output"),
+        (["rx", "in", "out"], "--format"),
+        (["rx", "in", "out", "--format", "cu8"], "--rate"),
+        (["rx", "in", "in", "--format", "cu8", "--rate", 4e6], "would destroy"),
+        (["rx", "in"], "give OUT"),
+    ],
+)
+def test_bad_arguments_exit_2(tmp_path, arguments, cause):
+    assert (
+        cause
+        in run(
+            sys.executable, ROOT / "tests/support/standins.py", "otfs-sbl", *arguments, status=2
+        ).stderr
+    )
+    assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+@pytest.mark.parametrize("radio", ["usrp:serial=1", "soapy:driver=none"])
+def test_a_file_goes_through_stand_in_radios(tmp_path, monkeypatch, content, radio):
+    monkeypatch.setenv("STANDIN_LOG", "log")
+    monkeypatch.setenv("STANDIN_AIR", "air")
+    program = [sys.executable, ROOT / "tests/support/standins.py", "otfs-sbl"]
+    settings = [
+        "--frequency",
+        2.4e9,
+        "--gain",
+        17,
+        "--antenna",
+        "B",
+        "--clock-source",
+        "gpsdo",
+        "--lo-offset",
+        3e6,
+    ]
+    run(*program, "tx", "in", radio, *settings)
+    run(*program, "rx", radio, "out", "--record", "heard", *settings)
+    otfs("rx", "heard", "again")
+    assert (tmp_path / "out").read_bytes() == (tmp_path / "again").read_bytes() == content
+    log = (tmp_path / "log").read_text()
+    assert "FAULT" not in log and log.count("burst") == 9
+    assert [log.count(word) for word in ("2400000000", "17.0", " B", "gpsdo", "3840000")] == [2] * 5

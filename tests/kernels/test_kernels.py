@@ -1,0 +1,246 @@
+"""Each kernel against NumPy, on every instruction set, and each set against the portable one."""
+
+import itertools
+
+import numpy as np
+import pytest
+from gnuradio.otfs_sbl import _kernels, dsp, link
+from gnuradio.otfs_sbl.dsp import reference
+from gnuradio.otfs_sbl.dsp.arrays import complex_noise
+from gnuradio.otfs_sbl.dsp.constellation import CONSTELLATIONS
+from gnuradio.otfs_sbl.dsp.detectors import DETECTORS, amp, mp
+from gnuradio.otfs_sbl.dsp.detectors.problem import Problem
+from gnuradio.otfs_sbl.dsp.estimators.ray_model import ray_model_of
+from gnuradio.otfs_sbl.dsp.sparse.ifsbl import ifsbl, ifsbl_identity
+from gnuradio.otfs_sbl.dsp.sparse.problem import Dictionary
+from gnuradio.otfs_sbl.dsp.sparse.settings import SolverSettings
+from gnuradio.otfs_sbl.link.ldpc import CODE_RATES, LENGTH, mother_code
+
+from support import PAPER, SHORT, SMALL, received_frame, relative_error
+
+PATHS = dsp.Channel([1, 0.6j, -0.4, 0.3], [0, 2, 4, 4], [0.3, -1.6, 1, 2.2])
+RAGGED = [1, 15, 17, 333, 5000]
+
+
+@pytest.fixture(autouse=True, params=_kernels.instruction_sets())
+def instruction_set(request):
+    best = _kernels.instruction_set()
+    _kernels.use_instruction_set(request.param)
+    yield request.param
+    _kernels.use_instruction_set(best)
+
+
+def problem_for(name, rng, snr_db=12):
+    config = SMALL.replace(constellation=name)
+    _, grid, channel = received_frame(config, PATHS, snr_db, rng)
+    return Problem(grid, channel, config)
+
+
+def test_zak_pads_with_zeros(rng):
+    grid = complex_noise(rng, 7 * 19).reshape(7, 19)
+    expected = np.fft.fft(grid, 12, axis=0, norm="ortho")
+    assert relative_error(_kernels.zak(grid, False, 12), expected) < 1e-6
+
+
+@pytest.mark.parametrize("count", RAGGED)
+def test_power_and_measure_samples(count, rng):
+    samples = complex_noise(rng, count)
+    assert np.allclose(_kernels.power(samples), abs(samples) ** 2, rtol=1e-5)
+    spoilt, copy = np.append(samples, np.complex64(complex(np.nan, 1e20))), np.ones(count + 1, "c8")
+    total, energy, clipped, invalid = _kernels.measure_samples(spoilt, 1, copy)
+    assert (total, energy) == pytest.approx((samples.sum(), np.sum(abs(samples) ** 2)), rel=1e-4)
+    assert (clipped, invalid) == (np.sum(abs(samples.view("f4")) >= 1) + 1, 2)
+    assert np.array_equal(copy, np.append(samples, 0))
+
+
+@pytest.mark.parametrize("scale", [0, 1, 20])
+def test_channel_its_adjoint_and_its_moments(scale, rng):
+    channel = dsp.Channel(PATHS.gains, PATHS.delays, PATHS.dopplers * scale)
+    problem = Problem(np.zeros(SMALL.shape), channel, SMALL)
+    taps, samples = reference.time_varying_taps(problem), complex_noise(rng, SMALL.cells)
+    operator = problem.operator
+    assert relative_error(operator.apply(samples), reference.apply_taps(taps, samples)) < 2e-3
+    assert relative_error(operator.adjoint(samples), reference.apply_adjoint(taps, samples)) < 2e-3
+    spectrum = sum(
+        gain[:, None] * np.exp(-2j * np.pi * tap * np.arange(16) / 16) for tap, gain in taps.items()
+    )
+    assert np.mean(abs(spectrum) ** 2) == pytest.approx(1, rel=0.03)
+    assert np.mean(abs(spectrum) ** 4) == pytest.approx(problem.interference + 1, rel=0.06)
+
+
+def test_ridge_inverse(rng):
+    problem = problem_for("4qam", rng)
+    taps, samples = reference.time_varying_taps(problem), complex_noise(rng, SMALL.cells)
+    matrix = np.array([reference.apply_taps(taps, unit) for unit in np.eye(SMALL.cells)]).T
+    weights = matrix.conj().T @ np.linalg.inv(matrix @ matrix.conj().T + 0.1 * np.eye(SMALL.cells))
+    found, gain = problem.operator.ridge_inverse(samples, 0.1, 80)
+    assert relative_error(found, weights @ samples) < 5e-3
+    assert gain == pytest.approx(np.diag(weights @ matrix).mean().real, rel=0.01)
+
+
+@pytest.mark.parametrize("name", CONSTELLATIONS)
+@pytest.mark.parametrize("count", RAGGED)
+def test_demap(name, count, rng):
+    constellation = CONSTELLATIONS[name]
+    symbols, variance = complex_noise(rng, count), rng.uniform(0.3, 1, count)
+    weights = np.exp(-(abs(symbols[:, None] - constellation.points) ** 2) / variance[:, None])
+    ones = np.arange(len(constellation.points))[:, None] >> np.arange(constellation.bits)[::-1] & 1
+    expected = np.log(weights @ (1 - ones) / (weights @ ones))
+    assert np.allclose(constellation.llrs(symbols, variance), expected.ravel(), atol=1e-3)
+
+
+@pytest.mark.parametrize("name", CONSTELLATIONS)
+def test_denoise(name, rng):
+    problem, observed = problem_for(name, rng), complex_noise(rng, SMALL.cells).reshape(SMALL.shape)
+    layout = problem.layout
+    mean, energy = reference.moments(layout.constellation, observed / 0.2, np.array(5.0))
+    found, doubt, _ = problem.denoise(observed, 0.2)
+    assert relative_error(found, layout.is_data * mean + layout.pilot_grid) < 1e-4
+    assert doubt == pytest.approx(np.mean(layout.is_data * (energy - abs(mean) ** 2)), rel=1e-3)
+
+
+@pytest.mark.parametrize("name", CONSTELLATIONS)
+def test_amp_iterations(name, rng):
+    problem = problem_for(name, rng)
+    state, variance = amp.start_iteration(problem), 1.0
+    for expected in itertools.islice(reference.amp_iterations(problem, 0.7), 4):
+        doubt, _, _ = state.iterate(variance, 0.7, problem.interference)
+        variance = problem.noise + problem.interference * doubt
+        assert relative_error(state.observed, expected) < 5e-3
+
+
+@pytest.mark.parametrize("name", CONSTELLATIONS)
+def test_edge_iterations(name, rng):
+    problem = problem_for(name, rng)
+    graph, is_data = mp.build_graph(problem), problem.layout.is_data
+    passing = mp.start_passing(problem, graph)
+    for symbols, variances in itertools.islice(reference.mp_iterations(problem, graph, 0.7), 4):
+        found = passing.iterate(graph.noise, 0.7)
+        assert relative_error(found[0][:, : SMALL.m][is_data], symbols[is_data]) < 2e-3
+        assert relative_error(found[1][:, : SMALL.m][is_data], variances[is_data]) < 2e-3
+
+
+@pytest.mark.parametrize("rule", ["none", "literal", "repaired"])
+def test_ifsbl_identity(rule, rng):
+    y = complex_noise(rng, 101).astype(complex)
+    y[[3, 50, 100]] += 12, -9j, 20
+    y /= np.sqrt(np.mean(abs(y) ** 2))
+    settings = SolverSettings(max_iterations=40, tolerance=1e-5)
+    expected = ifsbl(Dictionary(np.eye(101)), y, rule, settings)
+    found = ifsbl_identity(y, rule, settings)
+    assert relative_error(found.taps, expected.taps) < 1e-3
+    assert found.noise_variance == pytest.approx(expected.noise_variance, rel=1e-2)
+
+
+def test_fit_rays_reaches_the_least_squares_fit(rng):
+    model, positions = ray_model_of(PAPER), np.array([5.3, 17.75, 19.2])
+    observed = np.array([3, 2j, -1]) @ model.atoms_at(positions) + complex_noise(
+        rng, len(model.rows), 1e-4
+    )
+    fit = (
+        np.zeros(1, "i4"),
+        np.zeros((1, _kernels.MAX_RAYS), "f4"),
+        np.zeros((1, _kernels.MAX_RAYS), "c8"),
+    )
+    atoms = model.shapes, model.search, model.candidates, *model.limits
+    left = _kernels.fit_rays(*atoms, observed[None], model.everywhere[:1], 1e-4, 1e-3, 12, *fit)
+    found = model.atoms_at(fit[1][0, : fit[0][0]].astype(float))
+    gains = np.linalg.lstsq(found.T, observed, rcond=None)[0]
+    assert np.sort(fit[1][0, : fit[0][0]]) == pytest.approx(positions, abs=0.02)
+    assert relative_error(fit[2][0, :3], gains) < 2e-3
+    assert np.allclose(left[0], observed - gains @ found, atol=3e-3)
+
+
+def min_sum(code, llrs, iterations):
+    totals = np.clip(llrs * 16, -511, 511).astype(int)
+    messages = np.zeros((len(code.variables), llrs.shape[1]), int)
+    for _ in range(iterations):
+        for start, stop in itertools.pairwise(code.starts):
+            bits = code.variables[start:stop]
+            incoming = totals[bits] - messages[start:stop]
+            least, second = np.sort(np.minimum(abs(incoming), 2047), axis=0)[:2]
+            sizes = (np.where(abs(incoming) == least, second, least) * 13 + 8) // 16
+            signs = np.where(incoming < 0, -1, 1)
+            messages[start:stop] = sizes * signs * signs.prod(axis=0)
+            totals[bits] = incoming + messages[start:stop]
+    return np.packbits(totals[: code.message_bits // 8 * 8].T < 0, axis=1)
+
+
+@pytest.mark.parametrize("rate", CODE_RATES)
+def test_ldpc_decoder(rate, rng):
+    code, llrs = mother_code(rate), rng.normal(1.5, 2, (LENGTH, 19)).astype("f4")
+    sources = np.arange(llrs.size).reshape(llrs.shape)
+    found, iterations = _kernels.LdpcDecoder(
+        code.starts, code.variables, sources, llrs.size
+    ).decode(llrs, 2)
+    assert iterations == -1
+    assert np.array_equal(found, min_sum(code, llrs, 2))
+
+
+@pytest.mark.parametrize("count", RAGGED)
+def test_shape_pulses(count, rng):
+    symbols, pulse = complex_noise(rng, count), rng.standard_normal(10).astype("f4")
+    expected = np.append(np.convolve(np.kron(symbols, [1, 0]), pulse), 0)
+    expected /= np.maximum(abs(expected) / 3, 1)
+    assert relative_error(_kernels.shape_pulses(symbols, pulse, 3), expected) < 1e-5
+
+
+@pytest.mark.parametrize("count", RAGGED[:4])
+def test_sample_symbols(count, rng):
+    samples, bank = complex_noise(rng, 600), rng.standard_normal((5, 10)).astype("f4")
+    cleaned = np.pad(2 * (samples - 0.5j) * np.exp(-0.1j * np.arange(600)), 700)
+    found = _kernels.sample_symbols(samples, bank, 0.5j, 2, 0.1, 2, np.array([-3, 20.25]), count)
+    for run, (start, phase) in zip(found, [(-3, 0), (20, 1)], strict=True):
+        expected = np.correlate(cleaned, bank[phase])[700 + start - 4 :: 2][:count]
+        assert relative_error(run, expected) < 1e-4
+
+
+def test_resample(rng):
+    samples, bank = complex_noise(rng, 100), rng.standard_normal((5, 8)).astype("f4")
+    found = _kernels.resample(samples, np.repeat(bank, 2, axis=1), 0.5, 1.25, 74)
+    places = [divmod(2 + 5 * index, 4) for index in range(74)]
+    assert (
+        relative_error(found, [samples[at : at + 8] @ bank[phase] for at, phase in places]) < 1e-5
+    )
+
+
+def test_correlations(rng):
+    samples, template = complex_noise(rng, 160), complex_noise(rng, 12)
+    expected = np.correlate(samples, template)
+    pieces = _kernels.correlate_pieces(samples[:43], template.reshape(3, 4), 32)
+    assert relative_error(pieces.sum(axis=0), expected[:32]) < 1e-5
+    places, heights = _kernels.correlation_peaks(samples, np.fft.fft(template, 64).conj(), 42, 21)
+    cells = abs(expected[:126].reshape(6, 21)) ** 2
+    assert np.array_equal(places, cells.argmax(axis=1) + 21 * np.arange(6))
+    assert np.allclose(heights, cells.max(axis=1) / cells.mean(axis=1), rtol=1e-4)
+
+
+def test_whole_receivers_agree_with_the_portable_path(instruction_set, rng):
+    _, grid, _ = received_frame(SMALL, PATHS, 15, rng)
+
+    def results():
+        channel = dsp.estimate_channel(grid, SMALL)
+        (frame,) = link.receive(link.transmit([b"same"], SHORT), SHORT)
+        assert frame.packets == [b"same"]
+        return [frame.symbols, *(dsp.detect(grid, channel, SMALL, it).symbols for it in DETECTORS)]
+
+    found = results()
+    _kernels.use_instruction_set("portable")
+    for ours, portable in zip(found, results(), strict=True):
+        assert relative_error(ours, portable) < 5e-3
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: _kernels.zak(np.zeros(4), True),
+        lambda: _kernels.FrameChannel([1], [9], [0], 8),
+        lambda: _kernels.demap(np.zeros(4), 3, 1, np.ones(1)),
+        lambda: _kernels.correlate_pieces(np.zeros(20), np.zeros((2, 4)), 16),
+        lambda: _kernels.resample(np.zeros(9), np.zeros((2, 16)), 0, 1, 3),
+        lambda: _kernels.LdpcDecoder([0, 2], [0, 5], np.zeros((3, 1)), 3),
+    ],
+)
+def test_sizes_are_checked(call):
+    with pytest.raises(ValueError):
+        call()

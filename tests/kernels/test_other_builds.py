@@ -1,0 +1,53 @@
+"""The kernel tests again under the sanitizers, and the kernels' sources for ARM."""
+
+import shutil
+import sys
+
+import pytest
+
+from support import ROOT, run, with_environment
+
+pytestmark = pytest.mark.xdist_group("sanitizers")
+
+
+def test_kernels_pass_under_address_sanitizer_and_ubsan(tmp_path):
+    options = ["-DOTFS_SBL_SANITIZE=ON", "-DCMAKE_BUILD_TYPE=None", "-DGR_PYTHON_DIR=python"]
+    build = tmp_path / "build"
+    run(
+        "cmake",
+        "-S",
+        ROOT,
+        "-B",
+        build,
+        "-GNinja",
+        f"-DPython_EXECUTABLE={sys.executable}",
+        *options,
+    )
+    run("cmake", "--build", build)
+    run("cmake", "--install", build, "--prefix", tmp_path)
+    runtimes = [
+        run("g++", f"-print-file-name={it}").stdout.strip() for it in ("libasan.so", "libstdc++.so")
+    ]
+    environment = with_environment(
+        LD_PRELOAD=" ".join(runtimes), ASAN_OPTIONS="detect_leaks=0", PYTHONPATH=tmp_path / "python"
+    )
+    where = "from gnuradio.otfs_sbl import _kernels; print(_kernels.__file__)"
+    assert str(tmp_path) in run(sys.executable, "-c", where, env=environment).stdout
+    tests = [
+        "-m",
+        "pytest",
+        "-qs",
+        "-p",
+        "no:cacheprovider",
+        ROOT / "tests/kernels/test_kernels.py",
+    ]
+    assert " passed" in run(sys.executable, *tests, env=environment).stdout
+
+
+@pytest.mark.skipif(not shutil.which("aarch64-linux-gnu-g++"), reason="no ARM cross compiler")
+def test_portable_kernels_compile_for_arm(tmp_path):
+    flags = ["-std=c++17", "-O1", "-c", "-Wall", "-Werror", "-DOTFS_SBL_ISA=portable"]
+    sources = sorted((ROOT / "lib").rglob("*.cpp"))
+    includes = ["-I", ROOT / "include", "-idirafter", "/usr/include"]
+    run("aarch64-linux-gnu-g++", *flags, *includes, *sources, cwd=tmp_path)
+    assert len(list(tmp_path.glob("*.o"))) == len(sources)

@@ -1,0 +1,121 @@
+"""A second transmitter, written from docs/air-format.md alone, and a stored recording."""
+
+import binascii
+import hashlib
+import math
+import re
+import zlib
+
+import numpy as np
+import pytest
+from gnuradio.otfs_sbl import dsp, link
+from gnuradio.otfs_sbl.dsp.frame import PRESETS
+from gnuradio.otfs_sbl.link import ldpc
+from gnuradio.otfs_sbl.link.transmitter import Transmitter
+from scipy.signal import welch
+from scipy.special import jv
+
+from support import AIR, ROOT, full_frames, otfs_json, relative_error
+
+
+def prbs(start, count):
+    bits = [1] * 15
+    while len(bits) < 15 + 32767:
+        bits.append(bits[-15] ^ bits[-14])
+    return np.array(bits[15:])[(5000 + start + np.arange(count)) % 32767]
+
+
+def bits_of(raw):
+    return np.unpackbits(np.frombuffer(raw, np.uint8))
+
+
+def coded_bits(message, total):
+    words, stride = math.ceil(total / 1944), total * 618 // 1000
+    while math.gcd(stride, total) > 1:
+        stride += 1
+    sent, parity_total, size = [], total - len(message), len(message) // 8
+    for word in range(words):
+        own, message = np.split(message, [8 * (size // words + (word < size % words))])
+        parity = ldpc.mother_code("1/2").encode(np.pad(own, (0, 972 - len(own)))[:, None])[972:, 0]
+        kept = parity_total // words + (word < parity_total % words)
+        steps = np.arange(kept) * 972 // kept
+        sent += [*own, *parity[np.sort(steps % 12 * 81 + steps // 12)]]
+    placed = np.zeros(total)
+    placed[np.arange(total) * stride % total] = sent
+    return placed
+
+
+def root_raised_cosine(time):
+    time = time + 1e-7
+    top = np.sin(0.75 * np.pi * time) + time * np.cos(1.25 * np.pi * time)
+    return top / (np.pi * time * (1 - time**2))
+
+
+def burst_from_the_manual(packet, sequence):
+    payload = (0xC00000 | len(packet)).to_bytes(3, "big") + packet
+    header = (0x14 << 48 | len(payload) << 28 | sequence).to_bytes(7, "big")
+    header += binascii.crc_hqx(header, 0xFFFF).to_bytes(2, "big")
+    padded = payload.ljust(1551, b"\0")
+    message = bits_of(padded + zlib.crc32(header + padded).to_bytes(4, "big"))
+    message = message ^ prbs(8 * 1021 * sequence, len(message)).astype(np.uint8)
+
+    words, cell = bits_of(header).reshape(12, 6) @ 2 ** np.arange(6)[::-1], np.arange(384)
+    chips = [
+        w >> 5 ^ (w & 31 & j).bit_count() & 1
+        for w, j in zip(words[cell % 12].tolist(), (cell // 12).tolist(), strict=True)
+    ]
+    bits, is_header = np.zeros((12829, 2)), np.isin(np.arange(12829), cell * 12829 // 384)
+    bits[is_header] = np.array(chips)[:, None] ^ prbs(0, 768).reshape(-1, 2)
+    bits[~is_header] = coded_bits(message, 2 * (12829 - 384)).reshape(-1, 2)
+
+    is_data, grid = np.ones((128, 128), bool), np.zeros((128, 128), complex)
+    is_data[64 - 39 : 64 + 40, 64 - 22 : 64 + 23] = False
+    grid[is_data], grid[64, 64] = (1 - 2 * bits) @ [1, 1j] / np.sqrt(2), 10 ** (31.4 / 20)
+    body = np.fft.ifft(grid, axis=0, norm="ortho").ravel()
+    chirp = np.exp(1j * np.pi * (np.arange(256) - 128) ** 2 / 256)
+    known = (1 - 2 * prbs(768, 512).reshape(-1, 2)) @ [1, 1j] / np.sqrt(2)
+    symbols = np.concatenate((chirp, known, body[-22:], body, np.zeros(48)))
+    time = np.arange(-20, 20) / 2
+    pulse = sum(jv(n, 2.4) * root_raised_cosine(time - n) for n in range(-10, 11))
+    samples = np.append(0.27 * np.convolve(np.kron(symbols, [1, 0]), pulse), 0)
+    return samples / np.maximum(abs(samples) / 0.999, 1)
+
+
+def test_transmitter_sends_what_the_manual_says():
+    transmitter = Transmitter(AIR)
+    transmitter.frames = 77
+    (burst,) = transmitter.bursts([b"delay and Doppler"])
+    assert relative_error(burst, burst_from_the_manual(b"delay and Doppler", 77)) < 1e-3
+
+
+def test_stored_recording_of_air_format_1_decodes(tmp_path):
+    report = otfs_json("rx", ROOT / "tests/data/air-format-1.sigmf-meta", tmp_path / "out")
+    described = (ROOT / "tests/data/air-format-1.sigmf-meta").read_text()
+    assert report["complete"] and report["frames_ok"] == 4
+    assert hashlib.sha256((tmp_path / "out").read_bytes()).hexdigest() in re.findall(
+        r"\w+", described
+    )
+
+
+def test_default_preset_carries_1_25_megabits(rng):
+    packets, bursts = full_frames(10, rng)
+    assert 8 * sum(map(len, packets)) / (sum(map(len, bursts)) / 3.84e6) >= 1.25e6
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("changes", [{}, {"constellation": "64qam"}, {"pilot_db": 45}])
+def test_bursts_stay_within_full_scale_and_end_flushed(preset, changes):
+    for burst in link.transmit([bytes(9000)], dsp.FrameConfig.preset(preset, **changes)):
+        assert abs(burst).max() <= 1
+        assert not burst[-20:].any()
+
+
+def test_pilot_does_not_set_the_peak(rng):
+    body = abs(np.array(full_frames(20, rng)[1]))[:, 20 + 2 * 534 :][:, : 2 * AIR.cells]
+    peaks = body.reshape(-1, 256).max(axis=0)
+    assert peaks[118:138].max() <= np.delete(peaks, slice(118, 138)).max()
+
+
+def test_spectrum_stays_in_its_band(rng):
+    frequency, density = welch(np.concatenate(full_frames(5, rng)[1]), 3.84, return_onesided=False)
+    assert density[abs(frequency) > 1.35].max() < 1e-4 * density[abs(frequency) < 0.7].mean()
