@@ -205,7 +205,8 @@ using correlate_pieces_fn = void(const float* samples, const float* reference, i
 
 #define OTFS_SBL_KERNELS(X)                                                                        \
     X(split)                                                                                       \
-    X(merge) X(scale) X(power) X(multiply) X(find_peak) X(combine) X(add_path) X(filter)           \
+    X(merge)                                                                                       \
+    X(scale) X(power) X(multiply) X(find_peak) X(combine) X(add_path) X(filter)                    \
         X(spectral_moments) X(solve_ridge) X(denoise) X(demap) X(pass_edges) X(ifsbl_identity)     \
             X(fit_rays) X(decode_ldpc) X(shape_pulses) X(sample_symbols) X(resample)               \
                 X(measure_samples) X(correlate_pieces)

@@ -112,11 +112,13 @@ inline Floats rough_tanh(Floats x) {
 
 // What a cell tells one observation, from the evidence of all the others.
 template <int Levels>
-inline Moments damped(const EdgeGraph& graph, const Message& old, Evidence others, Floats open, float damping) {
+inline Moments damped(const EdgeGraph& graph, const Message& old, Evidence others, Floats open,
+                      float damping) {
     const Floats share = open * damping, rest = splat(1 - damping);
     if constexpr (Levels == 2) {
         const float unit = graph.axis.unit, unit_im = graph.real_symbols ? 0 : unit;
-        const Complexes fresh = {rough_tanh(2 * unit * others.pull.re), rough_tanh(2 * unit_im * others.pull.im)};
+        const Complexes fresh = {rough_tanh(2 * unit * others.pull.re),
+                                 rough_tanh(2 * unit_im * others.pull.im)};
         return {fresh * (share * unit) + old.mean() * rest, open};
     } else {
         const Moments fresh = moments<Levels>(graph, others.pull, others.precision);
@@ -168,8 +170,11 @@ double pass_with(const EdgeGraph graph, bool start, float noise, float damping, 
             }
             // Apart from the loop below, whose overlapping sums would hold up this long arithmetic.
             for (int tap = 0; tap < graph.taps; ++tap) {
-                const Evidence others = {pull - evidence[tap].pull, precision - evidence[tap].precision};
-                const Moments sent = start ? Moments{{}, open} : damped<Levels>(graph, messages[tap], others, open, damping);
+                const Evidence others = {pull - evidence[tap].pull,
+                                         precision - evidence[tap].precision};
+                const Moments sent =
+                    start ? Moments{{}, open}
+                          : damped<Levels>(graph, messages[tap], others, open, damping);
                 messages[tap] = {Message::steps(sent.mean.re), Message::steps(sent.mean.im),
                                  Message::steps(sent.variance())};
             }

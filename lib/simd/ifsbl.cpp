@@ -62,9 +62,11 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
             continue;
         for (int v = 0; v < vectors && settings.rule == ThresholdRule::repaired; ++v) {
             const Floats beta = 1.f / max(all[v].power, splat(2 / gamma));
-            const Floats odds = evidence(all[v].power, beta, gamma) + prior_odds - settings.scepticism;
+            const Floats odds =
+                evidence(all[v].power, beta, gamma) + prior_odds - settings.scepticism;
             const Floats lesser = exp_negative(min(odds, -odds));
-            all[v].weight = (1.f - beta / gamma) * (odds < 0.f ? lesser : splat(1.f)) / (1.f + lesser);
+            all[v].weight =
+                (1.f - beta / gamma) * (odds < 0.f ? lesser : splat(1.f)) / (1.f + lesser);
         }
         break;
     }

@@ -39,6 +39,7 @@ def grcc(folder, *flowgraphs, status=0):
         *flowgraphs,
         env=environment,
         status=status,
+        quiet=not status,  # GRC logs a variable's error with its traceback
     )
 
 

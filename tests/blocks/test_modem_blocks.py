@@ -74,10 +74,11 @@ def test_continuous_mode_fills_the_gaps_with_idle_frames():
 
 def test_transmitter_drops_what_it_cannot_take_and_says_so(capfd):
     graph, transmitter = gr.top_block(), otfs_sbl.transmitter(AIR, queue_bytes=3000)
-    graph.connect(transmitter, blocks.head(8, BURST), blocks.null_sink(8))
+    graph.connect(transmitter, blocks.null_sink(8))
     sized = [pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(size, 1)) for size in (70_000, 2000, 2000)]
     for message in (pmt.intern("text"), *sized):
         transmitter._post(pmt.intern("pdus"), message)
+    transmitter._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
     run_to_end(graph)
     assert transmitter.packets_dropped == 3 and capfd.readouterr().err.count("dropping") == 3
 

@@ -93,7 +93,8 @@ def test_noise_says_which_stage_failed(tmp_path, rng):
 def test_a_recording_ten_times_as_long_needs_no_more_memory():
     def peak(seconds):
         otfs("tx", "--pattern", "a", "--duration", seconds)
-        code = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1).ru_maxrss)"
+        code = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True)"
+        code += "; print(r.getrusage(-1).ru_maxrss)"
         return int(
             run(
                 sys.executable, "-c", code, *COMMAND, "rx", "a", "--pattern", "--workers", 1

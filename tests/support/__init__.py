@@ -48,13 +48,13 @@ def relative_error(found, expected):
     return np.linalg.norm(np.ravel(found) - np.ravel(expected)) / np.linalg.norm(expected)
 
 
-def run(*arguments, status=0, **options):
+def run(*arguments, status=0, quiet=True, **options):
     options = {"text": True, "timeout": 200, "stdin": subprocess.DEVNULL} | options
     if "input" in options:
         del options["stdin"]
     done = subprocess.run(list(map(str, arguments)), capture_output=True, **options)
     assert done.returncode == status, f"{done.stdout}\n{done.stderr}"
-    assert "Traceback" not in str(done.stderr), done.stderr
+    assert not (quiet and "Traceback" in str(done.stderr)), done.stderr
     return done
 
 

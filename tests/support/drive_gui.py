@@ -18,7 +18,7 @@ window.show()
 
 def shown_snr():
     label = window.panel._labels.get("snr_db")
-    return float(label.text().split()[0]) if label else None
+    return float(label.text().split()[0]) if label and label.text() != "-" else None
 
 
 def lit_cells():

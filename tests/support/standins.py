@@ -51,7 +51,7 @@ class Device:
 
 
 class Sink(Device, gr.sync_block):
-    """With a length tag set, a driver drops samples outside bursts and ignores tx_sob and tx_eob."""
+    """With a length tag set, a driver drops samples outside bursts and ignores tx_sob."""
 
     def __init__(self, name, length_tag=""):
         gr.sync_block.__init__(self, name, [np.complex64], None)

@@ -11,7 +11,11 @@ py::tuple ifsbl_identity(const In<float>& power, const std::string& rule, float 
     const IfsblSettings settings = {rule == "none"      ? ThresholdRule::none
                                     : rule == "literal" ? ThresholdRule::literal
                                                         : ThresholdRule::repaired,
-                                    shrink, tolerance, hyperprior, scepticism, max_iterations};
+                                    shrink,
+                                    tolerance,
+                                    hyperprior,
+                                    scepticism,
+                                    max_iterations};
     Out<float> weights(count), log_odds(count);
     float *weights_out = weights.mutable_data(), *odds_out = log_odds.mutable_data(), noise;
     int iterations;

@@ -19,7 +19,7 @@ WORK_DONE = -1
 _alive: list["Block"] = []
 
 
-class Block(gr.basic_block):  # type: ignore[misc]
+class Block(gr.basic_block):
     """An exception in `_work` is reported, kept in `error`, and stops the flowgraph."""
 
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
@@ -79,7 +79,7 @@ class Block(gr.basic_block):  # type: ignore[misc]
         self.add_item_tag(0, offset, pmt.intern(key), value)
 
 
-class Composite(gr.hier_block2):  # type: ignore[misc]
+class Composite(gr.hier_block2):
     """A block made of `parts`, of which users see nothing."""
 
     def __init__(

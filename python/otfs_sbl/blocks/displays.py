@@ -21,6 +21,7 @@ pg = require("pyqtgraph", "the displays")
 
 _REFRESH_MILLISECONDS = 125
 _GRID_LEVELS_DB = -25, 25
+_OF_A_FRAME = ("snr_db", "carrier_offset_hz", "clock_offset_ppm")
 _STATISTICS = {
     "level_dbfs": ("Level", "{:.1f} dBFS"),
     "clipping": ("Clipping", "{:.2%}"),
@@ -194,9 +195,11 @@ class statistics_panel(_Display):
 
     def _draw(self, message: Any) -> None:
         for report in message.values():
+            unheard = pmt.equal(field(report, "headers_ok"), pmt.from_long(0))
             for key, (name, pattern) in _STATISTICS.items():
                 if pmt.is_number(value := field(report, key)):
+                    shown = "-" if unheard and key in _OF_A_FRAME else pattern
                     if key not in self._labels:
                         self._labels[key] = Qt.QLabel(alignment=Qt.Qt.AlignRight)
                         self._form.addRow(name, self._labels[key])
-                    self._labels[key].setText(pattern.format(pmt.to_python(value)))
+                    self._labels[key].setText(shown.format(pmt.to_python(value)))

@@ -39,7 +39,7 @@ def run(options: argparse.Namespace) -> int:
     load = Workload.make(config)
     if options.hold:
         return _hold(load, seconds, workers, options.json)
-    report = {
+    report: Report = {
         "machine": platform.machine(),
         "instruction_set": _kernels.instruction_set(),
         "workers": workers,
@@ -129,11 +129,11 @@ def _describe(report: Report) -> str:
 
 
 def _ratios(report: Report, one: Report) -> list[str]:
+    gain = report["receiver_all_cores"]["real_time"] / one["real_time"]
     lines = [
         f"{report['instruction_set']}; {one['frames_ok']} of {one['frames']} frames good; "
         f"peak memory {report['peak_memory_mb']:.0f} MB",
-        f"{report['workers']} workers are "
-        f"{report['receiver_all_cores']['real_time'] / one['real_time']:.2f} times as fast as one core",
+        f"{report['workers']} workers are {gain:.2f} times as fast as one core",
     ]
     if "latency_median_seconds" in one:
         median, tail = one["latency_median_seconds"] * 1e3, one["latency_999_seconds"] * 1e3

@@ -119,8 +119,8 @@ def response_power(response: dict[int, Array]) -> float:
 
 
 def error_power(truth: dict[int, Array], estimate: dict[int, Array]) -> float:
-    taps = sorted(truth.keys() | estimate.keys())
-    return response_power({tap: truth.get(tap, 0) - estimate.get(tap, 0) for tap in taps})
+    taps, absent = sorted(truth.keys() | estimate.keys()), np.zeros(1, np.complex64)
+    return response_power({tap: truth.get(tap, absent) - estimate.get(tap, absent) for tap in taps})
 
 
 def received_snr_db(grid: Array, channel: Channel) -> float:

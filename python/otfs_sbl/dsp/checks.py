@@ -1,9 +1,9 @@
 """Argument checks whose messages name the value that would work."""
 
 import difflib
-import math
 from collections.abc import Collection
 from numbers import Real
+from typing import Any
 
 
 def check_name(kind: str, name: object, choices: Collection[str], otherwise: str = "") -> None:
@@ -14,21 +14,21 @@ def check_name(kind: str, name: object, choices: Collection[str], otherwise: str
     raise ValueError(f"unknown {kind} {name!r}{hint}: use one of {', '.join(choices)}{otherwise}")
 
 
-def check_number(name: str, value: object, lowest: float, highest: float) -> float:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        if lowest <= value and value <= highest:  # type: ignore[operator]
-            return float(value)
-    raise ValueError(f"{name} is {value!r}: use a number from {lowest:.10g} to {highest:.10g}")
+def _is_within(value: Any, lowest: float, highest: float) -> bool:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and lowest <= value <= highest
 
 
-def check_whole(name: str, value: object, lowest: int, highest: int) -> int:
-    number = math.nan
-    if isinstance(value, Real) and not isinstance(value, bool):
-        if lowest <= value and value <= highest:  # type: ignore[operator]
-            number = float(value)
-    if not number.is_integer():
+def check_number(name: str, value: Any, lowest: float, highest: float) -> float:
+    if not _is_within(value, lowest, highest):
+        raise ValueError(f"{name} is {value!r}: use a number from {lowest:.10g} to {highest:.10g}")
+    return float(value)
+
+
+def check_whole(name: str, value: Any, lowest: int, highest: int) -> int:
+    if not _is_within(value, lowest, highest) or value % 1:
         raise ValueError(f"{name} is {value!r}: use a whole number from {lowest} to {highest}")
-    return int(value)  # type: ignore[call-overload]
+    return int(value)
 
 
 def check_seed(seed: object) -> int:

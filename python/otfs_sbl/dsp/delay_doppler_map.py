@@ -30,7 +30,8 @@ def delay_doppler_map(channel: Channel, config: FrameConfig) -> DelayDopplerMap:
     reach = config.k_max + 1
     channel = channel.on_taps(config)
     edges = np.arange(-reach - 0.5, reach + 1), np.arange(-0.5, config.l_max + 1)
-    cells = np.histogram2d(channel.dopplers, channel.delays, edges, weights=power(channel.gains))[0]
+    places = channel.dopplers, channel.delays
+    cells = np.histogramdd(np.transpose(places), edges, weights=power(channel.gains))[0]
     levels = 10 * np.log10(np.maximum(cells / (cells.max() or 1), 10 ** (FLOOR_DB / 10)))
     hertz, microseconds = edges[0] * config.doppler_resolution, edges[1] * 1e6 / config.sample_rate
     return DelayDopplerMap(levels, (microseconds[0], microseconds[-1]), (hertz[0], hertz[-1]))

@@ -98,7 +98,7 @@ class ChannelModel:
         delays = nanoseconds * 1e-9 * config.sample_rate
         # A receiver times its window early, so that the pulses' leading tails fall inside it.
         lead = np.clip((config.l_max - math.ceil(delays[-1])) // 2, 0, PULSE_REACH - 1)
-        return np.asarray(delays + lead)
+        return delays + lead
 
 
 def _checked_paths(

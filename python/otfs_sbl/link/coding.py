@@ -53,7 +53,7 @@ class FrameCodec:
         return Header.from_symbols(detection.symbols.take(self._header_cells))
 
     def payload_symbols(self, symbols: Array) -> Array:
-        return np.asarray(symbols[self._is_payload])
+        return symbols[self._is_payload]
 
     def decode(self, header: Header, detection: Detection) -> tuple[bytes, bool]:
         """The payload as decoded, and whether its CRC is right."""
@@ -77,4 +77,4 @@ def _check(header: Header, padded: bytes) -> bytes:
 
 
 def _scramble(message: Array, header: Header) -> Array:
-    return np.asarray(message ^ prbs_bytes(header.sequence * _SCRAMBLER_STEP, len(message)))
+    return message ^ prbs_bytes(header.sequence * _SCRAMBLER_STEP, len(message))

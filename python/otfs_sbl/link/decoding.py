@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..dsp.arrays import Array, from_decibels
 from ..dsp.channel import Channel, received_snr_db
 from ..dsp.constellation import CONSTELLATIONS
 from ..dsp.detectors import DEFAULT_DETECTOR, Detection, Detector, erasure, find_detector
+from ..dsp.detectors.amp import amp
+from ..dsp.detectors.problem import Problem
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator, find_estimator
 from ..dsp.frame import FrameConfig
 from ..dsp.modulation import demodulate
@@ -23,7 +27,7 @@ _ENOUGH_SNR = {
     "16qam": (8.4, 11.0, 12.4),
     "64qam": (13.2, 16.4, 18.0),
 }
-_HOPELESS_DB = 2.0  # below those levels: no detector would save the frame
+_PICTURE_DB = 30.0
 
 
 @dataclass(eq=False)
@@ -126,13 +130,22 @@ class FrameDecoder:
         enough = enough_snr_db(*named)
         if named != mode:
             detection = self._detect(frame, header.constellation, enough)
-        hopeful = not thorough and frame.snr_db > enough - _HOPELESS_DB
-        if not read_payload(frame, detection, config) and hopeful:
+        if read_payload(frame, detection, config):
+            if thorough:
+                frame.symbols = self._polish(frame, header.constellation).symbols
+        elif np.mean(detection.variance) <= from_decibels(-enough):  # it stopped too early
             read_payload(frame, self._detect(frame, header.constellation, None), config)
         return frame
 
+    def _polish(self, frame: ReceivedFrame, constellation: str) -> Detection:
+        """A picture is not worth the time that falling back to `ep` takes."""
+        if self.methods[1] != "amp":
+            return self._detect(frame, constellation, _PICTURE_DB)
+        problem = Problem(frame.grid, frame.channel, self._configs[constellation])
+        return amp(problem, from_decibels(-_PICTURE_DB), fall_back=False)
+
     def _detect(self, frame: ReceivedFrame, constellation: str, stop_db: float | None) -> Detection:
-        good_enough = 0 if stop_db is None or frame._thorough else from_decibels(-stop_db)
+        good_enough = 0 if stop_db is None else from_decibels(-stop_db)
         detect = find_detector(self.methods[1], good_enough)
         return detect(frame.grid, frame.channel, self._configs[constellation])
 

@@ -33,7 +33,7 @@ def diagnose(statistics: Statistics) -> str:
         ),
         (
             statistics.frames_ok < statistics.frames_detected or statistics.frames_lost,
-            "frames were lost: raise the SNR, lower the code rate or constellation, or use --repeat",
+            "frames were lost: raise the SNR, lower the code rate or modulation, or use --repeat",
         ),
     )
     fallback = "every frame heard was good: the signal starts late, ends early or holds other data"

@@ -125,4 +125,4 @@ class RadioChannel:
         if impairments.dc_db is not None:
             dc = math.sqrt(waveform.mean_power * from_decibels(impairments.dc_db))
             samples += np.complex64(dc * np.exp(1j * self._dc_phase))
-        return np.asarray(samples * np.float32(10 ** (impairments.gain_db / 20)))
+        return samples * np.float32(10 ** (impairments.gain_db / 20))

@@ -140,4 +140,4 @@ def interleaver_stride(size: int) -> int:
 
 
 def _shares(total: int, parts: int) -> Array:
-    return np.asarray(total // parts + (np.arange(parts) < total % parts))
+    return total // parts + (np.arange(parts) < total % parts)

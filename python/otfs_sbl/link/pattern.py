@@ -1,5 +1,7 @@
 """The test pattern for range tests: every frame carries the same known packet."""
 
+from typing import Any
+
 import numpy as np
 
 from ..dsp.constellation import CONSTELLATIONS
@@ -54,7 +56,7 @@ class PatternMeter:
         self._raw_bits += len(sent)
         self._raw_errors += int(np.count_nonzero(sent != received))
 
-    def as_dict(self) -> dict[str, float | None]:
+    def as_dict(self) -> dict[str, Any]:
         heard = self.packets_sent > 0
         return {
             "packets_sent": self.packets_sent,

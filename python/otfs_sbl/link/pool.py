@@ -81,9 +81,9 @@ class _Worker:
         ours, theirs = socket.socketpair()
         with theirs:
             descriptors = theirs.fileno(), memory
+            paths = json.dumps(list(map(str, sys.path)))
             self.process = subprocess.Popen(
-                [sys.executable, "-c", _START, json.dumps(list(map(str, sys.path)))]
-                + list(map(str, descriptors)),
+                [sys.executable, "-c", _START, paths, *map(str, descriptors)],
                 stdin=subprocess.DEVNULL,
                 pass_fds=descriptors,
                 start_new_session=True,  # Ctrl-C is the parent's to handle

@@ -55,7 +55,7 @@ class Receiver:
     """Calls `deliver` with each detected frame, in order.
 
     With `workers` = 0 that happens inside `feed`. Otherwise frames are decoded in that many
-    processes, and when they fall behind `feed` waits or, if `drop_when_behind` is set, drops frames.
+    processes, and when they fall behind `feed` waits or, if `drop_when_behind` is set, drops them.
     """
 
     def __init__(

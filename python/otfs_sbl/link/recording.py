@@ -122,7 +122,7 @@ class Recording:
 def open_recording(
     name: str, sample_format: str | None = None, rate: float | None = None
 ) -> Iterator[Recording]:
-    """`sample_format` and `rate` describe raw samples ("-" is standard input), or overrule SigMF."""
+    """`sample_format` and `rate` describe raw samples, or overrule SigMF. "-" is stdin."""
     with ExitStack() as stack:
         path = Path(name)
         if path.is_dir():

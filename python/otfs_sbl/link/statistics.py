@@ -19,7 +19,7 @@ INTAKE_FIELDS = (
 
 @dataclass
 class Statistics:
-    """The thread that takes samples in, and the one that delivers frames, write different fields."""
+    """The thread that takes samples in and the one that delivers frames write different fields."""
 
     samples: int = 0
     invalid_samples: int = 0

@@ -21,7 +21,7 @@ _MAX_TIME_MARKS = 256
 
 @dataclass(frozen=True, eq=False)
 class Burst:
-    """Samples that start at a preamble's strongest path, which is at `frequency` cycles a symbol."""
+    """Samples that start at a preamble's strongest path. `frequency` is in cycles a symbol."""
 
     samples: Array
     frequency: float

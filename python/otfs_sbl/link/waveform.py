@@ -35,7 +35,7 @@ def pulse(time: Array) -> Array:
     frequency = (np.arange(steps) + 0.5) * edge / steps
     amplitude = np.sin(np.pi / 2 * np.minimum((edge - frequency) / ROLL_OFF, 1))
     phase = 2 * np.pi * time[..., None] * frequency - _DISPERSION * np.sin(2 * np.pi * frequency)
-    return np.asarray(np.sum(np.cos(phase) * amplitude, axis=-1) * 2 * edge / steps)
+    return np.sum(np.cos(phase) * amplitude, axis=-1) * 2 * edge / steps
 
 
 @cache

@@ -3,6 +3,7 @@
 import itertools
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def time_bare_ffts(config: FrameConfig, seconds: float) -> float:
     return median_seconds(lambda: demodulate(modulate(grid), config.shape), seconds / 100)
 
 
-def time_scaling(seconds: float) -> list[dict[str, float]]:
+def time_scaling(seconds: float) -> list[dict[str, Any]]:
     """Demodulator, estimator and detector. At a fixed spacing, EVA's taps grow with M."""
     rows = []
     for m, n in _GRIDS:

@@ -102,7 +102,8 @@ class Sweep:
         return _by_name("detector", self.detectors, (*DETECTORS, NO_DETECTOR))
 
     def _points(self) -> list[Point]:
-        lists = self.configs, self.code_rates or [None], self._estimators(), self._detectors()
+        rates: Sequence[str | None] = [*self.code_rates] if self.code_rates else (None,)
+        lists = self.configs, rates, self._estimators(), self._detectors()
         return [
             Point(config, rate, snr, estimator, detector)
             for config, rate, estimator, detector in itertools.product(*lists)

@@ -108,6 +108,7 @@ def _run_adopted(*arguments: Any) -> Any:
 def _on_cluster(job: Callable[..., Any], address: str) -> Iterator[Workers]:
     distributed = require("distributed", "a sweep on a cluster")
     try:
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise ValueError(
@@ -119,7 +120,7 @@ def _on_cluster(job: Callable[..., Any], address: str) -> Iterator[Workers]:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
             raise ValueError(
-                f"the scheduler at {address} has no workers: start some with `dask worker {address}`"
+                f"the scheduler at {address} has no workers: run `dask worker {address}`"
             ) from None
         executor = client.get_executor(pure=False)
         yield Workers(

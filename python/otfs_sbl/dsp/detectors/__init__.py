@@ -1,4 +1,4 @@
-"""Detectors: each takes a received grid, a Channel and the configuration, and returns a Detection."""
+"""Detectors: each takes a grid, a Channel and the configuration, and returns a Detection."""
 
 from collections.abc import Callable
 from functools import partial

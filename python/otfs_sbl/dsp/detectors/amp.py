@@ -39,7 +39,7 @@ def start_iteration(problem: Problem) -> _kernels.AmpIteration:
     )
 
 
-def amp(problem: Problem, good_enough: float = 0.0) -> Detection:
+def amp(problem: Problem, good_enough: float = 0.0, fall_back: bool = True) -> Detection:
     """Falls back to `ep` where AMP does not settle, or settles with much interference left."""
     state = start_iteration(problem)
     interference, noise = problem.interference, problem.noise
@@ -60,7 +60,11 @@ def amp(problem: Problem, good_enough: float = 0.0) -> Detection:
 
     found = problem.detection(state.observed, variance, iterations)
     flat = interference < _SETTLED * noise
-    if flat or (settled and _is_sound(problem, state.observed, float(found.variance))):
+    if (
+        flat
+        or not fall_back
+        or (settled and _is_sound(problem, state.observed, float(found.variance)))
+    ):
         return found
     out_of_reach = 0 < good_enough < noise / _OUT_OF_REACH
     if out_of_reach or not ep.fits_in_memory(problem):

@@ -41,7 +41,7 @@ def _propagate(problem: Problem, discrete: bool, good_enough: float) -> Detectio
     means, doubt = layout.pilot_grid, 1.0
     last, last_variance = means, math.inf
     best, best_fit, stalled = means, math.inf, 0
-    iterations = 0
+    iterations, tolerance = 0, _SETTLED if discrete else _SETTLED / 10
     while True:
         iterations += 1
         ridge = min(max(problem.noise / doubt, _LEAST_RIDGE), _MOST_RIDGE)
@@ -60,7 +60,7 @@ def _propagate(problem: Problem, discrete: bool, good_enough: float) -> Detectio
         if fit < best_fit or not discrete:
             best, best_fit, stalled = observed, fit, 0
         moved = float(np.mean(power((observed - last)[layout.is_data])))
-        settled = moved < _SETTLED * variance and variance > 0.97 * last_variance
+        settled = moved < tolerance * variance and variance > 0.97 * last_variance
         if settled or fit <= good_enough or stalled == _PATIENCE or iterations == _MAX_ITERATIONS:
             return problem.detection(best, best_fit, iterations)
         last, last_variance = observed, variance

@@ -48,14 +48,14 @@ class RayModel(PilotWindow):
     def _shape(self, offsets: Array) -> Array:
         signs = pilot_signs(self.config.pilot_rows)
         spreads = doppler_spread(offsets[..., None] - np.arange(len(signs)), self.config.n)
-        return np.asarray(spreads @ signs / math.sqrt(len(signs)))
+        return spreads @ signs / math.sqrt(len(signs))
 
     def atoms_at(self, positions: Array) -> Array:
         return self._shape(np.arange(len(self.rows)) - positions[:, None])
 
     def observe(self, grid: Array) -> Array:
         """The turned window, as [column, row]."""
-        return np.asarray(self.cut(grid).T * self._turn)
+        return self.cut(grid).T * self._turn
 
     def path_phase(self, delays: Array, dopplers: Array) -> Array:
         """A ray's gain in the turned window, over its gain as a path, at unit pilot energy."""
@@ -71,7 +71,7 @@ class RayModel(PilotWindow):
         signs = pilot_signs(self.config.pilot_columns)
         shape = len(self.columns), self.config.l_max + 1
         smear = sum(sign * np.eye(*shape, k=-shift) for shift, sign in enumerate(signs))
-        return np.asarray(smear / math.sqrt(len(signs)))
+        return smear / math.sqrt(len(signs))
 
     @cached_property
     def diffuse_modes(self) -> tuple[Array, Array, Array]:
