@@ -29,11 +29,13 @@ AmpState::AmpState(const FrameChannel& channel, int rows, const float* grid, flo
       doubt_(doubt), memory_(new float[5 * channel.signal_floats() + kMaxLanes]) {
     float* next = memory_.get();
     next += -(reinterpret_cast<std::uintptr_t>(next) / sizeof(float)) % kMaxLanes;
-    for (Planar* signal : {&received_, &estimate_, &residual_, &previous_, &work_}) {
+    for (Planar* signal : {&received_, &residual_, &sent_, &work_}) {
         *signal = channel.signal(next);
         next += channel.signal_floats();
     }
-    for (float* part : {residual_.re, residual_.im, previous_.re, previous_.im})
+    means_ = next;
+    std::copy_n(prior.known, 2 * channel.length(), means_);
+    for (float* part : {residual_.re, residual_.im})
         std::fill_n(part, channel.length(), 0.f);
 
     Scratch scratch;
@@ -42,43 +44,41 @@ AmpState::AmpState(const FrameChannel& channel, int rows, const float* grid, flo
     to_samples(transform, scale, received_);
 }
 
-double AmpState::combine(float a, Planar x, float b, Planar y, float c, Planar total) const {
-    const int count = channel_.length();
-    return (kernels().combine(count, a, x.re, b, y.re, c, total.re) +
-            kernels().combine(count, a, x.im, b, y.im, c, total.im)) /
-           count;
-}
-
 AmpState::Progress AmpState::iterate(float variance, float damping, float interference,
                                      float* observed) {
+    const std::size_t width = 2 * columns_;
+    const int count = channel_.length();
+    const bool first = !std::exchange(started_, true);
     Scratch scratch;
     ZakGrid grid(scratch, rows_, columns_);
-    float onsager = 0;
-    if (std::exchange(started_, true)) {
-        double doubt = 0;
-        for (std::size_t row = 0, at = 0; row < std::size_t(rows_); ++row, at += 2 * columns_)
+    double doubt = 0;
+    for (std::size_t row = 0, at = 0; row < std::size_t(rows_); ++row, at += width) {
+        float* line = grid.row(row);
+        if (!first) {
             doubt += kernels()
-                         .denoise(observed + at, prior_.unknown + at, prior_.known + at,
-                                  2 * columns_, prior_.axis, variance, grid.row(row))
+                         .denoise(observed + at, prior_.unknown + at, prior_.known + at, width,
+                                  prior_.axis, variance, line)
                          .variance;
-        doubt_ += damping * (doubt / channel_.length() - doubt_);
-        onsager = interference * doubt_ / variance;
-        to_samples(grid, 1, work_);
-        combine(damping, work_, 0, work_, 1 - damping, estimate_);
-    } else {
-        grid.read(prior_.known);
-        to_samples(grid, 1, estimate_);
+            kernels().combine(width, damping, line, 0, line, 1 - damping, means_ + at);
+        }
+        std::copy_n(means_ + at, width, line);
     }
+    doubt_ += first ? 0 : damping * (doubt / count - doubt_);
+    const float onsager = first ? 0 : interference * doubt_ / variance;
+    to_samples(grid, 1, sent_);
 
-    channel_.apply(estimate_, work_);
-    const double residual = combine(1, received_, -1, work_, onsager, residual_);
+    channel_.apply(sent_, work_);
+    const double residual =
+        kernels().combine(count, 1, received_.re, -1, work_.re, onsager, residual_.re) +
+        kernels().combine(count, 1, received_.im, -1, work_.im, onsager, residual_.im);
     channel_.apply_adjoint(residual_, work_);
-    combine(1, estimate_, 0, estimate_, 1, work_);
-    const double moved = combine(1, work_, 0, work_, -1, previous_);
-    std::swap(work_, previous_);
-    from_samples(previous_, grid);
-    grid.write(observed);
-    return {doubt_, residual, moved};
+    from_samples(work_, grid);
+
+    double moved = 0;
+    for (std::size_t row = 0, at = 0; row < std::size_t(rows_); ++row, at += width)
+        moved +=
+            kernels().replace_with_sum(width, means_ + at, grid.row(row), first, observed + at);
+    return {doubt_, residual / count, moved / count};
 }
 
 } // namespace otfs_sbl

@@ -31,15 +31,14 @@ public:
     Progress iterate(float variance, float damping, float interference, float* observed);
 
 private:
-    double combine(float a, Planar x, float b, Planar y, float c, Planar total) const;
-
     const FrameChannel& channel_;
     int rows_, columns_;
     SymbolPrior prior_;
     double doubt_;
     bool started_ = false;
     std::unique_ptr<float[]> memory_;
-    Planar received_, estimate_, residual_, previous_, work_;
+    Planar received_, residual_, sent_, work_;
+    float* means_; // damped, and interleaved as the grid is
 };
 
 } // namespace otfs_sbl

@@ -34,6 +34,9 @@ struct Peak {
 
 // The first of the largest of `count` values, none of them negative, and the sum of all.
 using find_peak_fn = Peak(const float* values, int count);
+// total = x + y. Returns the sum of its squared changes, from zero if it is `fresh`.
+using replace_with_sum_fn = double(int count, const float* x, const float* y, bool fresh,
+                                   float* total);
 // total = a * x + b * y + c * total. Returns the sum of its squares.
 using combine_fn = double(int count, float a, const float* x, float b, const float* y, float c,
                           float* total);
@@ -203,13 +206,13 @@ using measure_samples_fn = SampleSums(const float* samples, int count, float ful
 using correlate_pieces_fn = void(const float* samples, const float* reference, int pieces,
                                  int piece_length, int lags, float* out);
 
-#define OTFS_SBL_KERNELS(X)                                                                        \
-    X(split)                                                                                       \
-    X(merge)                                                                                       \
-    X(scale) X(power) X(multiply) X(find_peak) X(combine) X(add_path) X(filter)                    \
-        X(spectral_moments) X(solve_ridge) X(denoise) X(demap) X(pass_edges) X(ifsbl_identity)     \
-            X(fit_rays) X(decode_ldpc) X(shape_pulses) X(sample_symbols) X(resample)               \
-                X(measure_samples) X(correlate_pieces)
+// clang-format off
+#define OTFS_SBL_KERNELS(X) \
+    X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(replace_with_sum) X(combine) \
+    X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise) X(demap) X(pass_edges) \
+    X(ifsbl_identity) X(fit_rays) X(decode_ldpc) X(shape_pulses) X(sample_symbols) X(resample) \
+    X(measure_samples) X(correlate_pieces)
+// clang-format on
 
 struct Kernels {
     const char* instruction_set;

@@ -10,11 +10,33 @@ constexpr int kRun = 64;
 template <int Vectors>
 inline void convolve(Planar from, int at, const float* weights, int spacing, int count,
                      Complexes (&total)[Vectors]) {
-    for (int i = 0; i < count; ++i) {
-        const Floats weight = splat(weights[i * spacing]);
-        for (int v = 0; v < Vectors; ++v)
-            total[v] = total[v] + load(from, at + i + v * kLanes) * weight;
+    // Weights a vector apart meet the same values, so each is loaded once. Loads that straddle
+    // cache lines are what this loop waits for.
+    for (int first = 0; first < count; first += 2 * kLanes) {
+        for (int i = first; i < min(first + kLanes, count); ++i) {
+            const Floats weight = splat(weights[i * spacing]);
+            Complexes values[Vectors + 1];
+            for (int v = 0; v < Vectors; ++v) {
+                values[v] = load(from, at + i + v * kLanes);
+                total[v] = total[v] + values[v] * weight;
+            }
+            if (i + kLanes >= count)
+                continue;
+            const Floats later = splat(weights[(i + kLanes) * spacing]);
+            values[Vectors] = load(from, at + i + Vectors * kLanes);
+            for (int v = 0; v < Vectors; ++v)
+                total[v] = total[v] + values[v + 1] * later;
+        }
     }
+}
+
+template <int Vectors>
+void filter_phases(Planar even, Planar odd, int at, const float* weights, int half, Planar out) {
+    Complexes total[Vectors] = {};
+    convolve(even, at, weights, 2, half, total);
+    convolve(odd, at, weights + 1, 2, half, total);
+    for (int v = 0; v < Vectors; ++v)
+        store(out, at + v * kLanes, total[v]);
 }
 
 // Sorts `pairs` pairs of samples from `first` on into even and odd ones, less DC.
@@ -74,10 +96,10 @@ void shape_pulses(const float* symbols, int count, const float* pulse, int taps,
 
 void sample_symbols(const float* samples, int length, const Resampling& how, const double* starts,
                     int runs, int count, float* symbols) {
-    constexpr int kVectors = 4;
-    const int half = how.taps / 2, pairs = round_up(kRun + half, kLanes);
+    const int half = how.taps / 2, pairs = round_up(min(kRun, count) + half, kLanes);
     Scratch scratch;
-    const Planar even = planar_zeros(scratch, pairs), odd = planar_zeros(scratch, pairs);
+    const Planar even = planar_zeros(scratch, kRun + pairs),
+                 odd = planar_zeros(scratch, kRun + pairs);
     const Planar out = planar_zeros(scratch, kRun);
     float* edge = scratch.floats(4 * pairs);
     Phasor stride;
@@ -101,12 +123,9 @@ void sample_symbols(const float* samples, int length, const Resampling& how, con
                 store(even, at, load(even, at) * rotation);
                 store(odd, at, load(odd, at) * rotation * one_sample);
             }
-            for (int at = 0; at < now; at += kVectors * kLanes) {
-                Complexes total[kVectors] = {};
-                convolve(even, at, weights, 2, half, total);
-                convolve(odd, at, weights + 1, 2, half, total);
-                for (int v = 0; v < kVectors; ++v)
-                    store(out, at + v * kLanes, total[v]);
+            for (int at = 0; at < now; at += 4 * kLanes) {
+                const auto filter = now - at > 3 * kLanes ? filter_phases<4> : filter_phases<3>;
+                filter(even, odd, at, weights, half, out);
             }
             merge(out, now, 1, symbols + 2 * (size_t(run) * count + done));
         }

@@ -111,3 +111,18 @@ def measure_samples(
     samples: Array, full_scale: float, copy: Array | None
 ) -> tuple[complex, float, int, int]: ...
 def correlate_pieces(samples: Array, reference: Array, lags: int, /) -> Array: ...
+def survey_pilot(
+    strips: Array,
+    top: int,
+    rows: int,
+    height: int,
+    width: int,
+    threshold: float,
+    plateau: float,
+    longest_lag: float,
+    roll_off: float,
+    /,
+) -> tuple[int, int, float, float]: ...
+def residual_levels(
+    residual: Array, counts: Array, ray_freedom: float, /
+) -> tuple[list[float], list[float]]: ...

@@ -244,3 +244,24 @@ def test_whole_receivers_agree_with_the_portable_path(instruction_set, rng):
 def test_sizes_are_checked(call):
     with pytest.raises(ValueError):
         call()
+
+
+def test_residual_levels(rng):
+    residual, counts = complex_noise(rng, 3 * 21).reshape(3, 21), np.array([0, 2, 5])
+    plain, rough = _kernels.residual_levels(residual, counts, 1.5)
+    sums = residual[:, 1:] + residual[:, :-1]
+    assert np.allclose(plain, np.sum(abs(residual) ** 2, axis=1) / (21 - 1.5 * counts))
+    assert np.allclose(rough, np.sum(abs(sums) ** 2, axis=1) / (2 * (20 - 1.5 * counts)))
+
+
+@pytest.mark.parametrize(("delay", "slip"), [(20.3, 0.5), (25.9, -0.2), (17.6, 0)])
+def test_survey_finds_a_paths_delay_doppler_and_drift(delay, slip):
+    block, half, column = np.ogrid[:128, :2, :45]
+    time = column + half / 2 - delay - slip * (block - 63.5) / 128
+    pulse = np.sinc(time) * (np.sinc(time / 4 - 0.5) + np.sinc(time / 4 + 0.5))
+    strips = 3 * pulse * np.exp(2j * np.pi * 70 * block / 128)
+    row, first, phase, found = _kernels.survey_pilot(strips, 10, 110, 37, 23, 10, 4, 0.6, 0.25)
+    assert 10 + row + 18 == pytest.approx(70, abs=1)
+    assert first + 11 == pytest.approx(delay, abs=1.5)
+    assert phase == pytest.approx(delay - round(delay), abs=0.02)
+    assert found == pytest.approx(slip, abs=0.03)

@@ -1,5 +1,7 @@
 #include "bindings.h"
 
+#include "otfs_sbl/scratch.h"
+
 namespace otfs_sbl {
 namespace {
 
@@ -61,12 +63,32 @@ Out<Complex> fit_rays(const In<float>& shapes, const In<float>& search, const In
     return residual;
 }
 
+// For each row: its energy, and that of its neighbours' sums, over the freedom left in each.
+std::pair<std::vector<double>, std::vector<double>>
+residual_levels(const In<Complex>& residual, const In<std::int32_t>& counts, double ray_freedom) {
+    require(residual.ndim() == 2 && residual.shape(1) > 0 && counts.size() == residual.shape(0),
+            "sizes differ");
+    const int rows = residual.shape(1);
+    std::vector<double> plain, rough;
+    Scratch scratch;
+    float* sums = scratch.zeros(2 * rows);
+    for (py::ssize_t delay = 0; delay < counts.size(); ++delay) {
+        const float* left = floats(residual) + 2 * delay * rows;
+        const double freedom = std::max(rows - ray_freedom * counts.data()[delay], 1.0);
+        plain.push_back(kernels().combine(2 * rows, 1, left, 0, left, 0, sums) / freedom);
+        rough.push_back(kernels().combine(2 * rows - 2, 1, left, 1, left + 2, 0, sums) /
+                        (2 * std::max(freedom - 1, 1.0)));
+    }
+    return {plain, rough};
+}
+
 } // namespace
 
 void bind_estimation(py::module_& module) {
     module.attr("MAX_RAYS") = kMaxRays;
     module.attr("ATOM_PHASES") = kAtomPhases;
     module.def("ifsbl_identity", ifsbl_identity);
+    module.def("residual_levels", residual_levels);
     module.def("fit_rays", fit_rays, py::arg("shapes"), py::arg("search"), py::arg("candidates"),
                py::arg("lowest"), py::arg("highest"), py::arg("observed"), py::arg("allowed"),
                py::arg("noise"), py::arg("threshold"), py::arg("max_rays"),

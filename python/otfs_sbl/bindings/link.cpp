@@ -1,5 +1,7 @@
 #include "bindings.h"
 
+#include "otfs_sbl/survey.h"
+
 #include <cmath>
 #include <optional>
 
@@ -129,6 +131,25 @@ Out<Complex> correlate_pieces(const In<Complex>& samples, const In<Complex>& ref
     return sums;
 }
 
+py::tuple survey(const In<Complex>& strips, int top, int rows, int height, int width,
+                 float threshold, float plateau, float longest_lag, float roll_off) {
+    require(strips.ndim() == 3 && strips.shape(1) == 2,
+            "the strips must be blocks by 2 by columns");
+    const int n = strips.shape(0), columns = strips.shape(2);
+    require(top >= 0 && top < n && 0 < height && height <= rows && rows <= n && 0 < width &&
+                width <= columns,
+            "the window must fit the survey, and the survey the strips");
+    require(longest_lag >= 0 && longest_lag <= 1 && roll_off >= 0 && roll_off < 1,
+            "a share is out of range");
+    Survey found;
+    {
+        const Computing computing;
+        found = survey_pilot(floats(strips), n, columns,
+                             {top, rows, height, width, threshold, plateau, longest_lag, roll_off});
+    }
+    return py::make_tuple(found.row, found.column, found.phase, found.slip);
+}
+
 } // namespace
 
 void bind_link(py::module_& module) {
@@ -139,6 +160,7 @@ void bind_link(py::module_& module) {
         .def("decode", &LdpcDecoder::decode);
     module.def("shape_pulses", shape_pulses);
     module.def("sample_symbols", sample_symbols);
+    module.def("survey_pilot", survey);
     module.def("resample", resample);
     module.def("measure_samples", measure_samples, py::arg("samples"), py::arg("full_scale"),
                py::arg("copy").noconvert());

@@ -76,7 +76,7 @@ def time_transmitter(config: FrameConfig, packets: Sequence[bytes]) -> dict[str,
     graph, block = gr.top_block(), transmitter(config, queue_bytes=2**32)
     graph.connect(block, sink := blocks.null_sink(_ITEM))
     for packet in packets:
-        block._post(block._port, pmt.cons(pmt.PMT_NIL, to_pmt(np.frombuffer(packet, np.uint8))))
+        block._post(block._port, pmt.cons(pmt.PMT_NIL, to_pmt(packet)))
     block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
     _, cpu = _run(graph, [block])
     return {"real_time": sink.nitems_read(0) / (2 * config.sample_rate) / cpu}

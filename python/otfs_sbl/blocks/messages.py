@@ -1,6 +1,7 @@
 """The PMT forms of channels, packets and reports."""
 
 import math
+import struct
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -15,8 +16,9 @@ from ..link.decoding import ReceivedFrame
 GRID_FLOOR_DB, GRID_STEPS_PER_DB = -40, 3
 _MONITOR_SECONDS = 0.1
 _MONITOR_SYMBOLS, _MONITOR_SIDE = 1500, 256
+# PMT's serial form, which is far quicker to go through than a list of numbers.
+_U8_VECTOR = struct.Struct(">HIH")
 _VECTORS = {
-    np.dtype(np.uint8): pmt.init_u8vector,
     np.dtype(np.float32): pmt.init_f32vector,
     np.dtype(np.float64): pmt.init_f64vector,
     np.dtype(np.complex64): pmt.init_c32vector,
@@ -26,6 +28,8 @@ _VECTORS = {
 
 def to_pmt(value: Any) -> Any:
     """Several times as fast as `pmt.to_pmt` on arrays and floats."""
+    if isinstance(value, bytes):
+        return pmt.deserialize_str(_U8_VECTOR.pack(0x0A00, len(value), 0x0100) + value)
     if isinstance(value, np.ndarray):
         return _VECTORS[value.dtype](value.size, value.ravel().tolist())
     if isinstance(value, Mapping):
@@ -67,7 +71,7 @@ def packet_from_pdu(message: Any) -> bytes | None:
     """None for anything but a PDU of bytes."""
     if not pmt.is_pair(message) or not pmt.is_u8vector(pmt.cdr(message)):
         return None
-    return bytes(pmt.u8vector_elements(pmt.cdr(message)))
+    return pmt.serialize_str(pmt.cdr(message))[_U8_VECTOR.size :]
 
 
 def pdus_of(frame: ReceivedFrame) -> list[Any]:
@@ -75,7 +79,7 @@ def pdus_of(frame: ReceivedFrame) -> list[Any]:
         return []
     names = "snr_db", "carrier_offset_hz", "sequence", "time"
     metadata = to_pmt({name: getattr(frame, name) for name in names})
-    return [pmt.cons(metadata, to_pmt(np.frombuffer(packet, np.uint8))) for packet in frame.packets]
+    return [pmt.cons(metadata, to_pmt(packet)) for packet in frame.packets]
 
 
 class Pacer:
@@ -98,7 +102,7 @@ def monitor_message(grid: Array, channel: Channel, symbols: Array) -> Any:
         starts = np.arange(0, size, math.ceil(size / _MONITOR_SIDE))
         levels = np.maximum.reduceat(levels, starts, axis)
     steps = (10 * np.log10(levels + 1e-9) - GRID_FLOOR_DB) * GRID_STEPS_PER_DB
-    picture = {"grid": np.clip(steps, 0, 255).astype(np.uint8), "grid_rows": len(levels)}
+    picture = {"grid": np.clip(steps, 0, 255).astype(np.uint8).tobytes(), "grid_rows": len(levels)}
     thinned = symbols[:: math.ceil(len(symbols) / _MONITOR_SYMBOLS)].astype(np.complex64)
     return to_pmt(
         channel_fields(channel)

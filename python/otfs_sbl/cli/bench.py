@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> int:
     report["detectors"] = kernel_benchmarks.time_detectors(seconds)
     report["fft_floor_seconds"] = kernel_benchmarks.time_bare_ffts(config, seconds)
     report["scaling"] = kernel_benchmarks.time_scaling(seconds)
-    best = report.get("flowgraph_all_cores", report["receiver_all_cores"])["real_time"]
+    best = (report.get("flowgraph_all_cores") or report["receiver_all_cores"])["real_time"]
     report["highest_symbol_rate"] = _HEADROOM * best * config.sample_rate
     print_result(options.json, report, f"{config}\n\n{_describe(report)}")
     return SUCCESS

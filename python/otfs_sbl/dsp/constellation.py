@@ -47,8 +47,12 @@ class Constellation:
     def llrs(self, symbols: Array, variance: Array | float) -> Array:
         symbols = np.ascontiguousarray(symbols, np.complex64)
         values = symbols.real if self.axes == 1 else symbols.view(np.float32)
-        variances = np.repeat(variance, self.axes) if np.ndim(variance) else np.array([variance])
-        return _kernels.demap(values, self.levels, self.unit, variances)
+        variances = (
+            np.repeat(variance, self.axes)
+            if isinstance(variance, np.ndarray) and variance.ndim
+            else [variance]
+        )
+        return _kernels.demap(values, self.levels, self.unit, np.asarray(variances))
 
     def bit_error_rate(self, snr: Array | float) -> Array:
         """The exact rate in Gaussian noise at a linear Es/N0."""

@@ -86,7 +86,7 @@ def map_bits(bits: Array, config: FrameConfig) -> Array:
 
 def demap(symbols: Array, variance: Array | float, config: FrameConfig) -> Array:
     """Exact LLRs, positive for bit 0, of symbols in complex Gaussian noise."""
-    return CONSTELLATIONS[config.constellation].llrs(symbols, variance)
+    return CONSTELLATIONS[config.constellation].llrs(symbols, np.asarray(variance))
 
 
 def data_mask(config: FrameConfig) -> Array:

@@ -22,10 +22,10 @@ from .synchroniser import Burst
 # Es/N0 in dB at which each code rate all but never fails in Gaussian noise. Detection stops there,
 # because the decoder's iterations are far cheaper than the detector's.
 _ENOUGH_SNR = {
-    "bpsk": (-0.2, 1.8, 2.8),
-    "4qam": (2.8, 4.8, 5.8),
-    "16qam": (8.4, 11.0, 12.4),
-    "64qam": (13.2, 16.4, 18.0),
+    "bpsk": (-0.6, 1.4, 2.4),
+    "4qam": (2.4, 4.4, 5.4),
+    "16qam": (8.0, 10.6, 12.0),
+    "64qam": (12.8, 16.0, 17.6),
 }
 _PICTURE_DB = 30.0
 

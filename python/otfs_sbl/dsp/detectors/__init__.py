@@ -46,7 +46,9 @@ def _run_own(own: Detector, grid: Array, channel: Channel, config: FrameConfig) 
             f"the detector {plugins.name_of(own)} must return {shape[0]} finite symbols, "
             "and one positive variance or one for each"
         )
-    return Detection(np.asarray(found.symbols, np.complex64), found.variance, found.iterations)
+    return Detection(
+        np.asarray(found.symbols, np.complex64), np.asarray(found.variance), found.iterations
+    )
 
 
 def detect(

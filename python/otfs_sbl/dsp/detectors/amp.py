@@ -15,6 +15,7 @@ from . import ep
 from .problem import Detection, Problem
 
 DAMPING = 0.65
+_FIRST_DAMPING = 0.8  # the first update has no oscillation to damp yet
 _MAX_ITERATIONS = 40
 _BACK_OFF, _LEAST_DAMPING = 0.75, 0.3
 _SETTLED = 0.003  # of the variance: how far the symbols may still move
@@ -48,7 +49,8 @@ def amp(problem: Problem, good_enough: float = 0.0, fall_back: bool = True) -> D
     iterations, settled = 0, False
     while not settled and iterations < _MAX_ITERATIONS and variance < 100 * (1 + noise):
         iterations += 1
-        doubt, residual, moved = state.iterate(variance, damping, interference)
+        step = _FIRST_DAMPING if iterations == 2 else damping
+        doubt, residual, moved = state.iterate(variance, step, interference)
         # The residual speaks up when the prediction is too hopeful.
         variance = max(noise + interference * doubt, noise + coupling * (residual - noise))
         if variance <= good_enough:

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from ... import _kernels
-from ..arrays import Array, power
+from ..arrays import Array
 from ..channel import Channel
 from ..frame import FrameConfig
 from ..sparse.problem import SparseResult
@@ -103,15 +103,11 @@ class _RayFit:
             self._residual = self._fit_rays(self._window, allowed, noise, *fit)
         else:
             self._refine_block(allowed, noise)
-        residual, rows = self._residual, len(self._model.rows)
-        freedom = [max(rows - _RAY_FREEDOM * count, 1) for count in self._counts.tolist()]
-        energies = power(residual).sum(axis=1).tolist()
-        self._levels = [energy / left for energy, left in zip(energies, freedom, strict=True)]
-        # Leaked data alternates smoothly down a turned column, so neighbours' sums cancel it.
-        energies = power(residual[:, 1:] + residual[:, :-1]).sum(axis=1).tolist()
-        self._rough_levels = [
-            energy / (2 * max(left - 1, 1)) for energy, left in zip(energies, freedom, strict=True)
-        ]
+        # Leaked data alternates smoothly down a turned column. The rough levels are those of
+        # neighbours' sums, which cancel it.
+        self._levels, self._rough_levels = _kernels.residual_levels(
+            self._residual, self._counts, _RAY_FREEDOM
+        )
 
     def _refine_block(self, allowed: Array, noise: float) -> None:
         # A block pilot couples neighbouring delays: take in turn the sets that do not overlap.

@@ -71,7 +71,7 @@ class RayModel(PilotWindow):
         signs = pilot_signs(self.config.pilot_columns)
         shape = len(self.columns), self.config.l_max + 1
         smear = sum(sign * np.eye(*shape, k=-shift) for shift, sign in enumerate(signs))
-        return smear / math.sqrt(len(signs))
+        return np.divide(smear, math.sqrt(len(signs)))
 
     @cached_property
     def diffuse_modes(self) -> tuple[Array, Array, Array]:
