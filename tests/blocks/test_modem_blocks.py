@@ -145,17 +145,17 @@ def test_a_slow_receiver_drops_whole_frames_or_none(when_behind, rng):
 
     graph, receiver = gr.top_block(), otfs_sbl.receiver(AIR, held_up, when_behind=when_behind)
     graph.connect(
-        source_of(full_frames(1, rng)[1][0], repeat=True), blocks.head(8, 60 * BURST), receiver
+        source_of(full_frames(1, rng)[1][0], repeat=True), blocks.head(8, 100 * BURST), receiver
     )
     graph.start()
     wait_until(
-        lambda: receiver.statistics()["frames_detected"] > (45 if when_behind == "drop" else 30)
+        lambda: receiver.statistics()["frames_detected"] > (80 if when_behind == "drop" else 58)
     )
     time.sleep(0.1)
     released.set()
     graph.wait()
     counts = receiver.statistics()
-    assert counts["frames_ok"] + counts["frames_dropped"] == 60
+    assert counts["frames_ok"] + counts["frames_dropped"] == 100
     assert (counts["frames_dropped"] > 0) == (when_behind == "drop")
 
 

@@ -1,6 +1,7 @@
 import argparse
 import platform
 import resource
+from collections.abc import Sequence
 from typing import Any
 
 from .. import _kernels
@@ -14,6 +15,7 @@ from ..sim.workload import Workload
 from . import options as shared
 from .output import INCOMPLETE, SUCCESS, print_result, say
 
+_ROUNDS = 3
 _HEADROOM = 0.7  # the rest is for the radio's driver, and for frames that need more work
 
 Report = dict[str, Any]
@@ -69,19 +71,34 @@ def _hold(load: Workload, seconds: float, workers: int, as_json: bool) -> int:
     return INCOMPLETE if held["frames_dropped"] else SUCCESS
 
 
-def _peak_megabytes(who: int) -> float:
-    return resource.getrusage(who).ru_maxrss * 1024 / 1e6
+def _peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+
+
+def _middle(runs: Sequence[Report]) -> Report:
+    return sorted(runs, key=lambda run: run["real_time"])[len(runs) // 2]
 
 
 def _time_link(load: Workload, seconds: float, workers: int) -> Report:
     say("timing the stages, the transmitter and the receiver")
+    stages = link_benchmarks.time_stages(load, seconds / 4)
+    link_benchmarks.time_receiver(load, 0, 0)
+    peak = _peak_megabytes()
+    # In turns, so that a machine whose speed wanders treats both alike.
+    one, many = zip(
+        *(
+            [link_benchmarks.time_receiver(load, seconds, count) for count in (0, workers)]
+            for _ in range(_ROUNDS)
+        ),
+        strict=True,
+    )
     return {
-        "stage_seconds": link_benchmarks.time_stages(load, seconds / 4),
+        "stage_seconds": stages,
         "transmitter": link_benchmarks.time_transmitter(load, seconds),
         "idle_search": link_benchmarks.time_idle_search(load, seconds),
-        "receiver": link_benchmarks.time_receiver(load, seconds, 0),
-        "peak_memory_mb": _peak_megabytes(resource.RUSAGE_SELF),
-        "receiver_all_cores": link_benchmarks.time_receiver(load, seconds, workers),
+        "receiver": _middle(one),
+        "receiver_all_cores": _middle(many),
+        "peak_memory_mb": peak,
     }
 
 
@@ -139,10 +156,11 @@ def _ratios(report: Report, one: Report) -> list[str]:
         median, tail = one["latency_median_seconds"] * 1e3, one["latency_999_seconds"] * 1e3
         lines.append(f"latency: median {median:.2f} ms, 99.9th percentile {tail:.2f} ms")
     for ofdm in report.get("ofdm_rx", ()):
-        ours, theirs = report["flowgraph"]["symbols_per_cpu_second"], ofdm["samples_per_cpu_second"]
+        theirs = ofdm["samples_per_cpu_second"]
         lines.append(
-            f"a flowgraph's CPU second: {ours / 1e6:.2f} M symbols, {ours / theirs:.1f} times the "
-            f"{theirs / 1e6:.2f} M samples of ofdm_rx with {ofdm['packet_bytes']}-byte packets"
+            f"ofdm_rx with {ofdm['packet_bytes']}-byte packets: {theirs / 1e6:.2f} M samples a CPU "
+            f"second; we take {one['symbols_per_second'] / theirs:.1f} times as many symbols, and "
+            f"{report['flowgraph']['symbols_per_cpu_second'] / theirs:.1f} times in a flowgraph"
         )
     for name, timed in report["detectors"].items():
         lines.append(

@@ -80,7 +80,7 @@ class _Session:
         self.sample_limit = (options.duration or math.inf) * waveform_of(config).sample_rate
         self.meter = PatternMeter(config) if options.pattern else None
         self.report = Report(config) if options.report else None
-        self.watches_symbols = bool(self.meter or self.report)
+        self.watches_frames = bool(self.meter or self.report or options.paths)
         self.collector = _collector(options.output, stack) if options.output else None
         for listener in (self.meter, self.report, self.collector):
             if listener:
@@ -145,7 +145,7 @@ def _decode_recording(recording: Recording, session: _Session, options: argparse
     processes = options.workers if options.workers > 1 else 0
     chunks = recording.chunks(config)
     receiver = Receiver(decoder, session.deliver, processes, statistics)
-    receiver.is_watched = lambda: session.watches_symbols
+    receiver.is_watched = lambda: session.watches_frames
     session.progress = Progress()
     try:
         for samples in chunks:
@@ -173,7 +173,7 @@ def _decode_live(session: _Session, options: argparse.Namespace) -> None:
     block = receiver(
         session.config, options.estimator, options.detector, options.workers, when_behind
     )
-    session.statistics = block._listen(session.deliver, session.on_samples, session.watches_symbols)
+    session.statistics = block._listen(session.deliver, session.on_samples, session.watches_frames)
     graph = gr.top_block("OTFS rx")
     graph.connect(*radio.open(transmit=False), block)
     with running(graph, [block]) as is_running:

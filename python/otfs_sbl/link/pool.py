@@ -8,12 +8,15 @@ import json
 import mmap
 import os
 import queue
+import select
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
@@ -21,14 +24,17 @@ from typing import Any
 import numpy as np
 
 from ..dsp.arrays import Array
+from ..dsp.channel import NO_PATHS
 from ..dsp.frame import FrameConfig
 from ..dsp.plugins import describe
 from .decoding import FrameDecoder, ReceivedFrame
 from .synchroniser import Burst
-from .waveform import waveform_of
+from .transmitter import Transmitter
+from .waveform import PULSE_TAPS, waveform_of
 
 MAX_WORKERS = 64
-_BACKLOG_SECONDS, _MAX_BACKLOG = 0.25, 128
+_BACKLOG_SECONDS, _MAX_BACKLOG = 0.5, 128
+_MAX_BATCH = 8
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     f"from {__name__} import serve; serve(*map(int, sys.argv[2:]))"
@@ -55,29 +61,42 @@ def _results_in(slot: Array, config: FrameConfig) -> tuple[Array, Array]:
 def serve(socket_descriptor: int, memory_descriptor: int) -> None:
     """A worker's life, which ends with its parent's."""
     parent = Connection(socket_descriptor)
-    try:
-        config = parent.recv()
+    with suppress(EOFError, ConnectionError):
+        config, batch = parent.recv()
         slots, decoder = _slots_in(memory_descriptor, config), FrameDecoder(config)
-        parent.send(None)
+        # The first frame builds tables and plans, and a live one should not wait for that.
+        decoder.decode(Burst(Transmitter(config).next_burst()[PULSE_TAPS // 2 :], 0, 0))
+        parent.send([None])
         while True:
-            slot, length, frequency, time, methods, thorough = parent.recv()
-            try:
-                if methods != decoder.methods:
-                    decoder.use(*methods)
-                frame = decoder.decode(Burst(slots[slot, :length], frequency, time), thorough)
-            except Exception as error:
-                parent.send(str(error) if isinstance(error, ValueError) else describe(error))
-                continue
-            if thorough:
-                grid, symbols = _results_in(slots[slot], config)
-                grid[:], symbols[:] = frame.grid, frame.symbols
-            parent.send(vars(frame) | dict.fromkeys(("grid", "symbols"), ()))
-    except (EOFError, ConnectionError):
-        pass
+            results = [_decode(decoder, slots, *parent.recv())]
+            # With a backlog, waking the parent less often leaves more of the cores for decoding.
+            while len(results) < batch and select.select([parent], [], [], 0)[0]:
+                results.append(_decode(decoder, slots, *parent.recv()))
+            parent.send(results)
+
+
+def _decode(
+    decoder: FrameDecoder, slots: Array, slot: int, length: int, *rest: Any
+) -> ReceivedFrame | str:
+    """A frame without its arrays, or an error's message."""
+    frequency, time, methods, thorough = rest
+    try:
+        if methods != decoder.methods:
+            decoder.use(*methods)
+        frame = decoder.decode(Burst(slots[slot, :length], frequency, time), thorough)
+    except Exception as error:
+        return str(error) if isinstance(error, ValueError) else describe(error)
+    if thorough:
+        grid, symbols = _results_in(slots[slot], decoder.config)
+        grid[:], symbols[:] = frame.grid, frame.symbols
+    else:
+        frame.channel = NO_PATHS
+    frame.grid = frame.symbols = NO_PATHS.gains
+    return frame
 
 
 class _Worker:
-    def __init__(self, memory: int, config: FrameConfig) -> None:
+    def __init__(self, memory: int, config: FrameConfig, batch: int) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
             descriptors = theirs.fileno(), memory
@@ -90,7 +109,8 @@ class _Worker:
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"},
             )
         self.connection = Connection(ours.detach())
-        self.connection.send(config)
+        self.connection.send((config, batch))
+        self._results: deque[Any] = deque()
         self.given = self.returned = 0
 
     def send(self, message: object) -> None:
@@ -101,7 +121,9 @@ class _Worker:
 
     def receive(self) -> Any:
         try:
-            return self.connection.recv()
+            if not self._results:
+                self._results.extend(self.connection.recv())
+            return self._results.popleft()
         except (EOFError, ConnectionError):
             raise OSError(_DIED) from None
 
@@ -109,7 +131,7 @@ class _Worker:
 class DecoderPool:
     """`deliver` runs on a thread of the pool's.
 
-    Only a thorough frame has its grid and symbols, and only until `deliver` returns.
+    Only a thorough frame has its channel, grid and symbols, and only until `deliver` returns.
 
     A callable of the user's cannot be sent to another process, so `decoder` runs those on that
     thread too. The first exception is raised by the next call.
@@ -121,10 +143,11 @@ class DecoderPool:
         self._decoder, self._deliver, config = decoder, deliver, decoder.config
         backlog = min(int(_BACKLOG_SECONDS / waveform_of(config).burst_seconds), _MAX_BACKLOG)
         depth = 2 * workers + backlog
+        batch = min(max(depth // (3 * workers), 1), _MAX_BATCH)
         with _shared_file() as memory:
             memory.truncate(8 * depth * _slot_size(config))
             self._slots = _slots_in(memory.fileno(), config)
-            self._workers = [_Worker(memory.fileno(), config) for _ in range(workers)]
+            self._workers = [_Worker(memory.fileno(), config, batch) for _ in range(workers)]
         self._free: queue.LifoQueue[int] = queue.LifoQueue()
         for slot in range(depth):
             self._free.put(slot)
@@ -189,11 +212,10 @@ class DecoderPool:
             self._free.put(task[0])
 
     def _result_of(self, worker: _Worker, slot: int) -> ReceivedFrame:
-        fields = worker.receive()
+        frame = worker.receive()
         worker.returned += 1
-        if isinstance(fields, str):
-            raise ValueError(fields)
-        frame = ReceivedFrame(**fields)
+        if isinstance(frame, str):
+            raise ValueError(frame)
         if frame._thorough:
             frame.grid, frame.symbols = _results_in(self._slots[slot], self._decoder.config)
         return frame
