@@ -1,5 +1,6 @@
 """What every Python block needs in order not to crash or hang a flowgraph."""
 
+import ctypes
 import gc
 import re
 import sys
@@ -26,7 +27,28 @@ class Block(gr.basic_block):
         super().__init__(f"otfs_{name}", list(inputs) or None, list(outputs) or None)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.error: str | None = None
+        self._thread_state: int | None = None
         _alive.append(self)
+
+    def start(self) -> bool:
+        # Otherwise each call from the scheduler builds and frees a thread state, which takes
+        # longer than most of the work. This and `stop` run on the block's own thread.
+        self._thread_state = ctypes.pythonapi.PyGILState_Ensure()
+        self._guarded(self._start)
+        return True
+
+    def stop(self) -> bool:
+        self._guarded(self._stop)
+        if self._thread_state is not None:
+            ctypes.pythonapi.PyGILState_Release(self._thread_state)
+            self._thread_state = None
+        return True
+
+    def _start(self) -> None:
+        pass
+
+    def _stop(self) -> None:
+        pass
 
     def general_work(self, input_items: list[Array], output_items: list[Array]) -> int:
         if self.error is None:

@@ -52,9 +52,8 @@ class _Side(Block):
         self._comparison, self._side = comparison, side
         self._port, self._pacer = self._add_output_port("statistics"), Pacer()
 
-    def start(self) -> bool:
+    def _start(self) -> None:
         self._comparison.ended[self._side] = False
-        return True
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
         comparison, other = self._comparison, 1 - self._side
@@ -72,10 +71,9 @@ class _Side(Block):
         self.consume(0, len(inputs[0]))
         return 0
 
-    def stop(self) -> bool:
+    def _stop(self) -> None:
         with self._comparison.changed:
             self._comparison.ended[self._side] = True
-        return True
 
 
 class error_counter(Composite):

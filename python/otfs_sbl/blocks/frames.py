@@ -60,9 +60,8 @@ class InputEnd(Block):
         self._changed = threading.Condition()
         self._seen, self._ended = 0, False
 
-    def start(self) -> bool:
+    def _start(self) -> None:
         self._seen, self._ended = 0, False
-        return True
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
         with self._changed:
@@ -71,11 +70,10 @@ class InputEnd(Block):
         self.consume(0, len(inputs[0]))
         return 0
 
-    def stop(self) -> bool:
+    def _stop(self) -> None:
         with self._changed:
             self._ended = self._ended_naturally()
             self._changed.notify()
-        return True
 
     def is_at(self, position: int) -> bool:
         """Whether the stream ends here. Waits a moment for either more items or the end."""
@@ -157,11 +155,10 @@ class FrameBlock(Producer):
             self.add_item_tag(0, offset, tag.key, tag.value, tag.srcid)
         self.frames, self._filled, self._tags = self.frames + 1, 0, []
 
-    def stop(self) -> bool:
+    def _stop(self) -> None:
         self.cpu_seconds += time.thread_time()  # each block has a thread of its own
         if self._filled and self.input_end is None and self._ended_naturally():
             self._say(f"left out the last {self._filled} items: a frame has {self._in_size}")
-        return True
 
 
 class Flushing(Composite):

@@ -76,7 +76,7 @@ class _Intake(Block):
         self._link.is_watched = lambda: self.watched or self.publisher.wants_picture()
         self._used = False
 
-    def start(self) -> bool:
+    def _start(self) -> None:
         if self._used:
             self._guarded(self._open)
         self._used = True
@@ -85,7 +85,6 @@ class _Intake(Block):
         self._said_behind, self._stopping = False, threading.Event()
         self._reporter = threading.Thread(target=self._guarded, args=(self._report,), daemon=True)
         self._reporter.start()
-        return True
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
         samples = inputs[0][:_LARGEST_BITE]
@@ -121,14 +120,13 @@ class _Intake(Block):
                 self._said_behind = True
                 self._say("falling behind, and dropping frames: add workers, or lower the rate")
 
-    def stop(self) -> bool:
+    def _stop(self) -> None:
         self._guarded(self._link.finish if self._ended_naturally() else self._link.abandon)
         self._stopping.set()
         self._reporter.join()
         self.publisher.publish_statistics(self.statistics)
         if self.detail().done():
             self.publisher.end()
-        return True
 
 
 class receiver(Composite):

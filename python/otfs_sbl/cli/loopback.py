@@ -50,8 +50,8 @@ def run(options: argparse.Namespace) -> int:
         "ber": link.counter.ber(),
         "frames": frames,
         "signal_seconds": signal_seconds,
-        "processing_seconds": progress.seconds,
-        "receiver_seconds": receiver_seconds,
+        "processing_seconds": receiver_seconds,
+        "wall_seconds": progress.seconds,
     }
     text = f"{config}\n{8 * size} bits in {frames} frames, {errors} wrong (BER {report['ber']:.2e})"
     if frames:

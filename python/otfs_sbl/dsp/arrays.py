@@ -54,3 +54,10 @@ def sum_of_tones(gains: Array, frequencies: Array, start: float, length: int) ->
     # Two rows at a time: a larger product wakes BLAS's threads, which then spin on other cores.
     pairs = coarse.astype(np.complex64).reshape(-1, 2, len(gains))
     return np.asarray(pairs @ fine).ravel()[:length]
+
+
+def doppler_spread(offset: Array, n: int) -> Array:
+    """How much of a tone lands in the bin `offset` bins below it, referred to mid-frame."""
+    wraps = np.round(offset / n)
+    near = offset - wraps * n
+    return np.sinc(near) / np.sinc(near / n) * (-1.0) ** (wraps * (n - 1))

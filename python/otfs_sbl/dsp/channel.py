@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _kernels
-from .arrays import Array, decibels, power, sum_of_tones
+from .arrays import Array, decibels, doppler_spread, power, sum_of_tones
 from .frame import FrameConfig
 
 ROLL_OFF = 0.25
 PULSE_REACH = 6  # taps on either side of a fractional delay; the rest hold under -50 dB
+_FEW_PATHS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,10 @@ class Channel:
         start = -config.prefix_length if start is None else start
         received = np.zeros_like(samples)
         for taps, weights, gain in self._processes(config, start, len(samples)):
+            if len(taps) == 1:
+                gain[taps[0] :] *= samples[: max(len(samples) - taps[0], 0)]
+                received[taps[0] :] += gain[taps[0] :]
+                continue
             delayed = np.zeros_like(samples)
             for tap, weight in zip(taps, weights, strict=True):
                 delayed[tap:] += weight * samples[: max(len(samples) - tap, 0)]
@@ -85,6 +90,18 @@ class Channel:
             for tap, weight in zip(taps.tolist(), weights, strict=True):
                 response[tap] = response.get(tap, 0) + weight * gain
         return response
+
+    def _mean_power(self, config: FrameConfig) -> float:
+        """Of the impulse response. For few paths, its closed form is the quicker."""
+        paths, cells = self.on_taps(config), config.cells
+        if len(paths.gains) > _FEW_PATHS:
+            return response_power(self.impulse_response(config))
+        middle = paths.gains * np.exp(
+            1j * np.pi * paths.dopplers * (cells - 1 - 2 * paths.delays) / cells
+        )
+        overlaps = doppler_spread(paths.dopplers[:, None] - paths.dopplers, cells)
+        overlaps *= paths.delays[:, None] == paths.delays
+        return float(np.sum(middle.conj()[:, None] * overlaps * middle).real)
 
     def _by_delay(self) -> Iterator[tuple[float, Array, Array, Array]]:
         for delay in np.unique(self.delays):

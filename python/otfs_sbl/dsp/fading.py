@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, complex_noise, from_decibels
-from .channel import PULSE_REACH, Channel, response_power
+from .channel import PULSE_REACH, Channel
 from .checks import check_name, check_number
 from .frame import FrameConfig
 
@@ -167,7 +167,7 @@ class Fading:
         channel = Channel(self._gains, self._delays, self._dopplers())
         if not self.model.normalize:
             return channel
-        strength = math.sqrt(response_power(channel.impulse_response(self._config)))
+        strength = math.sqrt(max(channel._mean_power(self._config), 0))
         return dataclasses.replace(channel, gains=self._gains / (strength or 1))
 
     def advance(self, samples: float) -> None:

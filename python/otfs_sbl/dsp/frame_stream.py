@@ -37,7 +37,7 @@ class StreamChannel:
     def process(self, samples: Array) -> Array:
         channel, history = self.truth(), len(self._sent)
         sent = np.concatenate((self._sent, samples))
-        self._sent = np.nan_to_num(sent[len(samples) :], posinf=0, neginf=0)
+        self._sent = np.where(np.isfinite(tail := sent[len(samples) :]), tail, 0)
         start = -self._config.prefix_length - history
         received = channel.apply(sent, self._config, start)[history:]
         self.fading.advance(len(samples))

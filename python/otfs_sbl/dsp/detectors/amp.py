@@ -18,6 +18,7 @@ DAMPING = 0.65
 _FIRST_DAMPING = 0.8  # the first update has no oscillation to damp yet
 _MAX_ITERATIONS = 40
 _BACK_OFF, _LEAST_DAMPING = 0.75, 0.3
+_CERTAIN = 0.05  # of the damped doubt: what the latest posterior may still add
 _SETTLED = 0.003  # of the variance: how far the symbols may still move
 _WEAK = 0.35  # the share of the variance that may be uncancelled interference
 _SLOW = 1.0  # bins of RMS Doppler spread
@@ -46,10 +47,10 @@ def amp(problem: Problem, good_enough: float = 0.0, fall_back: bool = True) -> D
     interference, noise = problem.interference, problem.noise
     coupling = min(interference, 1)
     damping, variance, last_moved = DAMPING, 1.0, math.inf
-    iterations, settled = 0, False
+    iterations, settled, step, doubt = 0, False, DAMPING, problem.data_share
     while not settled and iterations < _MAX_ITERATIONS and variance < 100 * (1 + noise):
         iterations += 1
-        step = _FIRST_DAMPING if iterations == 2 else damping
+        before = doubt
         doubt, residual, moved = state.iterate(variance, step, interference)
         # The residual speaks up when the prediction is too hopeful.
         variance = max(noise + interference * doubt, noise + coupling * (residual - noise))
@@ -59,6 +60,9 @@ def amp(problem: Problem, good_enough: float = 0.0, fall_back: bool = True) -> D
         if moved > last_moved:
             damping = max(damping * _BACK_OFF, _LEAST_DAMPING)
         last_moved = moved
+        # Once the symbols are all but certain, damping only delays the end.
+        certain = doubt - (1 - step) * before < _CERTAIN * step * before
+        step = _FIRST_DAMPING if iterations == 1 else 1.0 if certain else damping
 
     found = problem.detection(state.observed, variance, iterations)
     flat = interference < _SETTLED * noise

@@ -15,7 +15,7 @@ from .pilot_model import PilotModel, pilot_model_of
 
 _THRESHOLD_SIGMAS = 3  # as in Raviteja, Phan and Hong (2019)
 _LEAK_OVER_NEXT_ROWS = 1.5
-_BLOCK_RIDGE = 0.02
+_BLOCK_RIDGE = 0.05
 _NEGLIGIBLE = 1e-3  # of the noise on a tap: dropping such taps saves the detector work
 
 

@@ -5,17 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, doppler_spread
 from ..frame import FrameConfig
 from ..layout import layout_of
 from ..sparse.problem import Dictionary
-
-
-def doppler_spread(offset: Array, n: int) -> Array:
-    """How much of a tone lands in the bin `offset` bins below it, referred to mid-frame."""
-    wraps = np.round(offset / n)
-    near = offset - wraps * n
-    return np.sinc(near) / np.sinc(near / n) * (-1.0) ** (wraps * (n - 1))
 
 
 def doppler_response(offset: Array, n: int) -> Array:

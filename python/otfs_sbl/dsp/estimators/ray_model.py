@@ -6,10 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ... import _kernels
-from ..arrays import Array, round_up
+from ..arrays import Array, doppler_spread, round_up
 from ..frame import FrameConfig
 from ..layout import centring_phase, pilot_signs
-from .pilot_model import PilotWindow, doppler_spread
+from .pilot_model import PilotWindow
 
 
 class RayModel(PilotWindow):
