@@ -59,7 +59,7 @@ def test_repeat_fills_holes_and_without_it_nothing_is_destroyed(tmp_path, conten
     )
     assert (tmp_path / "out").read_text() == "precious"
     assert (tmp_path / report["kept"]).read_bytes()[3070:] == content[3070:]
-    otfs("tx", "in", "twice", "--repeat", 2)
+    otfs("tx", "in", "--repeat", 2, "twice")
     cut_out("twice.sigmf-data", 0, 2, 11)
     otfs("rx", "twice", "out")
     assert (tmp_path / "out").read_bytes() == content

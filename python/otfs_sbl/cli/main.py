@@ -33,14 +33,19 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         # No abbreviations: a later option would make a script's short form ambiguous.
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        # Only the chosen one is imported, so that `doctor` runs on a broken installation.
-        if name in arguments[:1]:
-            module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
-            module.add_arguments(command)
-            command.add_argument("--json", action="store_true", help="print one JSON document")
-            command.set_defaults(run=module.run)
-    return parser.parse_args(_attach_negative_values(arguments) or ["--help"])
+        commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    name = arguments[0] if arguments else "--help"
+    if name not in COMMANDS:
+        parser.parse_args([name])
+        parser.error("the command must come first")
+
+    # Only the chosen one is imported, so that `doctor` runs on a broken installation.
+    module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
+    command = commands.choices[name]
+    module.add_arguments(command)
+    command.add_argument("--json", action="store_true", help="print one JSON document")
+    command.set_defaults(run=module.run)
+    return command.parse_intermixed_args(_attach_negative_values(arguments[1:]))
 
 
 def _attach_negative_values(arguments: Sequence[str]) -> list[str]:

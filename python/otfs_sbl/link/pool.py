@@ -177,17 +177,14 @@ class DecoderPool:
         self._pending.put((slot, partial(self._result_of, worker, slot)))
         return True
 
-    def discard(self) -> None:
-        """From now on, frames are given up and not waited for. Any thread may call this."""
+    def close(self, patience: float | None = None) -> int:
+        """Waits for the frames, at most `patience` seconds, and says how many it gave up."""
+        self._pending.put(None)
+        self._collector.join(patience)
         self._discarding = True
         for worker in self._workers:
             worker.process.kill()
-
-    def close(self) -> int:
-        """Waits for the frames, and says how many were discarded."""
-        self._pending.put(None)
         self._collector.join()
-        self.discard()
         for worker in self._workers:
             worker.process.wait()
             worker.connection.close()

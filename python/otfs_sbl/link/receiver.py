@@ -17,6 +17,7 @@ from .statistics import Statistics
 from .synchroniser import Burst, Synchroniser
 from .waveform import waveform_of
 
+_GRACE_SECONDS = 0.3
 LONGEST_GAP = 2**20  # frames; a longer one is another transmitter
 
 
@@ -90,14 +91,12 @@ class Receiver:
             self._close()
 
     def abandon(self) -> None:
-        """Stops at once. Frames that were still waiting count as dropped."""
-        if self._pool:
-            self._pool.discard()
-        self._close()
+        """Stops within a moment. Frames that are not done by then count as dropped."""
+        self._close(_GRACE_SECONDS)
 
-    def _close(self) -> None:
+    def _close(self, patience: float | None = None) -> None:
         if self._pool:
-            self.statistics.frames_dropped += self._pool.close()
+            self.statistics.frames_dropped += self._pool.close(patience)
         self.raise_error()
 
     def _decode(self, bursts: Iterator[Burst]) -> None:

@@ -15,7 +15,7 @@ _ALIASES = {"fc32": "cf32", "sc16": "ci16", "cs16": "ci16", "sc8": "ci8", "cs8":
 
 @dataclass(frozen=True)
 class SampleFormat:
-    part: np.dtype[Any]
+    part: "np.dtype[Any]"
 
     @classmethod
     def named(cls, name: object) -> "SampleFormat":

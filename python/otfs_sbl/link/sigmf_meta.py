@@ -75,7 +75,7 @@ def _parse(meta: Any, sample_format: str | None) -> Metadata:
             f"core:num_channels is {value('core:num_channels')!r}: "
             "save one channel in a recording of its own"
         )
-    if value(_AIR_FORMAT_KEY, AIR_FORMAT) != AIR_FORMAT:
+    if _number(value(_AIR_FORMAT_KEY, AIR_FORMAT)) != AIR_FORMAT:
         raise ValueError(
             f"the air format is {value(_AIR_FORMAT_KEY)!r}, and this release reads the number "
             f"{AIR_FORMAT}: upgrade gr-otfs_sbl"

@@ -1,14 +1,15 @@
 """The sums that a point keeps, and the figures that follow from them."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from typing import Any
 
 from scipy.special import betaincinv, stdtrit
 
 from ..dsp.arrays import decibels
+from ..dsp.checks import check_number, check_whole
 
+_LARGEST = 10**100
 _TAIL = 0.025  # of a 95% interval
 _NORMAL_QUANTILE = 1.959964
 
@@ -78,11 +79,10 @@ class Totals:
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> "Totals":
-        totals = cls(**{field.name: document[field.name] for field in dataclasses.fields(cls)})
-        sound = all(math.isfinite(value) and value >= 0 for value in vars(totals).values())
-        if not (sound and isinstance(totals.frames, int) and totals.frames):
-            raise ValueError("a total is out of range")
-        return totals
+        checks = {field.name: check_whole if field.type is int else check_number for field in dataclasses.fields(cls)}
+        check_whole("frames", document["frames"], 1, _LARGEST)
+        values: dict[str, Any] = {name: check(name, document[name], 0, _LARGEST) for name, check in checks.items()}
+        return cls(**values)
 
 
 def _clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
