@@ -16,7 +16,9 @@ EXAMPLE = re.compile(r"(<!-- not run: .+? -->\n)?```(sh|python|json)\n(.*?)```",
 
 
 def examples_in(page):
-    return [(kind, code) for skip, kind, code in EXAMPLE.findall(PAGES[page].read_text()) if not skip]
+    return [
+        (kind, code) for skip, kind, code in EXAMPLE.findall(PAGES[page].read_text()) if not skip
+    ]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples_in(page)])
@@ -38,7 +40,9 @@ def test_links_lead_somewhere(page):
         assert target.exists(), name
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings
+            ]
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import os
 import threading
 import time
 
@@ -11,6 +12,7 @@ from support import AIR, full_frames, packets_in, wait_until
 from support.graphs import Messages, connect_packets, run_to_end, source_of, tag, through
 
 BURST = 33972
+FADED_FRAMES = int(os.environ.get("OTFS_SBL_FADED_FRAMES", 50))
 LIMITS = {"carrier_offset_hz": 5e4, "clock_offset_ppm": -40, "dc_db": 0, "iq_gain_db": 0.5}
 
 
@@ -97,7 +99,7 @@ def test_last_burst_is_delivered_while_the_stream_stays_open():
 
 
 def test_through_gnu_radios_own_fading_and_channel_models(rng):
-    packets, bursts = full_frames(50, rng)
+    packets, bursts = full_frames(FADED_FRAMES, rng)
     delays = np.array([0, 30, 150, 310, 370, 710, 1090, 1730, 2510]) * 3.84e-3 + 8
     powers = 10 ** (np.array([0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9]) / 10)
     magnitudes = np.sqrt(powers / powers.sum()).tolist()
@@ -108,7 +110,8 @@ def test_through_gnu_radios_own_fading_and_channel_models(rng):
     noise = np.sqrt(2 * np.mean(abs(faded) ** 2) / 10**1.8)
     received, _ = through(faded, [channels.channel_model(noise, 5e4 / 3.84e6, 1 + 40e-6, [1], 1)])
     found = packets_in(received)
-    assert len(found) >= 49 and set(found) <= set(packets)
+    print(f"{len(found)} of {len(packets)} frames")
+    assert len(found) >= 0.98 * len(packets) and set(found) <= set(packets)
 
 
 def test_stock_ofdm_delivers_nothing(rng):

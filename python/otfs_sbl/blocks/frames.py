@@ -17,6 +17,8 @@ from .base import WORK_DONE, Block, Composite
 
 BAD_FRAME = "otfs_bad_frame"
 _BUFFER_LIMITS = 2**15, 2**20  # items: larger buffers mean fewer calls into Python
+_FRAMES_A_CALL = 4
+_CALLED_PRODUCE = -2
 _POLL_SECONDS = 0.1
 _TURN_SECONDS = 0.02
 _turn = threading.Lock()
@@ -86,7 +88,7 @@ class FrameBlock(Producer):
     """Calls `_process` on every `in_size` items, and moves each tag to its item's place."""
 
     def __init__(self, name: str, in_type: Any, in_size: int, out_type: Any, out_size: int) -> None:
-        super().__init__(name, [in_type], out_type, out_size)
+        super().__init__(name, [in_type], out_type, _FRAMES_A_CALL * out_size)
         self.frames = self.bad_frames = 0
         self.cpu_seconds = 0.0
         self.in_type, self.out_type = in_type, out_type
@@ -127,14 +129,26 @@ class FrameBlock(Producer):
         return [0 if len(self._pending) or self._awaits_end() else 1]
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if not len(self._pending):
-            if len(inputs[0]):
-                self._gather(inputs[0][: self._in_size - self._filled])
-            elif self.input_end and self.input_end.is_at(self.nitems_read(0)):
+        items = inputs[0]
+        if not (len(items) or len(self._pending)):
+            if self.input_end and self.input_end.is_at(self.nitems_read(0)):
                 if not self._awaits_end():
                     return WORK_DONE
                 self._complete_frame()
-        return self._hand_out(outputs)
+            return self._hand_out(outputs)
+        # Several frames in a row find the caches warm, and wake the neighbours less often.
+        with _our_turn():
+            deadline = time.monotonic() + _TURN_SECONDS / 2
+            while True:
+                if len(items) and not len(self._pending):
+                    wanted = self._in_size - self._filled
+                    self._gather(items[:wanted])
+                    items = items[wanted:]
+                if count := self._hand_out(outputs):
+                    self.produce(0, count)
+                    outputs = [outputs[0][count:]]
+                if len(self._pending) or not len(items) or time.monotonic() > deadline:
+                    return _CALLED_PRODUCE
 
     def _gather(self, items: Array) -> None:
         start = self.nitems_read(0) - self._filled
@@ -148,7 +162,7 @@ class FrameBlock(Producer):
             self._complete_frame()
 
     def _complete_frame(self) -> None:
-        with _our_turn(), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             self._pending = self._process(self._frame[: self._filled])
         for index, tag in self._tags if self.out_type else ():
             offset = self.nitems_written(0) + self._place(index)

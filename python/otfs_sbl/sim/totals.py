@@ -79,9 +79,14 @@ class Totals:
 
     @classmethod
     def from_document(cls, document: dict[str, Any]) -> "Totals":
-        checks = {field.name: check_whole if field.type is int else check_number for field in dataclasses.fields(cls)}
+        checks = {
+            field.name: check_whole if field.type is int else check_number
+            for field in dataclasses.fields(cls)
+        }
         check_whole("frames", document["frames"], 1, _LARGEST)
-        values: dict[str, Any] = {name: check(name, document[name], 0, _LARGEST) for name, check in checks.items()}
+        values: dict[str, Any] = {
+            name: check(name, document[name], 0, _LARGEST) for name, check in checks.items()
+        }
         return cls(**values)
 
 
