@@ -87,7 +87,7 @@ class Channel:
         """For each tap, its gain at each sample q of the frame."""
         response: dict[int, Array] = {}
         for taps, weights, gain in self._processes(config, 0, config.cells):
-            for tap, weight in zip(taps.tolist(), weights, strict=True):
+            for tap, weight in zip(map(int, taps), weights, strict=True):
                 response[tap] = response.get(tap, 0) + weight * gain
         return response
 

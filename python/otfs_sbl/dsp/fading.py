@@ -126,7 +126,8 @@ class Fading:
     def __init__(self, model: ChannelModel, config: FrameConfig, rng: np.random.Generator) -> None:
         self.model, self._config = model, config
         self._delays = model._delays(config)
-        self._cosines = self._fixed_dopplers = np.zeros(len(self._delays))
+        self._cosines: Array = np.zeros(len(self._delays))
+        self._fixed_dopplers: Array = np.zeros(len(self._delays))
         if model.name == "paths":
             self._gains = np.array([gain for gain, _, _ in model.paths])
             self._fixed_dopplers = np.array([doppler for _, _, doppler in model.paths])

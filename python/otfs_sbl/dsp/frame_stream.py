@@ -23,7 +23,9 @@ class StreamChannel:
     ) -> None:
         self.snr_db, self._config, self._rng = check_snr(snr_db), config, rng
         self.fading = Fading(model, config, rng)
-        self._sent = np.zeros(int(self.fading.channel().delays.max()) + PULSE_REACH, np.complex64)
+        self._sent: Array = np.zeros(
+            int(self.fading.channel().delays.max()) + PULSE_REACH, np.complex64
+        )
 
     def redraw(self) -> None:
         self.fading = Fading(self.fading.model, self._config, self._rng)

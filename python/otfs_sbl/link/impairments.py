@@ -43,7 +43,7 @@ class Impairments:
     @classmethod
     def at_limits(cls, rng: np.random.Generator) -> "Impairments":
         """The worst that the receiver is made for, with random signs and gain."""
-        signs = rng.choice([-1, 1], 4).tolist()
+        signs = [int(sign) for sign in rng.choice([-1, 1], 4)]
         return cls(
             carrier_offset_hz=50e3 * signs[0],
             clock_offset_ppm=40 * signs[1],

@@ -60,9 +60,7 @@ class PreambleFinder:
         """Chirps that start in the hops of `samples`: a whole number, plus one block's overlap."""
         places, heights = _kernels.correlation_peaks(samples, self._spectrum, self.hop, self._cell)
         # Against the local mean, a tone or a wideband signal is no more a chirp than noise is.
-        return [
-            place + PULSE_TAPS // 2 for place in places[heights > _CANDIDATE_THRESHOLD].tolist()
-        ]
+        return [int(place) + PULSE_TAPS // 2 for place in places[heights > _CANDIDATE_THRESHOLD]]
 
     def confirm(self, samples: Array, position: int) -> Sighting | None:
         first, length = position - self._lags, self._half
@@ -80,7 +78,7 @@ class PreambleFinder:
         sums = _kernels.correlate_pieces(symbols, self._reference, self._lags)
         matches = power(_kernels.zak(sums, False, self._bins).take(self._searched, axis=0))
         row, lag = divmod(int(matches[1:-1].argmax()), self._lags)
-        below, peak, above = matches[row : row + 3, lag].tolist()
+        below, peak, above = map(float, matches[row : row + 3, lag])
         if not peak > _CONFIRM_THRESHOLD:
             return None
         nudge = (above - below) / (2 * max(2 * peak - above - below, abs(above - below), 1e-9))

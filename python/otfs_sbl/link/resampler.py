@@ -32,7 +32,7 @@ class Resampler:
         self.step, self._position = step, start
         self._taps = round_up(taps, _kernels.MAX_LANES // 2)
         self._bank = _bank(self._taps, min(1 / step, 1))
-        self._held = np.zeros(self._taps, np.complex64)
+        self._held: Array = np.zeros(self._taps, np.complex64)
 
     def process(self, samples: Array) -> Array:
         samples = np.concatenate((self._held, samples))

@@ -36,4 +36,4 @@ class PathWriter:
         shared.append(f"{frame.carrier_offset_hz:.1f}")
         levels = 10 * np.log10(power(gains) + 1e-30)
         columns = np.array([*path_units(frame.channel, self._config), levels, np.angle(gains)])
-        self._writer.writerows(shared + path for path in columns.T.round(4).tolist())
+        self._writer.writerows([*shared, *map(float, path)] for path in columns.T.round(4))

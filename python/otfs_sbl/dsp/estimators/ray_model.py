@@ -74,7 +74,7 @@ class RayModel(PilotWindow):
         return np.divide(smear, math.sqrt(len(signs)))
 
     @cached_property
-    def diffuse_modes(self) -> tuple[Array, Array, Array]:
+    def diffuse_modes(self) -> tuple[Array, ...]:
         """The SVD of a Doppler spectrum that is flat over the half bins, at power 1 a bin."""
         return tuple(np.linalg.svd(self.atoms.T / math.sqrt(2), full_matrices=False))
 
