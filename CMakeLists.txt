@@ -22,6 +22,7 @@ add_subdirectory(lib)
 
 file(GLOB binding_sources CONFIGURE_DEPENDS python/otfs_sbl/bindings/*.cpp)
 pybind11_add_module(_kernels NO_EXTRAS ${binding_sources})
+set_target_properties(_kernels PROPERTIES UNITY_BUILD ON) # pybind11 is slow to parse
 target_link_libraries(_kernels PRIVATE otfs_sbl_kernels)
 
 include(cmake/Install.cmake)

@@ -61,6 +61,11 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: carrier_offset_hz
+  label: Carrier Offset (Hz)
+  dtype: real
+  default: '0'
+  hide: part
 - id: normalize
   label: Power 1 in Every Frame
   category: Advanced
@@ -111,16 +116,19 @@ templates:
         jakes=${jakes},
         fixed_powers=${fixed_powers},
         los_db=${los_db},
+        carrier_offset_hz=${carrier_offset_hz},
         normalize=${normalize},
         fractional_doppler=${fractional_doppler},
     )
   callbacks:
   - set_snr_db(${snr_db})
   - set_speed(${speed})
+  - set_carrier_offset_hz(${carrier_offset_hz})
 
 documentation: |
   Multipath, Doppler and noise on the modulator's samples. The SNR is Es/N0 at a mean channel
-  power of 1. SNR and speed can change while it runs.
+  power of 1. SNR, speed and carrier offset can change while it runs. This link has no
+  synchroniser, so a carrier offset is more Doppler for the guard to cover.
 
   eva-paper is the paper's channel. epa, eva and etu are 3GPP's profiles at their true delays.
   paths takes your own list.

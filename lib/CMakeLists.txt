@@ -16,6 +16,7 @@ target_link_libraries(otfs_sbl_kernels PRIVATE ${FFTW_THREADS_LIBRARY} ${FFTW_LI
 # Compiles simd/ into the namespace `name`, with the remaining arguments as flags.
 function(add_instruction_set name)
   add_library(otfs_sbl_${name} OBJECT ${simd_sources})
+  set_target_properties(otfs_sbl_${name} PROPERTIES UNITY_BUILD ON)
   target_include_directories(otfs_sbl_${name} PRIVATE ../include)
   target_compile_definitions(otfs_sbl_${name} PRIVATE OTFS_SBL_ISA=${name})
   target_compile_options(otfs_sbl_${name} PRIVATE -ffp-contract=fast -fno-math-errno ${ARGN})

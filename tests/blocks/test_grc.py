@@ -30,7 +30,7 @@ def definition(name):
 
 
 def grcc(folder, *flowgraphs, status=0):
-    environment = with_environment(GRC_BLOCKS_PATH=ROOT / "grc", HOME=folder)
+    environment = with_environment(GRC_BLOCKS_PATH=ROOT / "grc", HOME=folder.parent)
     return run(
         sys.executable,
         shutil.which("grcc"),

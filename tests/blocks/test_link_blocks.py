@@ -111,18 +111,19 @@ def test_estimator_publishes_the_channel_and_follows_changes(rng):
     assert (first["snr_db"], second["snr_db"]) == pytest.approx((21, 6), abs=0.7)
 
 
-def test_speed_changes_while_the_channel_runs():
+def test_speed_and_offset_change_while_the_channel_runs():
     graph, channel = gr.top_block(), otfs_sbl.dd_channel(PAPER, continuous=True)
     graph.connect(
         source := source_of(np.ones(PAPER.frame_length, "c8")), channel, blocks.null_sink(8)
     )
     truth = Messages(graph, channel, "truth")
-    for speed in (500, 100):
+    for speed, offset in ((500, 0), (100, 2 * PAPER.doppler_resolution)):
+        channel.set_carrier_offset_hz(offset)
         channel.set_speed(speed)
         source.rewind()
         run_to_end(graph)
     fast, slow = (message["dopplers"] for message in truth.values())
-    assert np.allclose(fast, 5 * slow) and abs(fast).max() > 8
+    assert np.allclose(fast, 5 * (slow - 2)) and abs(fast).max() > 8
 
 
 def test_error_counter_counts_against_an_endless_reference():

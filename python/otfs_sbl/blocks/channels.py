@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..dsp.arrays import Array
-from ..dsp.checks import check_seed, check_snr
+from ..dsp.checks import check_number, check_seed, check_snr
 from ..dsp.fading import ChannelModel
 from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.frame_stream import StreamChannel
@@ -26,12 +26,14 @@ class _Channel(FrameBlock):
     ) -> None:
         super().__init__(name, np.complex64, size, np.complex64, size)
         self.channel, self.model, self._continuous = channel, channel.fading.model, continuous
+        self.offset_hz = 0.0
         self._truth = self._add_output_port("truth")
 
     def _process(self, frame: Array) -> Array:
         self.channel.fading.model = self.model
         if self.frames and not self._continuous:
             self.channel.redraw()
+        self.channel.fading.offset_hz = self.offset_hz
         if self._is_heard(self._truth):
             fields = channel_fields(self.channel.fading.channel())
             self.message_port_pub(self._truth, to_pmt(fields | {"frame": self.frames}))
@@ -73,6 +75,7 @@ class dd_channel(_Adjustable):
         speed: float = 500.0,
         seed: int = 0,
         *,
+        carrier_offset_hz: float = 0.0,
         continuous: bool = False,
         normalize: bool = False,
         fractional_doppler: bool = True,
@@ -95,6 +98,13 @@ class dd_channel(_Adjustable):
         stream = StreamChannel(checked_config(config), model, snr_db, rng)
         block = _Channel("dd_channel", stream, config.frame_length, continuous)
         super().__init__("dd_channel", block, config)
+        self.set_carrier_offset_hz(carrier_offset_hz)
+
+    def set_carrier_offset_hz(self, carrier_offset_hz: float) -> None:
+        """This link has no synchroniser, so the offset is more Doppler for the guard to cover."""
+        self._block.offset_hz = check_number(
+            "the carrier offset in Hz", carrier_offset_hz, -1e9, 1e9
+        )
 
 
 class radio_channel(_Adjustable):

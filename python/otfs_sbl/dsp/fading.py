@@ -125,6 +125,7 @@ class Fading:
 
     def __init__(self, model: ChannelModel, config: FrameConfig, rng: np.random.Generator) -> None:
         self.model, self._config = model, config
+        self.offset_hz = 0.0  # shifts every ray alike
         self._delays = model._delays(config)
         self._cosines: Array = np.zeros(len(self._delays))
         self._fixed_dopplers: Array = np.zeros(len(self._delays))
@@ -161,7 +162,7 @@ class Fading:
 
     def _dopplers(self) -> Array:
         moving = self._config.doppler_bins(self.model.speed) * self._cosines
-        dopplers = self._fixed_dopplers + moving
+        dopplers = self._fixed_dopplers + moving + self.offset_hz / self._config.doppler_resolution
         return dopplers if self.model.fractional_doppler else np.round(dopplers)
 
     def channel(self) -> Channel:

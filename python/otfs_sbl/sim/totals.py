@@ -4,8 +4,6 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from scipy.special import betaincinv, stdtrit
-
 from ..dsp.arrays import decibels
 from ..dsp.checks import check_number, check_whole
 
@@ -40,6 +38,8 @@ class Totals:
         That is Korn and Graubard's interval for clustered samples. With no error, nothing shows
         how errors cluster, and the bits are taken as independent.
         """
+        from scipy.special import stdtrit
+
         rate, frames, worth = self.bit_errors / self.bits, self.frames, float(self.bits)
         if 0 < rate < 1:
             if frames < 2:
@@ -91,6 +91,8 @@ class Totals:
 
 
 def _clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
+    from scipy.special import betaincinv
+
     low = betaincinv(errors, trials - errors + 1, _TAIL) if errors > 0 else 0
     high = betaincinv(errors + 1, trials - errors, 1 - _TAIL) if errors < trials else 1
     return float(low), float(high)
