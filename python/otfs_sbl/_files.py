@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -11,15 +12,21 @@ from pathlib import Path
 from typing import IO, Any
 
 MAX_JSON_BYTES = 2**26
+STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+_DESCRIPTOR = re.compile(r"/dev/std(in|out|err)|/(dev|proc/self)/fd/\d+")
 
 
 def is_stream(path: Path) -> bool:
     """A pipe or a device, which is written in place and never replaced."""
+    if _DESCRIPTOR.fullmatch(str(path)):
+        return True
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
 def check_writable(path: Path) -> None:
     """Raises now what would otherwise be raised after the work is done."""
+    if str(path) in STANDARD_OUTPUT:
+        raise ValueError(f"this cannot be written to standard output ({path}): name a file")
     if path.is_dir():
         raise ValueError(f"{path} is a folder: name a file to write")
     if is_stream(path):

@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from .._files import STANDARD_OUTPUT
 from ..dsp.checks import check_number
 
 if TYPE_CHECKING:
@@ -19,6 +20,10 @@ def add_radio_options(parser: argparse.ArgumentParser) -> None:
     add("--antenna", help="such as TX/RX or RX2")
     add("--clock-source", help="such as internal, external or gpsdo")
     add("--lo-offset", type=float, metavar="HZ", help="moves the radio's DC spur off the carrier")
+
+
+def output_name(text: str) -> str:
+    return "-" if text in STANDARD_OUTPUT else text
 
 
 def is_radio(endpoint: str) -> bool:

@@ -3,7 +3,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from .._files import check_distinct, replacing
+from .._files import replacing
 from ..dsp.frame import PRESETS
 from . import options as shared
 from .output import INCOMPLETE, SUCCESS, Progress, print_result
@@ -25,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
     (config,) = shared.frame_configs(options, PRESETS["paper"])
     methods = options.estimator, options.detector
     link = Loopback(config, shared.channel_model(options), options.snr, options.seed, methods)
-    check_distinct(options.input, options.output)
+    shared.check_outputs(options, options.input, options.output)
     # A copy, because a pipe does not tell its size.
     with options.input.open("rb") as original, tempfile.TemporaryFile() as source:
         with replacing(options.output) as sink:

@@ -2,9 +2,12 @@
 
 import argparse
 import itertools
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+from .._files import check_distinct
 from ..dsp.config_file import load_config
 from ..dsp.constellation import CONSTELLATIONS
 from ..dsp.detectors import DEFAULT_DETECTOR, DETECTORS
@@ -78,6 +81,14 @@ def add_receiver_options(parser: argparse.ArgumentParser, lists: bool = False) -
             metavar="A,B" if lists else "NAME",
             help=f"{choices}, or your own as file.py:function (default: {default})",
         )
+
+
+def check_outputs(options: argparse.Namespace, *files: str | Path | None) -> None:
+    """None of `files` may be another, the configuration, or the user's estimator or detector."""
+    methods = (vars(options).get(kind, []) for kind in ("estimator", "detector"))
+    names = [name for given in methods for name in ([given] if isinstance(given, str) else given)]
+    sources = {os.path.realpath(name.rpartition(":")[0]) for name in names if ".py:" in name}
+    check_distinct(options.config, *sources, *(name for name in files if name != "-"))
 
 
 def _path(text: str) -> tuple[complex, float, float]:

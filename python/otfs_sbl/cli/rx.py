@@ -1,11 +1,11 @@
 import argparse
 import math
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from .._files import check_distinct, check_writable, is_stream
+from .._files import check_writable, is_stream
 from ..dsp.arrays import Array
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS, FrameConfig
@@ -29,12 +29,19 @@ from . import options as shared
 from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say
 
 _DEFAULT_WORKERS = 2
+_START_SECONDS = 5  # for a source to give its first samples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("source", metavar="RECORDING", help=f"SigMF, a raw file, -, {endpoints.RADIO_HELP}")
-    add("output", nargs="?", metavar="OUT", help="the file that was sent; - for standard output")
+    add(
+        "output",
+        type=endpoints.output_name,
+        nargs="?",
+        metavar="OUT",
+        help="the file that was sent; - for standard output",
+    )
     add("--format", help=f"of raw samples: {COMMON_FORMATS}")
     add("--rate", type=float, metavar="S/s", help="of raw samples")
     add("--pattern", action="store_true", help="measure the test pattern, in place of OUT")
@@ -76,7 +83,7 @@ class _Session:
         self.config, self.progress = config, Progress()
         self.on_frame: list[Callable[[ReceivedFrame], None]] = []
         self.on_samples: list[Callable[[Array], None]] = []
-        self.statistics = Statistics()
+        self.statistics, self.cut_short = Statistics(), False
         self.sample_limit = (options.duration or math.inf) * waveform_of(config).sample_rate
         self.meter = PatternMeter(config) if options.pattern else None
         self.report = Report(config) if options.report else None
@@ -119,18 +126,21 @@ def run(options: argparse.Namespace) -> int:
                 open_recording(options.source, options.format, options.rate)
             )
             own_config, read = recording.metadata.config, recording.paths
+            options.frequency = options.frequency or recording.metadata.frequency
         (config,) = shared.frame_configs(options, own_config or PRESETS["air"])
         written = [options.output, options.report, options.paths]
         written += recording_paths(options.record) if options.record else []
-        check_distinct(*read, options.config, *(name for name in written if name != "-"))
+        shared.check_outputs(options, *read, *written)
 
         session = _Session(options, config, stack)
         try:
-            with suppress(KeyboardInterrupt):
-                if recording:
-                    _decode_recording(recording, session, options)
-                else:
-                    _decode_live(session, options)
+            if recording:
+                _decode_recording(recording, session, options)
+            else:
+                _decode_live(session, options)
+        except KeyboardInterrupt:
+            # It is how a live reception ends, but it leaves a recording unread.
+            session.cut_short = recording is not None
         except Exception:
             if session.collector and (kept := session.collector.finish().kept):
                 say(f"what had arrived is in {kept}")
@@ -176,9 +186,16 @@ def _decode_live(session: _Session, options: argparse.Namespace) -> None:
     session.statistics = block._listen(session.deliver, session.on_samples, session.watches_frames)
     graph = gr.top_block("OTFS rx")
     graph.connect(*radio.open(transmit=False), block)
+    session.progress = Progress()
     with running(graph, [block]) as is_running:
         while is_running() and session.statistics.samples < session.sample_limit:
             if session.collector and session.collector.complete:
+                break
+            silent = not session.statistics.samples
+            if (
+                silent
+                and session.progress.seconds > (options.duration or math.inf) + _START_SECONDS
+            ):
                 break
             session.show_progress()
 
@@ -195,6 +212,9 @@ def _conclude(session: _Session, warnings: list[str], options: argparse.Namespac
     if session.meter:
         report |= session.meter.as_dict() | {"complete": session.meter.packets_ok > 0}
         lines.append(str(session.meter))
+    if session.cut_short:
+        report["complete"] = False
+        warnings.append("interrupted before the end of the recording")
     if session.collector:
         outcome = session.collector.finish()
         report |= {"complete": outcome.complete, "size": outcome.size, "missing": outcome.missing}
@@ -209,7 +229,7 @@ def _conclude(session: _Session, warnings: list[str], options: argparse.Namespac
     if report["complete"] and options.output != "-":
         print_result(options.json, report, "\n".join(lines))
         return SUCCESS
-    for line in lines + [diagnose(statistics)] * (not report["complete"]):
+    for line in lines + [diagnose(statistics)] * (not (report["complete"] or session.cut_short)):
         say(line)
     if options.json:
         print_result(True, report, "")

@@ -7,7 +7,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from .._files import check_distinct, check_writable
+from .._files import check_writable
 from ..dsp.frame import PRESETS
 from ..dsp.sparse.settings import SolverSettings
 from ..link.ldpc import CODE_RATES
@@ -128,7 +128,7 @@ def _check_outputs(options: argparse.Namespace) -> None:
         check_figure_path(options.plot)
     if options.csv:
         check_writable(options.csv)
-    check_distinct(options.config, options.output, options.csv, options.plot)
+    shared.check_outputs(options, options.output, options.csv, options.plot)
 
 
 def _checkpoint_for(sweep: Sweep) -> Path | None:

@@ -8,9 +8,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
-from pathlib import Path
 
-from .._files import check_distinct
 from ..dsp.arrays import Array
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS
@@ -29,7 +27,12 @@ _DRAIN_SECONDS = 0.5  # for the samples that are still in a radio's own buffers
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", nargs="?", metavar="IN", help="a file, or - for standard input")
-    add("output", metavar="OUT", help=f"NAME.sigmf-data, NAME.cf32, -, {endpoints.RADIO_HELP}")
+    add(
+        "output",
+        type=endpoints.output_name,
+        metavar="OUT",
+        help=f"NAME.sigmf-data, NAME.cf32, -, {endpoints.RADIO_HELP}",
+    )
     add("--code-rate", default=DEFAULT_CODE_RATE, help=f"{', '.join(CODE_RATES)} (default: 1/2)")
     add(
         "--repeat",
@@ -61,7 +64,7 @@ def _check(options: argparse.Namespace) -> bool:
         raise ValueError("samples and --json cannot share standard output: write to a file")
     if not endpoints.is_radio(options.output):
         paths = recording_paths(options.output)
-        check_distinct(options.input and Path(options.input), *paths)
+        shared.check_outputs(options, options.input, *paths)
         if endless and paths and options.duration is None:
             raise ValueError("this would fill the disk: give --duration, or a count to --repeat")
     return endless

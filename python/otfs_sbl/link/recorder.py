@@ -1,11 +1,12 @@
 """Writes recordings as cf32_le: SigMF, or raw for a pipe or a raw file's name."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO
 
-from .._files import check_writable, is_stream, replacing, write_json
+from .._files import STANDARD_OUTPUT, check_writable, is_stream, replacing, write_json
 from ..dsp.arrays import Array
 from ..dsp.frame import FrameConfig
 from .recording import sigmf_pair
@@ -19,7 +20,7 @@ def recording_paths(name: str) -> list[Path]:
     path = Path(name)
     if name == "-":
         return []
-    if path.is_dir():
+    if path.is_dir() or name in STANDARD_OUTPUT:
         check_writable(path)
     if is_stream(path) or path.suffix.lower() in _RAW_SUFFIXES:
         return [path]
@@ -63,7 +64,12 @@ def record(
             file.write(samples.astype("<c8", order="C", copy=False).data)
             count += len(samples)
 
-        yield append
+        try:
+            yield append
+        finally:
+            if live and not count:  # so that the next attempt may take the name
+                for path in itertools.filterfalse(is_stream, paths):
+                    path.unlink()
         file.flush()
-    if len(paths) == 2:
+    if len(paths) == 2 and count:
         write_json(paths[1], describe_recording(config, count, frequency))

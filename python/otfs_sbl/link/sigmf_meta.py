@@ -22,6 +22,7 @@ class Metadata:
 
     format: SampleFormat
     sample_rate: float | None = None
+    frequency: float | None = None
     config: FrameConfig | None = None
     least_samples: int = 0
     headers: dict[int, int] = field(default_factory=dict)
@@ -89,6 +90,8 @@ def _parse(meta: Any, sample_format: str | None) -> Metadata:
     offset = _count(fields, "core:offset")
     found.trailing_bytes = _count(fields, "core:trailing_bytes")
     for capture in meta.get_captures():
+        if isinstance(tuned := capture.get("core:frequency"), int | float) and 0 < tuned <= 1e12:
+            found.frequency = found.frequency or tuned
         if header := _count(capture, "core:header_bytes"):
             found.headers[max(_count(capture, "core:sample_start") - offset, 0)] = header
     for note in meta.get_annotations():

@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
@@ -20,15 +21,22 @@ class PathWriter:
 
     def __init__(self, path: Path, config: FrameConfig) -> None:
         check_writable(path)
-        self._config, self._file = config, path.open("w", newline="")
-        self._writer = csv.writer(self._file)
-        self._writer.writerow(_FRAME_COLUMNS + _PATH_COLUMNS)
+        self._path, self._config = path, config
+        self._file: TextIO | None = None
 
     def __enter__(self) -> "PathWriter":
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
+    def __exit__(self, error: object, *_: object) -> None:
+        if self._file or not error:
+            self._opened().close()
+
+    def _opened(self) -> TextIO:
+        """Only now is an older file lost, and not when the reception fails to start."""
+        if self._file is None:
+            self._file = self._path.open("w", newline="")
+            csv.writer(self._file).writerow(_FRAME_COLUMNS + _PATH_COLUMNS)
+        return self._file
 
     def add_frame(self, frame: ReceivedFrame) -> None:
         gains = frame.channel.gains
@@ -36,4 +44,6 @@ class PathWriter:
         shared.append(f"{frame.carrier_offset_hz:.1f}")
         levels = 10 * np.log10(power(gains) + 1e-30)
         columns = np.array([*path_units(frame.channel, self._config), levels, np.angle(gains)])
-        self._writer.writerows([*shared, *map(float, path)] for path in columns.T.round(4))
+        csv.writer(self._opened()).writerows(
+            [*shared, *map(float, path)] for path in columns.T.round(4)
+        )
