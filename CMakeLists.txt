@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.18...3.31)
 project(gr-otfs_sbl LANGUAGES CXX)
 
 option(OTFS_SBL_SANITIZE "Build with AddressSanitizer and UBSan" OFF)

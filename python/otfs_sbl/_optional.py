@@ -2,6 +2,8 @@
 
 import importlib
 import sys
+import sysconfig
+from pathlib import Path
 from typing import Any
 
 GNU_RADIO_FIX = (
@@ -22,6 +24,9 @@ def fix_for(module: str) -> str:
     if package == "gnuradio":
         return GNU_RADIO_FIX
     with_pip = f"{sys.executable} -m pip install {_PIP_NAMES.get(package, package)}"
+    managed = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
+    if managed and sys.prefix == sys.base_prefix:
+        with_pip += " --user --break-system-packages"
     if package in _APT_NAMES:
         return f"sudo apt-get install {_APT_NAMES[package]}, or {with_pip}"
     return with_pip

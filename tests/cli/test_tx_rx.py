@@ -1,4 +1,5 @@
 import csv
+import shlex
 import sys
 
 import numpy as np
@@ -154,3 +155,43 @@ def test_a_file_goes_through_stand_in_radios(tmp_path, monkeypatch, content, rad
     log = (tmp_path / "log").read_text()
     assert "FAULT" not in log and log.count("burst") == 9
     assert [log.count(word) for word in ("2400000000", "17.0", " B", "gpsdo", "3840000")] == [2] * 5
+
+
+def test_a_refused_reception_changes_no_file(tmp_path):
+    otfs("tx", "in", "a")
+    (tmp_path / "own.py").write_text("from gnuradio.otfs_sbl.dsp import estimate_channel")
+    (tmp_path / "paths.csv").write_text("precious")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    otfs("rx", "a", "--paths", "paths.csv", "--record", "b", "--estimator", "typo", status=2)
+    otfs("rx", "a", "own.py", "--estimator", "own.py:estimate_channel", status=2)
+    otfs("rx", "a", "--paths", "/dev/stdout", status=2)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_standard_streams_by_name_and_closed(tmp_path, content):
+    command = shlex.join(COMMAND)
+    (tmp_path / "log").write_text("old\n")
+    script = f"{command} tx in /dev/stdout 2>&- | {command} rx - /dev/stdout --format cf32"
+    run(
+        "bash", "-eo", "pipefail", "-c", f"{script} --rate 3.84e6 >out 2>>log; {command} config >&-"
+    )
+    assert (tmp_path / "out").read_bytes() == content
+    assert (tmp_path / "log").read_text().startswith("old")
+
+
+def test_an_interrupted_recording_is_not_complete(tmp_path):
+    otfs("tx", "in", "a")
+    (tmp_path / "own.py").write_text(
+        "from gnuradio.otfs_sbl import dsp\nleft = [1, 2]\n"
+        "def estimate(*given):\n    if not left: raise KeyboardInterrupt\n"
+        "    left.pop()\n    return dsp.estimate_channel(*given)\n"
+    )
+    options = ["--paths", "a.csv", "--workers", 1, "--estimator", "own.py:estimate"]
+    report = otfs_json("rx", "a", *options, status=1)
+    assert report["frames_ok"] == 2 and "interrupted" in report["warnings"][0]
+
+
+def test_format_and_rate_overrule_a_broken_meta_file(tmp_path):
+    otfs("tx", "in", "a")
+    (tmp_path / "a.sigmf-meta").write_text("")
+    assert otfs_json("rx", "a", "out", "--format", "cf32", "--rate", 3.84e6)["warnings"]

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp
@@ -106,6 +108,7 @@ def test_gain_changes_nothing(method, gain, rng):
     [
         (lambda *_: None, "return a dsp.Detection"),
         (lambda *_: dsp.Detection(np.ones(3), 1.0), "finite symbols"),
+        (lambda *_: sys.exit(0), "SystemExit"),
         (lambda *_: 1 / 0, "ZeroDivisionError"),
     ],
 )

@@ -156,3 +156,8 @@ def test_a_dead_worker_is_an_error_and_no_hang(rng):
             receiver.feed(np.concatenate(full_frames(3, rng)[1]))
         finally:
             receiver.finish()
+
+
+def test_one_bytes_object_is_not_taken_for_packets():
+    with pytest.raises(ValueError, match="list of bytes"):
+        list(link.transmit(b"abc"))

@@ -11,7 +11,14 @@ from concurrent.futures import BrokenExecutor
 
 from .. import __version__
 from .._optional import fix_for
-from .output import BAD_INPUT, INCOMPLETE, INTERRUPTED, results_only_on_stdout, say
+from .output import (
+    BAD_INPUT,
+    INCOMPLETE,
+    INTERRUPTED,
+    reopen_closed_streams,
+    results_only_on_stdout,
+    say,
+)
 
 COMMANDS = {
     "loopback": "send a file through the paper's link in a GNU Radio flowgraph",
@@ -63,6 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices here are small, and BLAS threads would only spin.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    reopen_closed_streams()
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     try:

@@ -14,6 +14,14 @@ _TERMINAL_SECONDS, _LOG_SECONDS = 0.25, 2.0
 _results: list[IO[bytes]] = []
 
 
+def reopen_closed_streams() -> None:
+    """In this order, so that each takes its own descriptor before any file can."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, stream := open(os.devnull, mode))  # noqa: SIM115
+            os.set_inheritable(stream.fileno(), True)
+
+
 @contextmanager
 def results_only_on_stdout() -> Iterator[None]:
     """GNU Radio, radio drivers and users' estimators all print. That goes to standard error."""

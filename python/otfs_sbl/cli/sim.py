@@ -10,7 +10,9 @@ from pathlib import Path
 from .._files import check_writable
 from ..dsp.frame import PRESETS
 from ..dsp.sparse.settings import SolverSettings
+from ..link.impairments import CARRIER_OFFSET_LIMIT
 from ..link.ldpc import CODE_RATES
+from ..link.preamble import finder_of
 from ..sim.figures import check_figure_path
 from ..sim.plots import plot_rows
 from ..sim.runner import LEAST_FRAMES, Run
@@ -96,11 +98,11 @@ def run(options: argparse.Namespace) -> int:
         kept = f"the results so far are in {path}; the same command goes on from there"
         say(f"interrupted: {kept}" if path and work.rows() else "interrupted")
     rows = work.rows()
-    print_result(options.json, rows, format_table(rows) if rows else "")
     if rows and options.csv:
         write_csv(rows, options.csv)
     if rows and options.plot:
         plot_rows(rows, options.plot, _describe_channel(sweep))
+    print_result(options.json, rows, format_table(rows) if rows else "")
     if status == SUCCESS and path and not options.output:
         path.unlink(missing_ok=True)
     return status
@@ -160,3 +162,6 @@ def _announce(sweep: Sweep) -> None:
         say(str(config))
         if misfit := sweep.channel.misfit(config):
             say(f"warning: {misfit}")
+        reach = sweep.impairments and finder_of(config).max_offset * config.sample_rate
+        if 0 < reach < CARRIER_OFFSET_LIMIT:
+            say(f"warning: the carrier offset is beyond the {reach:.0f} Hz that this rate allows")

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import _kernels
 from .arrays import Array
-from .frame import FrameConfig
+from .frame import FrameConfig, checked_config
 from .layout import build_grid
 
 
@@ -46,8 +46,8 @@ def is_usable(frame: Array) -> bool:
     return energy > 0 and not invalid
 
 
-def checked_grid(grid: Array, shape: tuple[int, int]) -> Array:
-    grid = np.asarray(grid, np.complex64)
+def checked_grid(grid: Array, config: FrameConfig) -> Array:
+    grid, shape = np.asarray(grid, np.complex64), checked_config(config).shape
     if grid.shape != shape:
         raise ValueError(f"the grid has shape {grid.shape}, and the configuration {shape}")
     if not is_usable(grid):

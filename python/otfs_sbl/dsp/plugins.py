@@ -32,7 +32,7 @@ def _load(kind: str, spec: str) -> Callable[..., Any]:
             names = runpy.run_path(source, run_name=Path(source).stem)
         else:
             names = vars(importlib.import_module(source))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load the {kind} {spec!r}: {describe(error)}") from error
     found = names.get(name)
     if not callable(found):
@@ -44,7 +44,7 @@ def call(kind: str, function: Callable[..., Any], expected: type, *arguments: ob
     """Calls the user's function, and names it in any error."""
     try:
         result = function(*arguments)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"the {kind} {name_of(function)} failed: {describe(error)}") from error
     if not isinstance(result, expected):
         raise ValueError(

@@ -16,6 +16,7 @@ from ..dsp.frame import FrameConfig
 from .resampler import Resampler, windowed_sinc
 from .waveform import SAMPLES_PER_SYMBOL, waveform_of
 
+CARRIER_OFFSET_LIMIT = 50e3
 _SINC_TAPS = 16
 
 
@@ -45,7 +46,7 @@ class Impairments:
         """The worst that the receiver is made for, with random signs and gain."""
         signs = [int(sign) for sign in rng.choice([-1, 1], 4)]
         return cls(
-            carrier_offset_hz=50e3 * signs[0],
+            carrier_offset_hz=CARRIER_OFFSET_LIMIT * signs[0],
             clock_offset_ppm=40 * signs[1],
             gain_db=rng.uniform(-60, 60),
             dc_db=0,

@@ -8,7 +8,7 @@ import numpy as np
 from ..dsp.arrays import Array
 from ..dsp.detectors import DEFAULT_DETECTOR, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
-from ..dsp.frame import PRESETS, FrameConfig
+from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from .decoding import FrameDecoder, ReceivedFrame
 from .header import SEQUENCES
 from .packets import Unpacker
@@ -119,7 +119,7 @@ def receive(
 ) -> Iterator[ReceivedFrame]:
     """Every frame found in samples at twice `config.sample_rate`: one array, or chunks."""
     frames: deque[ReceivedFrame] = deque()
-    receiver = Receiver(FrameDecoder(config, estimator, detector), frames.append)
+    receiver = Receiver(FrameDecoder(checked_config(config), estimator, detector), frames.append)
     step = waveform_of(config).burst_samples
     for chunk in [samples] if isinstance(samples, np.ndarray) and samples.ndim == 1 else samples:
         if np.ndim(chunk) != 1 or not np.iscomplexobj(chunk):

@@ -124,7 +124,7 @@ def open_recording(
 ) -> Iterator[Recording]:
     """`sample_format` and `rate` describe raw samples, or overrule SigMF. "-" is stdin."""
     with ExitStack() as stack:
-        path = Path(name)
+        path, flaw = Path(name), None
         if path.is_dir():
             raise ValueError(f"{name} is a folder: name a recording in it")
         if name.lower().endswith(_ARCHIVES) and path.exists():
@@ -133,15 +133,21 @@ def open_recording(
             metadata = parse_metadata(read_json(meta_file, name, True), name, sample_format)
         else:
             data, meta = _locate(path)
-            paths, metadata = (
-                [it for it in (data, meta) if it.is_file()],
-                _describe(data, meta, sample_format),
-            )
+            paths = [it for it in (data, meta) if it.is_file()]
+            try:
+                metadata = _describe(data, meta, sample_format)
+            except ValueError as error:
+                if not (sample_format and rate):
+                    raise
+                metadata, flaw = Metadata(SampleFormat.named(sample_format)), error
             file = sys.stdin.buffer if name == "-" else stack.enter_context(data.open("rb"))
             size = data.stat().st_size if name != "-" and data.is_file() else None
         if rate is not None:
             metadata.sample_rate = check_number("--rate", rate, 1e-3, 1e12)
-        yield Recording(name, file, size, metadata, paths)
+        recording = Recording(name, file, size, metadata, paths)
+        if flaw:
+            recording.warnings.append(f"read as raw samples, because {flaw}")
+        yield recording
 
 
 def _locate(path: Path) -> tuple[Path, Path]:

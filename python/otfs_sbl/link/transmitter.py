@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ..dsp.arrays import Array
 from ..dsp.checks import check_name
-from ..dsp.frame import PRESETS, FrameConfig
+from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from ..dsp.modulation import modulate_frame
 from .coding import codec_of
 from .header import SEQUENCES, Header
@@ -44,6 +44,10 @@ class Transmitter:
 
     def bursts(self, packets: Iterable[bytes], share_frames: bool = True) -> Iterator[Array]:
         for packet in packets:
+            if not isinstance(packet, bytes | bytearray | memoryview):
+                raise ValueError(
+                    f"a packet is {type(packet).__name__}: pass a list of bytes objects"
+                )
             self.queue.add(bytes(packet))
             while self.queue.queued_bytes >= (self.queue.capacity if share_frames else 1):
                 yield self.next_burst()
@@ -57,4 +61,4 @@ def transmit(
     code_rate: str = DEFAULT_CODE_RATE,
 ) -> Iterator[Array]:
     """Packets of up to 64 kB to bursts of samples, at twice `config.sample_rate`."""
-    return Transmitter(config, code_rate).bursts(packets)
+    return Transmitter(checked_config(config), code_rate).bursts(packets)

@@ -10,7 +10,7 @@ from ..dsp.checks import check_name, check_seed, check_snr, check_whole
 from ..dsp.detectors import DEFAULT_DETECTOR, DETECTORS, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator
 from ..dsp.fading import ChannelModel
-from ..dsp.frame import FrameConfig
+from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.sparse.settings import SolverSettings
 from ..link.coding import codec_of
 from ..link.ldpc import CODE_RATES
@@ -77,6 +77,10 @@ class Sweep:
 
     def _check_choices(self) -> None:
         self._settings()
+        for config in self.configs:
+            checked_config(config)
+        if not isinstance(self.channel, ChannelModel):
+            raise ValueError(f"channel is {self.channel!r}: pass a dsp.ChannelModel")
         named = {*self._estimators(), *self._detectors()}
         if self.impairments and not self.code_rates:
             raise ValueError("impairments need the whole modem: give a code rate too")

@@ -55,4 +55,4 @@ def detect(
     grid: Array, channel: Channel, config: FrameConfig, method: str | Detector = DEFAULT_DETECTOR
 ) -> Detection:
     """Recovers the data symbols from a received grid, given a channel at the grid's own gain."""
-    return find_detector(method)(checked_grid(grid, config.shape), channel, config)
+    return find_detector(method)(checked_grid(grid, config), channel, config)

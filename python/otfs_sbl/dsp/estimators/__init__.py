@@ -39,4 +39,4 @@ def estimate_channel(
 ) -> Channel:
     """Estimates the paths and the noise from a received grid, at any gain."""
     settings = SolverSettings(shrink=shrink, tolerance=tolerance, max_iterations=max_iterations)
-    return find_estimator(method, settings)(checked_grid(grid, config.shape), config)
+    return find_estimator(method, settings)(checked_grid(grid, config), config)
