@@ -83,7 +83,7 @@ def time_transmitter(config: FrameConfig, packets: Sequence[bytes]) -> dict[str,
 
 
 def time_ofdm_receiver(packet_size: int, passes: int) -> dict[str, float]:
-    """`digital.ofdm_rx` with uncoded QPSK, on a flat channel that it decodes without loss."""
+    """`digital.ofdm_rx` with uncoded QPSK on a flat channel."""
     rng, graph = np.random.default_rng(0), gr.top_block()
     graph.connect(
         blocks.vector_source_b(rng.integers(0, 256, packet_size * _OFDM_PACKETS).tolist()),
