@@ -113,8 +113,8 @@ class FrameBlock(Producer):
             self._tags = [entry for entry in self._tags if not pmt.eq(entry[1].key, symbol)]
         return found[-1][1].value if found else None
 
-    def _tag_frame(self, key: str, value: Any, index: int = 0) -> None:
-        self._tag(self.nitems_written(0) + index, key, value)
+    def _tag_frame(self, key: str, value: Any) -> None:
+        self._tag(self.nitems_written(0), key, value)
 
     def _flag_bad_frame(self) -> None:
         self.bad_frames += 1

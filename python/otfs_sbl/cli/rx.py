@@ -1,32 +1,24 @@
 import argparse
 import math
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
-from .._files import check_writable, is_stream
-from ..dsp.arrays import Array
+from .._files import check_writable
 from ..dsp.checks import check_number, check_whole
-from ..dsp.frame import PRESETS, FrameConfig
-from ..link.collector import Collector
-from ..link.decoding import FrameDecoder, ReceivedFrame
-from ..link.diagnosis import diagnose
-from ..link.pattern import PatternMeter
+from ..dsp.frame import PRESETS
+from ..link.decoding import FrameDecoder
 from ..link.pool import MAX_WORKERS
 from ..link.receiver import Receiver
-from ..link.recorder import record, recording_paths
+from ..link.recorder import recording_paths
 from ..link.recording import Recording, open_recording
 from ..link.sample_formats import COMMON_FORMATS
-from ..link.sounding import PathWriter
-from ..link.statistics import Statistics
 from ..link.waveform import waveform_of
 from ..sim.figures import check_figure_path
-from ..sim.report import Report
 from ..sim.workers import local_cores
 from . import endpoints
 from . import options as shared
-from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say
+from .output import Progress, say
+from .reception import Reception
 
 _DEFAULT_WORKERS = 2
 _START_SECONDS = 5  # for a source to give its first samples
@@ -76,47 +68,6 @@ def _check(options: argparse.Namespace) -> None:
         check_writable(Path(options.output))
 
 
-class _Session:
-    """Everyone who takes samples or frames. `stack` closes their files."""
-
-    def __init__(self, options: argparse.Namespace, config: FrameConfig, stack: ExitStack) -> None:
-        self.config, self.progress = config, Progress()
-        self.on_frame: list[Callable[[ReceivedFrame], None]] = []
-        self.on_samples: list[Callable[[Array], None]] = []
-        self.statistics, self.cut_short = Statistics(), False
-        self.sample_limit = (options.duration or math.inf) * waveform_of(config).sample_rate
-        self.meter = PatternMeter(config) if options.pattern else None
-        self.report = Report(config) if options.report else None
-        self.watches_frames = bool(self.meter or self.report or options.paths)
-        self.collector = _collector(options.output, stack) if options.output else None
-        for listener in (self.meter, self.report, self.collector):
-            if listener:
-                self.on_frame.append(listener.add_frame)
-        if self.report:
-            self.on_samples.append(self.report.add_samples)
-        if options.paths:
-            self.on_frame.append(stack.enter_context(PathWriter(options.paths, config)).add_frame)
-        if options.record:
-            recorder = record(options.record, config, options.frequency, live=True)
-            self.on_samples.append(stack.enter_context(recorder))
-
-    def deliver(self, frame: ReceivedFrame) -> None:
-        for listener in self.on_frame:
-            listener(frame)
-
-    def show_progress(self) -> None:
-        if self.progress.is_due():
-            self.progress.show(f"{self.meter}; " * bool(self.meter) + str(self.statistics))
-
-
-def _collector(name: str, stack: ExitStack) -> Collector:
-    if name == "-":
-        return Collector.streaming(result_stream())
-    if is_stream(path := Path(name)):
-        return Collector.streaming(stack.enter_context(path.open("wb")))
-    return Collector(path)
-
-
 def run(options: argparse.Namespace) -> int:
     _check(options)
     with ExitStack() as stack:
@@ -132,47 +83,49 @@ def run(options: argparse.Namespace) -> int:
         written += recording_paths(options.record) if options.record else []
         shared.check_outputs(options, *read, *written)
 
-        session = _Session(options, config, stack)
+        reception = Reception(options, config, stack)
         try:
             if recording:
-                _decode_recording(recording, session, options)
+                _decode_recording(recording, reception, options)
             else:
-                _decode_live(session, options)
+                _decode_live(reception, options)
         except KeyboardInterrupt:
-            # It is how a live reception ends, but it leaves a recording unread.
-            session.cut_short = recording is not None
+            # It is how a radio or a pipe ends, but it leaves a file unread.
+            reception.cut_short = bool(read)
         except Exception:
-            if session.collector and (kept := session.collector.finish().kept):
+            if reception.collector and (kept := reception.collector.finish().kept):
                 say(f"what had arrived is in {kept}")
             raise
-        session.progress.clear()
-        return _conclude(session, recording.warnings if recording else [], options)
+        reception.progress.clear()
+        return reception.conclude(recording.warnings if recording else [])
 
 
-def _decode_recording(recording: Recording, session: _Session, options: argparse.Namespace) -> None:
-    config, statistics = session.config, session.statistics
+def _decode_recording(
+    recording: Recording, reception: Reception, options: argparse.Namespace
+) -> None:
+    config, statistics = reception.config, reception.statistics
     decoder = FrameDecoder(config, options.estimator, options.detector)
     processes = options.workers if options.workers > 1 else 0
     chunks = recording.chunks(config)
-    receiver = Receiver(decoder, session.deliver, processes, statistics)
-    receiver.is_watched = lambda: session.watches_frames
-    session.progress = Progress()
+    receiver = Receiver(decoder, reception.deliver, processes, statistics)
+    receiver.is_watched = lambda: reception.watches_frames
+    reception.progress = Progress()
     try:
         for samples in chunks:
-            samples = samples[: math.ceil(min(session.sample_limit - statistics.samples, 2**31))]
-            for listener in session.on_samples:
+            samples = samples[: math.ceil(min(reception.sample_limit - statistics.samples, 2**31))]
+            for listener in reception.on_samples:
                 listener(samples)
             receiver.feed(samples)
-            session.show_progress()
-            if statistics.samples >= session.sample_limit:
+            reception.show_progress()
+            if statistics.samples >= reception.sample_limit:
                 break
         receiver.finish()
     finally:
         receiver.abandon()
 
 
-def _decode_live(session: _Session, options: argparse.Namespace) -> None:
-    radio = endpoints.radio_for(options.source, options, waveform_of(session.config).sample_rate)
+def _decode_live(reception: Reception, options: argparse.Namespace) -> None:
+    radio = endpoints.radio_for(options.source, options, waveform_of(reception.config).sample_rate)
     from gnuradio import gr
 
     from ..blocks.receiver import receiver
@@ -181,56 +134,19 @@ def _decode_live(session: _Session, options: argparse.Namespace) -> None:
     # ZeroMQ can hold its sender back, and a radio cannot.
     when_behind = "wait" if radio.kind == "zmq" else "drop"
     block = receiver(
-        session.config, options.estimator, options.detector, options.workers, when_behind
+        reception.config, options.estimator, options.detector, options.workers, when_behind
     )
-    session.statistics = block._listen(session.deliver, session.on_samples, session.watches_frames)
+    reception.statistics = block._listen(
+        reception.deliver, reception.on_samples, reception.watches_frames
+    )
     graph = gr.top_block("OTFS rx")
     graph.connect(*radio.open(transmit=False), block)
-    session.progress = Progress()
+    reception.progress = Progress()
     with running(graph, [block]) as is_running:
-        while is_running() and session.statistics.samples < session.sample_limit:
-            if session.collector and session.collector.complete:
+        while is_running() and reception.statistics.samples < reception.sample_limit:
+            if reception.collector and reception.collector.complete:
                 break
-            silent = not session.statistics.samples
-            if (
-                silent
-                and session.progress.seconds > (options.duration or math.inf) + _START_SECONDS
-            ):
+            patience = (options.duration or math.inf) + _START_SECONDS
+            if not reception.statistics.samples and reception.progress.seconds > patience:
                 break
-            session.show_progress()
-
-
-def _conclude(session: _Session, warnings: list[str], options: argparse.Namespace) -> int:
-    statistics = session.statistics
-    report: dict[str, Any] = statistics.as_dict() | {
-        "complete": statistics.frames_ok > 0,
-        "signal_seconds": statistics.samples / waveform_of(session.config).sample_rate,
-        "processing_seconds": session.progress.seconds,
-        "warnings": warnings,
-    }
-    lines = [str(statistics)]
-    if session.meter:
-        report |= session.meter.as_dict() | {"complete": session.meter.packets_ok > 0}
-        lines.append(str(session.meter))
-    if session.cut_short:
-        report["complete"] = False
-        warnings.append("interrupted before the end of the recording")
-    if session.collector:
-        outcome = session.collector.finish()
-        report |= {"complete": outcome.complete, "size": outcome.size, "missing": outcome.missing}
-        report["kept"] = outcome.kept and str(outcome.kept)
-        lines.append(str(outcome))
-        if outcome.complete and session.collector.other_packets:
-            warnings.append(f"{session.collector.other_packets} packets were not of this file")
-    if session.report:
-        session.report.draw(options.report, options.source, statistics)
-    for warning in warnings:
-        say(f"warning: {warning}")
-    if report["complete"] and options.output != "-":
-        print_result(options.json, report, "\n".join(lines))
-        return SUCCESS
-    for line in lines + [diagnose(statistics)] * (not (report["complete"] or session.cut_short)):
-        say(line)
-    if options.json:
-        print_result(True, report, "")
-    return SUCCESS if report["complete"] else INCOMPLETE
+            reception.show_progress()

@@ -28,7 +28,7 @@ class PatternMeter:
     def __init__(self, config: FrameConfig) -> None:
         self._codec = codec_of(config)
         self._last: int | None = None
-        self.packets_sent = self.packets_ok = self.other_frames = 0
+        self.packets_sent = self.packets_ok = 0
         self._bits = self._errors = self._raw_bits = self._raw_errors = 0
 
     def add_frame(self, frame: ReceivedFrame) -> None:
@@ -39,7 +39,6 @@ class PatternMeter:
         packer.add(pattern_packet(min(capacity - SEGMENT_HEADER, MAX_PACKET)))
         payload = packer.next_payload()
         if header.length != len(payload) or (frame.ok and frame._payload != payload):
-            self.other_frames += 1
             return
         step = 1 if self._last is None else (header.sequence - self._last) % SEQUENCES
         self._last = header.sequence
