@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import threading
 import time
 from pathlib import Path
 
@@ -11,17 +12,17 @@ import numpy as np
 import pytest
 import zmq
 
-from support import COMMAND, free_port, start
+from support import COMMAND, free_port, start, wait_until
 
 SECONDS = float(os.environ.get("OTFS_SBL_SOAK_SECONDS", 6))
 BURST = 33972
 
 
-def resident_megabytes(pid):
+def megabytes(pid, kind):
     """Of a process and its children."""
-    children = [it.read_text() for it in Path(f"/proc/{pid}/task").glob("*/children")]
-    own = int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1000
-    return own + sum(map(resident_megabytes, " ".join(children).split()))
+    children = " ".join(it.read_text() for it in Path(f"/proc/{pid}/task").glob("*/children"))
+    own = int(re.search(rf"{kind}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1000
+    return own + sum(megabytes(child, kind) for child in children.split())
 
 
 @pytest.mark.timeout(2 * SECONDS + 120)
@@ -29,6 +30,8 @@ def test_every_loss_is_counted_and_memory_stays_flat(rng):
     ends = [f"tcp://127.0.0.1:{free_port()}" for _ in range(2)]
     sender = start(*COMMAND, "tx", "--pattern", f"zmq:{ends[0]}", "--json")
     listener = start(*COMMAND, "rx", f"zmq:{ends[1]}", "--pattern", "--json")
+    progress = []
+    threading.Thread(target=lambda: any(map(progress.append, listener.stderr)), daemon=True).start()
     context = zmq.Context()
     pull, push = context.socket(zmq.PULL), context.socket(zmq.PUSH)
     try:
@@ -44,13 +47,16 @@ def test_every_loss_is_counted_and_memory_stays_flat(rng):
                 burst, hit = burst[: 8 * 3000] + burst[8 * rng.integers(25_000, 33_000) :], hit + 1
             push.send(burst)
             if frame in (frames // 2, frames - 1):
-                memory.append([resident_megabytes(it.pid) for it in (sender, listener)])
-        time.sleep(2)
+                # The heap alone: the workers' shared memory is of fixed size, and fills in late.
+                memory.append([megabytes(it.pid, "RssAnon") for it in (sender, listener)])
+        wait_until(lambda: any(f"/{frames} " in line for line in progress))
+        print(f"the receiver's processes hold {megabytes(listener.pid, 'VmRSS'):.0f} MB in all")
         reports = []
         for process in (sender, listener):
             asked = time.monotonic()
             process.send_signal(signal.SIGINT)
-            reports.append(json.loads(process.communicate(timeout=20)[0]))
+            reports.append(json.loads(process.stdout.read()))
+            process.wait(20)
             print(f"ended {time.monotonic() - asked:.2f} s after Ctrl-C")
             assert process.returncode == 0
     finally:
@@ -58,7 +64,7 @@ def test_every_loss_is_counted_and_memory_stays_flat(rng):
         listener.kill()
         context.destroy(0)
     counts = reports[1]
-    print(f"{frames} frames, {hit} hit; MB halfway and at the end: {memory}; {counts}")
+    print(f"{frames} frames, {hit} hit; heap MB halfway and at the end: {memory}; {counts}")
     assert counts["frames_ok"] + counts["frames_lost"] == counts["packets_sent"]
     assert counts["frames_lost"] == hit and counts["packets_sent"] == frames
     assert np.all(np.diff(memory, axis=0) < 25)

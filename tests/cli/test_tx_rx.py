@@ -29,7 +29,7 @@ def cut_out(path, *frames):
 )
 def test_a_file_goes_through_a_valid_sigmf_recording(tmp_path, content, settings):
     sent = otfs_json("tx", "in", "a.sigmf-data", *settings)
-    recording = sigmf.fromfile("a.sigmf-meta")
+    recording = sigmf.sigmffile.fromfile("a.sigmf-meta")
     recording.validate()
     assert len(recording.read_samples()) == round(sent["signal_seconds"] * sent["sample_rate"])
     report = otfs_json("rx", "a.sigmf-data", "out", "--workers", 2)
