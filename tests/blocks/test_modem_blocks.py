@@ -138,8 +138,11 @@ def test_radio_tags_give_time_and_overflows(rng, capfd):
     assert "3840000 S/s" in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("when_behind", ["drop", "wait", "auto"])
-def test_a_slow_receiver_drops_whole_frames_or_none(when_behind, rng):
+@pytest.mark.parametrize(
+    ("when_behind", "paced", "drops"),
+    [("drop", False, True), ("wait", True, False), ("auto", True, True), ("auto", False, False)],
+)
+def test_a_slow_receiver_drops_whole_frames_or_none(when_behind, paced, drops, rng):
     released = threading.Event()
 
     def held_up(grid, config):
@@ -147,19 +150,18 @@ def test_a_slow_receiver_drops_whole_frames_or_none(when_behind, rng):
         return dsp.estimate_channel(grid, config)
 
     graph, receiver = gr.top_block(), otfs_sbl.receiver(AIR, held_up, when_behind=when_behind)
-    graph.connect(
-        source_of(full_frames(1, rng)[1][0], repeat=True), blocks.head(8, 100 * BURST), receiver
-    )
+    # Both sources tag their stream as a radio does, but only one keeps a radio's pace.
+    source = source_of(full_frames(1, rng)[1][0], [tag(0, "rx_rate", 3.84e6)], repeat=True)
+    pace = [blocks.throttle(8, 3e6)] * paced
+    graph.connect(source, blocks.head(8, 100 * BURST), *pace, receiver)
     graph.start()
-    wait_until(
-        lambda: receiver.statistics()["frames_detected"] > (80 if when_behind == "drop" else 58)
-    )
+    wait_until(lambda: receiver.statistics()["frames_detected"] > (80 if drops else 58))
     time.sleep(0.1)
     released.set()
     graph.wait()
     counts = receiver.statistics()
     assert counts["frames_ok"] + counts["frames_dropped"] == 100
-    assert (counts["frames_dropped"] > 0) == (when_behind == "drop")
+    assert (counts["frames_dropped"] > 0) == drops
 
 
 def test_an_error_in_a_worker_stops_the_flowgraph(tmp_path, rng):
