@@ -12,7 +12,7 @@ import pmt
 from gnuradio import gr
 
 from ..dsp.arrays import Array
-from ..dsp.plugins import describe
+from ..dsp.plugins import message_of
 
 WORK_DONE = -1
 
@@ -73,7 +73,7 @@ class Block(gr.basic_block):
 
     def _fail(self, error: Exception) -> None:
         if self.error is None:
-            self.error = str(error) if isinstance(error, ValueError | OSError) else describe(error)
+            self.error = message_of(error)
             self._say(f"{self.error}. Stopping the flowgraph.")
             threading.Thread(target=_stop_flowgraphs_of, args=(self.alias(),), daemon=True).start()
 
@@ -83,6 +83,10 @@ class Block(gr.basic_block):
     def _ended_naturally(self) -> bool:
         """In `stop`: whether the input ran out, as opposed to the flowgraph being stopped."""
         return self.error is None and bool(self.detail().done())
+
+    def _post_end(self) -> None:
+        """Tells this block what a finished sender of its messages would."""
+        self._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def _add_output_port(self, name: str) -> Any:
         self.message_port_register_out(port := pmt.intern(name))

@@ -77,7 +77,7 @@ def time_transmitter(config: FrameConfig, packets: Sequence[bytes]) -> dict[str,
     graph.connect(block, sink := blocks.null_sink(_ITEM))
     for packet in packets:
         block._post(block._port, pmt.cons(pmt.PMT_NIL, to_pmt(packet)))
-    block._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+    block._post_end()
     _, cpu = _run(graph, [block])
     return {"real_time": sink.nitems_read(0) / (2 * config.sample_rate) / cpu}
 

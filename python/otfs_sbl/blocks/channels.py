@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..dsp.arrays import Array
-from ..dsp.checks import check_number, check_seed, check_snr
+from ..dsp.checks import check_carrier_offset, check_seed, check_snr
 from ..dsp.fading import ChannelModel
 from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.frame_stream import StreamChannel
@@ -102,9 +102,7 @@ class dd_channel(_Adjustable):
 
     def set_carrier_offset_hz(self, carrier_offset_hz: float) -> None:
         """This link has no synchroniser, so the offset is more Doppler for the guard to cover."""
-        self._block.offset_hz = check_number(
-            "the carrier offset in Hz", carrier_offset_hz, -1e9, 1e9
-        )
+        self._block.offset_hz = check_carrier_offset(carrier_offset_hz)
 
 
 class radio_channel(_Adjustable):

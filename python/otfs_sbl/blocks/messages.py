@@ -85,19 +85,20 @@ def pdus_of(frame: ReceivedFrame) -> list[Any]:
 class Pacer:
     """Lets through at most one event in each interval."""
 
-    def __init__(self, seconds: float = _MONITOR_SECONDS) -> None:
-        self._seconds, self._next = seconds, 0.0
+    def __init__(self) -> None:
+        self._next = 0.0
 
     def is_due(self) -> bool:
         if (now := time.monotonic()) < self._next:
             return False
-        self._next = now + self._seconds
+        self._next = now + _MONITOR_SECONDS
         return True
 
 
 def monitor_message(grid: Array, channel: Channel, symbols: Array) -> Any:
     """A frame, thinned out for the displays. The grid is in dB over its mean, one byte a cell."""
-    levels = power(grid) / max(float(power(grid).mean()), 1e-30)
+    levels = power(grid)
+    levels /= max(float(levels.mean()), 1e-30)
     for axis, size in enumerate(grid.shape):
         starts = np.arange(0, size, math.ceil(size / _MONITOR_SIDE))
         levels = np.maximum.reduceat(levels, starts, axis)

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-import pmt
 from gnuradio import blocks, gr
 
 from ..dsp.arrays import Array
@@ -54,9 +53,6 @@ class _Publisher(Block):
 
     def publish_statistics(self, statistics: Statistics) -> None:
         self.message_port_pub(self._statistics, to_pmt(statistics.as_dict()))
-
-    def end(self) -> None:
-        self._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
 
 class _Intake(Block):
@@ -126,7 +122,7 @@ class _Intake(Block):
         self._reporter.join()
         self.publisher.publish_statistics(self.statistics)
         if self.detail().done():
-            self.publisher.end()
+            self.publisher._post_end()
 
 
 class receiver(Composite):

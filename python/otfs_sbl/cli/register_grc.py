@@ -25,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
         return SUCCESS
 
     added = _register(look_through_grc() if removed else grc)
-    if (after := look_through_grc()).fault or not after.imports_this_package():
+    if not (after := look_through_grc()).imports_this_package():
         _unregister(grc)
         raise ValueError(
             f"GRC's Python, {grc.python}, imports {after.package} first: uninstall that copy"
@@ -43,7 +43,7 @@ def _register(grc: GrcView) -> list[Path]:
     blocks.mkdir(parents=True, exist_ok=True)
     if taken := [it.name for it in block_definitions() if (blocks / it.name).exists()]:
         raise ValueError(f"{blocks / taken[0]} is yours, and in the way: move it, and try again")
-    # Copies, because a link left dangling by an uninstall stops GRC from starting.
+    # Copies, because an uninstall would leave links dangling in GRC's own folder.
     for definition in block_definitions():
         added.append(Path(shutil.copyfile(definition, blocks / definition.name)))
     (blocks / f".{_LINKS}").write_text("\n".join([_MARK, *(path.name for path in added)]) + "\n")

@@ -37,3 +37,7 @@ def check_seed(seed: object) -> int:
 
 def check_snr(snr_db: object) -> float:
     return check_number("the SNR in dB", snr_db, -100, 300)
+
+
+def check_carrier_offset(hertz: object) -> float:
+    return check_number("the carrier offset in Hz", hertz, -1e9, 1e9)

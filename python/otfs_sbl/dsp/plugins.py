@@ -54,6 +54,11 @@ def call(kind: str, function: Callable[..., Any], expected: type, *arguments: ob
     return result
 
 
+def message_of(error: Exception) -> str:
+    """Our own errors speak for themselves. Any other needs its type and place."""
+    return str(error) if isinstance(error, ValueError | OSError) else describe(error)
+
+
 def describe(error: BaseException) -> str:
     """An exception's type, message and innermost line, in place of a traceback."""
     trace = error.__traceback__

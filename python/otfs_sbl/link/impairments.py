@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from ..dsp.arrays import Array, complex_noise, from_decibels, sum_of_tones
-from ..dsp.checks import check_number, check_snr
+from ..dsp.checks import check_carrier_offset, check_number, check_snr
 from ..dsp.fading import ChannelModel, Fading
 from ..dsp.frame import FrameConfig
 from .resampler import Resampler, windowed_sinc
@@ -33,7 +33,7 @@ class Impairments:
     linewidth_hz: float = 0.0
 
     def __post_init__(self) -> None:
-        check_number("the carrier offset in Hz", self.carrier_offset_hz, -1e9, 1e9)
+        check_carrier_offset(self.carrier_offset_hz)
         check_number("the clock offset in ppm", self.clock_offset_ppm, -1000, 1000)
         check_number("the gain in dB", self.gain_db, -200, 200)
         check_number("the DC level in dB", self.dc_db or 0, -200, 60)

@@ -9,9 +9,8 @@ from ..dsp.frame import FrameConfig
 from ..dsp.whitening import prbs_bytes
 from .coding import codec_of
 from .decoding import ReceivedFrame
-from .header import SEQUENCES
+from .header import frames_between
 from .packets import MAX_PACKET, SEGMENT_HEADER, Packer
-from .receiver import LONGEST_GAP
 
 
 def pattern_packet(size: int) -> bytes:
@@ -40,9 +39,8 @@ class PatternMeter:
         payload = packer.next_payload()
         if header.length != len(payload) or (frame.ok and frame._payload != payload):
             return
-        step = 1 if self._last is None else (header.sequence - self._last) % SEQUENCES
+        self.packets_sent += 1 + frames_between(self._last, header.sequence)
         self._last = header.sequence
-        self.packets_sent += step if 0 < step <= LONGEST_GAP else 1
         self.packets_ok += frame.ok
         self._bits += 8 * len(payload)
         self._errors += bit_errors(payload, frame._payload)

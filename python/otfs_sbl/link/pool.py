@@ -26,7 +26,7 @@ import numpy as np
 from ..dsp.arrays import Array
 from ..dsp.channel import NO_PATHS
 from ..dsp.frame import FrameConfig
-from ..dsp.plugins import describe
+from ..dsp.plugins import message_of
 from .decoding import FrameDecoder, ReceivedFrame
 from .synchroniser import Burst
 from .transmitter import Transmitter
@@ -49,6 +49,7 @@ def _slots_in(descriptor: int, config: FrameConfig) -> Array:
 
 
 def _slot_size(config: FrameConfig) -> int:
+    """A burst, stretched by a clock offset."""
     return waveform_of(config).burst_samples + config.cells // 1000
 
 
@@ -85,7 +86,7 @@ def _decode(
             decoder.use(*methods)
         frame = decoder.decode(Burst(slots[slot, :length], frequency, time), thorough)
     except Exception as error:
-        return str(error) if isinstance(error, ValueError) else describe(error)
+        return message_of(error)
     if thorough:
         grid, symbols = _results_in(slots[slot], decoder.config)
         grid[:], symbols[:] = frame.grid, frame.symbols

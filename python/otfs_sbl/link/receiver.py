@@ -10,7 +10,7 @@ from ..dsp.detectors import DEFAULT_DETECTOR, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from .decoding import FrameDecoder, ReceivedFrame
-from .header import SEQUENCES
+from .header import frames_between
 from .packets import Unpacker
 from .pool import DecoderPool
 from .statistics import Statistics
@@ -18,7 +18,6 @@ from .synchroniser import Burst, Synchroniser
 from .waveform import waveform_of
 
 _GRACE_SECONDS = 0.3
-LONGEST_GAP = 2**20  # frames; a longer one is another transmitter
 
 
 class Tally:
@@ -44,9 +43,8 @@ class Tally:
         statistics.clock_offset_ppm = frame.clock_offset_ppm
         if not frame.ok:
             return
-        gap = 0 if self._last is None else (frame.sequence - self._last - 1) % SEQUENCES
+        statistics.frames_lost += frames_between(self._last, frame.sequence)
         self._last = frame.sequence
-        statistics.frames_lost += gap if gap < LONGEST_GAP else 0
         statistics.frames_ok += 1
         statistics.packets += len(frame.packets)
         statistics.bytes += sum(map(len, frame.packets))
