@@ -55,3 +55,8 @@ def test_bad_input_exits_2_and_loses_nothing(tmp_path, arguments, cause):
         (tmp_path / name).write_text(text)
     assert cause in otfs("loopback", *arguments, status=2, cwd=tmp_path).stderr
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+def test_a_full_disk_is_an_error(tmp_path):
+    (tmp_path / "in").write_bytes(bytes(100))
+    assert "disk full" in otfs("loopback", tmp_path / "in", "/dev/full", status=2).stderr

@@ -40,10 +40,10 @@ class Loopback:
     def flowgraph(self, source: IO[bytes], size: int, sink: IO[bytes]) -> gr.top_block:
         # GNU Radio closes the descriptors that it is given.
         reader = blocks.file_descriptor_source(1, os.dup(source.fileno()))
-        writer = blocks.file_descriptor_sink(1, os.dup(sink.fileno()))
+        self.writer = blocks.file_descriptor_sink(1, os.dup(sink.fileno()))
         without_padding = blocks.head(1, size)
         graph = gr.top_block("OTFS loopback")
-        graph.connect(reader, *self.chain, without_padding, writer)
+        graph.connect(reader, *self.chain, without_padding, self.writer)
         graph.connect(reader, (self.counter, 0))
         graph.connect(without_padding, (self.counter, 1))
         return graph

@@ -38,7 +38,7 @@ def run(options: argparse.Namespace) -> int:
                         if progress.is_due():
                             progress.show(f"{link.counter.bits() / (8 * size):.0%}")
                 progress.clear()
-            if link.counter.bits() != 8 * size:
+            if size and link.writer.nitems_read(0) != size:
                 raise OSError(f"{options.output} could not be written whole: is the disk full?")
 
     frames, errors = link.receiver[0].frames, link.counter.bit_errors()
