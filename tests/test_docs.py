@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from gnuradio import otfs_sbl
 from gnuradio.otfs_sbl.cli.main import COMMANDS
-from gnuradio.otfs_sbl.link.statistics import Statistics
+from gnuradio.otfs_sbl.link.reception.statistics import Statistics
 
 from support import ROOT, run, with_environment
 

@@ -8,9 +8,10 @@ PACKAGE = ROOT / "python/otfs_sbl"
 MAY_IMPORT = {
     "dsp": set(),
     "link": {"dsp"},
-    "sim": {"dsp", "link"},
-    "blocks": {"dsp", "link"},
-    "cli": {"dsp", "link", "sim", "blocks"},
+    "recordings": {"dsp", "link"},
+    "sim": {"dsp", "link", "recordings"},
+    "blocks": {"dsp", "link", "recordings"},
+    "cli": {"dsp", "link", "recordings", "sim", "blocks"},
 }
 
 

@@ -1,4 +1,4 @@
-// What the grid around the pilot says about a burst's timing. link/alignment.py explains its use.
+// What the grid around the pilot says about a burst's timing. alignment.py explains its use.
 #pragma once
 
 namespace otfs_sbl {

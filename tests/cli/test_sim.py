@@ -86,7 +86,7 @@ def test_bad_arguments_exit_2(tmp_path, arguments, cause):
 
 
 def test_reproduce_draws_four_figures(tmp_path):
-    from gnuradio.otfs_sbl.sim.reproduce import Effort, Reproduction
+    from gnuradio.otfs_sbl.sim.figures.reproduce import Effort, Reproduction
 
     paper = Reproduction(tmp_path, Effort(2, 1, 1, 1), 0, 1)
     assert len(paper.nmse()) == 48 and len(paper.ber()) == 42

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp
 from gnuradio.otfs_sbl.dsp.sparse import METHODS
-from gnuradio.otfs_sbl.sim.recovery import draw_problem
+from gnuradio.otfs_sbl.sim.figures.recovery import draw_problem
 
 from support import relative_error
 

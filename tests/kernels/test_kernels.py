@@ -14,7 +14,7 @@ from gnuradio.otfs_sbl.dsp.estimators.ray_model import ray_model_of
 from gnuradio.otfs_sbl.dsp.sparse.ifsbl import ifsbl, ifsbl_identity
 from gnuradio.otfs_sbl.dsp.sparse.problem import Dictionary
 from gnuradio.otfs_sbl.dsp.sparse.settings import SolverSettings
-from gnuradio.otfs_sbl.link.ldpc import CODE_RATES, LENGTH, mother_code
+from gnuradio.otfs_sbl.link.air.ldpc import CODE_RATES, LENGTH, mother_code
 
 from support import PAPER, SHORT, SMALL, received_frame, relative_error
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, link
 from gnuradio.otfs_sbl.dsp.frame import PRESETS
-from gnuradio.otfs_sbl.link import ldpc
+from gnuradio.otfs_sbl.link.air import ldpc
 from gnuradio.otfs_sbl.link.transmitter import Transmitter
 from scipy.signal import welch
 from scipy.special import jv

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from gnuradio.otfs_sbl.dsp import Detection
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
-from gnuradio.otfs_sbl.link.coding import FrameCodec
-from gnuradio.otfs_sbl.link.header import Header, UnknownAirFormat
-from gnuradio.otfs_sbl.link.ldpc import CODE_RATES, mother_code
+from gnuradio.otfs_sbl.link.air.coding import FrameCodec
+from gnuradio.otfs_sbl.link.air.header import Header, UnknownAirFormat
+from gnuradio.otfs_sbl.link.air.ldpc import CODE_RATES, mother_code
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

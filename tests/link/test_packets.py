@@ -1,7 +1,7 @@
 import random
 
 import pytest
-from gnuradio.otfs_sbl.link.packets import MAX_PACKET, Packer, Unpacker
+from gnuradio.otfs_sbl.link.air.packets import MAX_PACKET, Packer, Unpacker
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -3,10 +3,10 @@ import pytest
 from gnuradio.otfs_sbl import dsp, link
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.frame import PRESETS
-from gnuradio.otfs_sbl.link import header
-from gnuradio.otfs_sbl.link.decoding import FrameDecoder
+from gnuradio.otfs_sbl.link.air import header
 from gnuradio.otfs_sbl.link.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.link.receiver import Receiver
+from gnuradio.otfs_sbl.link.reception.decoding import FrameDecoder
 from scipy.signal import resample
 
 from support import AIR, SHORT, full_frames, packets_in

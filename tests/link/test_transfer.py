@@ -2,8 +2,13 @@ import io
 import random
 
 import pytest
-from gnuradio.otfs_sbl.link.collector import Collector
-from gnuradio.otfs_sbl.link.transfer import MAX_FILE, Piece, parse_transfer, transfer_packets
+from gnuradio.otfs_sbl.link.network.collector import Collector
+from gnuradio.otfs_sbl.link.network.transfer import (
+    MAX_FILE,
+    Piece,
+    parse_transfer,
+    transfer_packets,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

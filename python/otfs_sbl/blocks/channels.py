@@ -10,8 +10,8 @@ from ..dsp.checks import check_carrier_offset, check_seed, check_snr
 from ..dsp.fading import ChannelModel
 from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.frame_stream import StreamChannel
+from ..link.air.burst_format import burst_format_of
 from ..link.impairments import Impairments, RadioChannel
-from ..link.waveform import waveform_of
 from .frames import Flushing, FrameBlock
 from .messages import channel_fields, to_pmt
 
@@ -146,7 +146,7 @@ class radio_channel(_Adjustable):
         )
         rng = np.random.default_rng(check_seed(seed))
         self._radio = RadioChannel(checked_config(config), model, snr_db, impairments, rng)
-        size = waveform_of(config).burst_samples
+        size = burst_format_of(config).burst_samples
         block = _Channel("radio_channel", self._radio, size, continuous)
         super().__init__("radio_channel", block, config)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..dsp.arrays import Array
 from ..dsp.checks import check_name
-from ..link.pattern import bit_errors
+from ..link.network.pattern import bit_errors
 from .base import WORK_DONE, Block, Composite
 from .mapping import INPUTS
 from .messages import Pacer, to_pmt

@@ -11,7 +11,7 @@ import pmt
 
 from ..dsp.arrays import Array, power
 from ..dsp.channel import Channel, received_snr_db
-from ..link.decoding import ReceivedFrame
+from ..link.reception.decoding import ReceivedFrame
 
 GRID_FLOOR_DB, GRID_STEPS_PER_DB = -40, 3
 _MONITOR_SECONDS = 0.1

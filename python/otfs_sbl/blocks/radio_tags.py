@@ -8,8 +8,8 @@ from typing import Any
 import pmt
 
 from ..dsp.arrays import Array
-from ..link.statistics import Statistics
-from ..link.synchroniser import Synchroniser
+from ..link.reception.statistics import Statistics
+from ..link.reception.synchroniser import Synchroniser
 
 _KEYS = ("rx_time", "rx_rate", "rx_freq")
 _LEAST_GAP = 1.5  # samples

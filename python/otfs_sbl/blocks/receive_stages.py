@@ -10,13 +10,13 @@ from ..dsp.channel import NO_PATHS
 from ..dsp.detectors import Detection
 from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.modulation import add_prefix
-from ..link.alignment import aligner_of
-from ..link.coding import codec_of
-from ..link.decoding import ReceivedFrame, read_header, read_payload
+from ..link.air.burst_format import burst_format_of
+from ..link.air.coding import codec_of
 from ..link.receiver import Tally
-from ..link.statistics import INTAKE_FIELDS, Statistics
-from ..link.synchroniser import Burst, Synchroniser
-from ..link.waveform import waveform_of
+from ..link.reception.alignment import aligner_of
+from ..link.reception.decoding import ReceivedFrame, read_header, read_payload
+from ..link.reception.statistics import INTAKE_FIELDS, Statistics
+from ..link.reception.synchroniser import Burst, Synchroniser
 from .equalisation import CHANNEL, VARIANCE
 from .frames import Flushing, FrameBlock
 from .messages import Pacer, field, pdus_of, to_pmt, variance_from_pmt
@@ -30,7 +30,7 @@ class _Synchroniser(FrameBlock):
         super().__init__("synchroniser", np.complex64, 0, np.complex64, config.frame_length)
         self.statistics, self._config = Statistics(), config
         self._synchroniser = Synchroniser(config, self.statistics)
-        rate = waveform_of(config).sample_rate
+        rate = burst_format_of(config).sample_rate
         self._radio = RadioTags(self._synchroniser, self.statistics, rate, self._say)
         self._bursts: deque[Burst] = deque()
         self._finished = False

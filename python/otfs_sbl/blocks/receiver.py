@@ -12,11 +12,11 @@ from ..dsp.checks import check_name, check_whole
 from ..dsp.detectors import DEFAULT_DETECTOR, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
 from ..dsp.frame import FrameConfig, checked_config
-from ..link.decoding import FrameDecoder, ReceivedFrame
-from ..link.pool import MAX_WORKERS
+from ..link.air.burst_format import burst_format_of
 from ..link.receiver import Receiver
-from ..link.statistics import Statistics
-from ..link.waveform import waveform_of
+from ..link.reception.decoding import FrameDecoder, ReceivedFrame
+from ..link.reception.pool import MAX_WORKERS
+from ..link.reception.statistics import Statistics
 from .base import Block, Composite
 from .messages import Pacer, monitor_message, pdus_of, to_pmt
 from .radio_tags import RadioTags
@@ -62,7 +62,7 @@ class _Intake(Block):
         self.on_frame: list[Callable[[ReceivedFrame], None]] = [self.publisher.publish_frame]
         self.on_samples: list[Callable[[Array], None]] = []
         self._decoder, self._workers, self._when_behind = decoder, workers, when_behind
-        self._rate = waveform_of(decoder.config).sample_rate
+        self._rate = burst_format_of(decoder.config).sample_rate
         self.buffer_samples = int(np.clip(_BUFFER_SECONDS * self._rate, *_BUFFER_LIMITS))
         self.watched = False
         self._open()  # now, since a radio would not wait for the workers to start

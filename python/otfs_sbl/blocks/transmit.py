@@ -8,10 +8,10 @@ import pmt
 from ..dsp.arrays import Array
 from ..dsp.checks import check_whole
 from ..dsp.frame import FrameConfig, checked_config
-from ..link.ldpc import DEFAULT_CODE_RATE
-from ..link.packets import MAX_PACKET
+from ..link.air.burst_format import burst_format_of
+from ..link.air.ldpc import DEFAULT_CODE_RATE
+from ..link.air.packets import MAX_PACKET
 from ..link.transmitter import Transmitter
-from ..link.waveform import waveform_of
 from .base import WORK_DONE, Block
 from .frames import FrameBlock, Producer
 from .messages import packet_from_pdu
@@ -118,17 +118,17 @@ class burst_shaper(FrameBlock):
     """The modulator's frames to tagged bursts: preamble, pulse shaping and level."""
 
     def __init__(self, config: FrameConfig, length_tag: str = LENGTH_TAG) -> None:
-        self._waveform, self._length_tag = waveform_of(checked_config(config)), length_tag
-        sizes = config.frame_length, self._waveform.burst_samples
+        self._burst_format, self._length_tag = burst_format_of(checked_config(config)), length_tag
+        sizes = config.frame_length, self._burst_format.burst_samples
         super().__init__("burst_shaper", np.complex64, sizes[0], np.complex64, sizes[1])
 
     def _process(self, frame: Array) -> Array:
         self._frame_tag(self._length_tag, consume=True)
-        tag_burst(self, self._waveform.burst_samples, self._length_tag)
-        return self._waveform.burst(np.nan_to_num(frame, posinf=0, neginf=0))
+        tag_burst(self, self._burst_format.burst_samples, self._length_tag)
+        return self._burst_format.burst(np.nan_to_num(frame, posinf=0, neginf=0))
 
     def _place(self, index: int) -> int:
-        return index and self._waveform.sample_of(index)
+        return index and self._burst_format.sample_of(index)
 
 
 class transmitter(_PacketSource):
@@ -143,7 +143,9 @@ class transmitter(_PacketSource):
         length_tag: str = LENGTH_TAG,
     ) -> None:
         link, self._length_tag = Transmitter(checked_config(config), code_rate), length_tag
-        super().__init__("transmitter", link, link.waveform.burst_samples, continuous, queue_bytes)
+        super().__init__(
+            "transmitter", link, link.burst_format.burst_samples, continuous, queue_bytes
+        )
 
     def _next_frame(self, first: bool, ending: bool) -> Array:
         burst = self._link.next_burst()

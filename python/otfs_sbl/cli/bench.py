@@ -7,11 +7,11 @@ from typing import Any
 from .. import _kernels
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS
-from ..link.pool import MAX_WORKERS
-from ..sim import kernel_benchmarks, link_benchmarks
+from ..link.reception.pool import MAX_WORKERS
+from ..sim.benchmarks import kernels, modem
+from ..sim.benchmarks.workload import Workload
 from ..sim.tables import align
 from ..sim.workers import local_cores
-from ..sim.workload import Workload
 from . import options as shared
 from .output import INCOMPLETE, SUCCESS, print_result, say
 
@@ -50,9 +50,9 @@ def run(options: argparse.Namespace) -> int:
     report |= _time_link(load, seconds, workers)
     report |= _time_flowgraphs(load, seconds, workers)
     say("timing the NumPy forms, and other grids")
-    report["detectors"] = kernel_benchmarks.time_detectors(seconds)
-    report["fft_floor_seconds"] = kernel_benchmarks.time_bare_ffts(config, seconds)
-    report["scaling"] = kernel_benchmarks.time_scaling(seconds)
+    report["detectors"] = kernels.time_detectors(seconds)
+    report["fft_floor_seconds"] = kernels.time_bare_ffts(config, seconds)
+    report["scaling"] = kernels.time_scaling(seconds)
     best = (report.get("flowgraph_all_cores") or report["receiver_all_cores"])["real_time"]
     report["highest_symbol_rate"] = _HEADROOM * best * config.sample_rate
     print_result(options.json, report, f"{config}\n\n{_describe(report)}")
@@ -81,21 +81,21 @@ def _middle(runs: Sequence[Report]) -> Report:
 
 def _time_link(load: Workload, seconds: float, workers: int) -> Report:
     say("timing the stages, the transmitter and the receiver")
-    stages = link_benchmarks.time_stages(load, seconds / 4)
-    link_benchmarks.time_receiver(load, 0, 0)
+    stages = modem.time_stages(load, seconds / 4)
+    modem.time_receiver(load, 0, 0)
     peak = _peak_megabytes()
     # In turns, so that a machine whose speed wanders treats both alike.
     one, many = zip(
         *(
-            [link_benchmarks.time_receiver(load, seconds, count) for count in (0, workers)]
+            [modem.time_receiver(load, seconds, count) for count in (0, workers)]
             for _ in range(_ROUNDS)
         ),
         strict=True,
     )
     return {
         "stage_seconds": stages,
-        "transmitter": link_benchmarks.time_transmitter(load, seconds),
-        "idle_search": link_benchmarks.time_idle_search(load, seconds),
+        "transmitter": modem.time_transmitter(load, seconds),
+        "idle_search": modem.time_idle_search(load, seconds),
         "receiver": _middle(one),
         "receiver_all_cores": _middle(many),
         "peak_memory_mb": peak,

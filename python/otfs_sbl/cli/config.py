@@ -6,7 +6,7 @@ from typing import Any
 
 from ..dsp.config_file import save_config
 from ..dsp.frame import PRESETS
-from ..link.ldpc import CODE_RATES
+from ..link.air.ldpc import CODE_RATES
 from ..link.transmitter import Transmitter
 from . import options as shared
 from .output import SUCCESS, print_result
@@ -30,8 +30,8 @@ def run(options: argparse.Namespace) -> int:
             report["payload_rates"][rate] = link.payload_rate
             lines.append(
                 f"on the air at code rate {rate}: {link.queue.capacity} bytes in "
-                f"{link.waveform.burst_seconds * 1e3:.3g} ms, {link.payload_rate / 1e6:.3g} Mb/s "
-                f"at {link.waveform.sample_rate / 1e6:.4g} MS/s"
+                f"{link.burst_format.burst_seconds * 1e3:.3g} ms, {link.payload_rate / 1e6:.3g} Mb/s "
+                f"at {link.burst_format.sample_rate / 1e6:.4g} MS/s"
             )
     if options.save:
         save_config(config, options.save)

@@ -10,15 +10,15 @@ from typing import Any
 from .._files import is_stream
 from ..dsp.arrays import Array
 from ..dsp.frame import FrameConfig
-from ..link.collector import Collector
-from ..link.decoding import ReceivedFrame
-from ..link.diagnosis import diagnose
-from ..link.pattern import PatternMeter
-from ..link.recorder import record
-from ..link.sounding import PathWriter
-from ..link.statistics import Statistics
-from ..link.waveform import waveform_of
-from ..sim.report import Report
+from ..link.air.burst_format import burst_format_of
+from ..link.network.collector import Collector
+from ..link.network.pattern import PatternMeter
+from ..link.reception.decoding import ReceivedFrame
+from ..link.reception.diagnosis import diagnose
+from ..link.reception.sounding import PathWriter
+from ..link.reception.statistics import Statistics
+from ..recordings.writer import record
+from ..sim.figures.report import Report
 from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say
 
 
@@ -30,7 +30,7 @@ class Reception:
         self.on_frame: list[Callable[[ReceivedFrame], None]] = []
         self.on_samples: list[Callable[[Array], None]] = []
         self.statistics, self.cut_short = Statistics(), False
-        self.sample_limit = (options.duration or math.inf) * waveform_of(config).sample_rate
+        self.sample_limit = (options.duration or math.inf) * burst_format_of(config).sample_rate
         self.meter = PatternMeter(config) if options.pattern else None
         self.report = Report(config) if options.report else None
         self.watches_frames = bool(self.meter or self.report or options.paths)
@@ -59,7 +59,7 @@ class Reception:
         statistics, options = self.statistics, self._options
         report: dict[str, Any] = statistics.as_dict() | {
             "complete": statistics.frames_ok > 0,
-            "signal_seconds": statistics.samples / waveform_of(self.config).sample_rate,
+            "signal_seconds": statistics.samples / burst_format_of(self.config).sample_rate,
             "processing_seconds": self.progress.seconds,
             "warnings": warnings,
         }

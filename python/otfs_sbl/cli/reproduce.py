@@ -4,8 +4,8 @@ from typing import Any
 
 from .._files import write_json
 from ..dsp.checks import check_seed
-from ..sim.figures import check_figure_path
-from ..sim.reproduce import FULL, QUICK, Reproduction
+from ..sim.figures.canvas import check_figure_path
+from ..sim.figures.reproduce import FULL, QUICK, Reproduction
 from ..sim.tables import align, format_table
 from .output import SUCCESS, print_result, say
 

@@ -6,14 +6,14 @@ from pathlib import Path
 from .._files import check_writable
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS
-from ..link.decoding import FrameDecoder
-from ..link.pool import MAX_WORKERS
+from ..link.air.burst_format import burst_format_of
 from ..link.receiver import Receiver
-from ..link.recorder import recording_paths
-from ..link.recording import Recording, open_recording
-from ..link.sample_formats import COMMON_FORMATS
-from ..link.waveform import waveform_of
-from ..sim.figures import check_figure_path
+from ..link.reception.decoding import FrameDecoder
+from ..link.reception.pool import MAX_WORKERS
+from ..recordings.reader import Recording, open_recording
+from ..recordings.sample_formats import COMMON_FORMATS
+from ..recordings.writer import recording_paths
+from ..sim.figures.canvas import check_figure_path
 from ..sim.workers import local_cores
 from . import endpoints
 from . import options as shared
@@ -125,7 +125,9 @@ def _decode_recording(
 
 
 def _decode_live(reception: Reception, options: argparse.Namespace) -> None:
-    radio = endpoints.radio_for(options.source, options, waveform_of(reception.config).sample_rate)
+    radio = endpoints.radio_for(
+        options.source, options, burst_format_of(reception.config).sample_rate
+    )
     from gnuradio import gr
 
     from ..blocks.receiver import receiver

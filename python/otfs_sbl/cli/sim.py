@@ -10,11 +10,11 @@ from pathlib import Path
 from .._files import check_writable
 from ..dsp.frame import PRESETS
 from ..dsp.sparse.settings import SolverSettings
+from ..link.air.ldpc import CODE_RATES
 from ..link.impairments import CARRIER_OFFSET_LIMIT
-from ..link.ldpc import CODE_RATES
-from ..link.preamble import finder_of
-from ..sim.figures import check_figure_path
-from ..sim.plots import plot_rows
+from ..link.reception.preamble import finder_of
+from ..sim.figures.canvas import check_figure_path
+from ..sim.figures.plots import plot_rows
 from ..sim.runner import LEAST_FRAMES, Run
 from ..sim.store import conditions_of, source_digests
 from ..sim.sweep import MAX_POINTS, Sweep

@@ -12,11 +12,11 @@ from contextlib import ExitStack
 from ..dsp.arrays import Array
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS
-from ..link.ldpc import CODE_RATES, DEFAULT_CODE_RATE
-from ..link.pattern import pattern_packet
-from ..link.recorder import record, recording_paths
-from ..link.transfer import transfer_packets
+from ..link.air.ldpc import CODE_RATES, DEFAULT_CODE_RATE
+from ..link.network.pattern import pattern_packet
+from ..link.network.transfer import transfer_packets
 from ..link.transmitter import Transmitter
+from ..recordings.writer import record, recording_paths
 from . import endpoints
 from . import options as shared
 from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say
@@ -74,11 +74,13 @@ def run(options: argparse.Namespace) -> int:
     endless = _check(options)
     (config,) = shared.frame_configs(options, PRESETS["air"])
     link = Transmitter(config, options.code_rate)
-    waveform, status = link.waveform, SUCCESS
+    burst_format, status = link.burst_format, SUCCESS
     with ExitStack() as stack:
         bursts = _with_progress(link, link.bursts(_packets(options, link, stack), False))
         if options.duration:
-            bursts = itertools.islice(bursts, math.ceil(options.duration / waveform.burst_seconds))
+            bursts = itertools.islice(
+                bursts, math.ceil(options.duration / burst_format.burst_seconds)
+            )
         try:
             if endpoints.is_radio(options.output):
                 _send_live(bursts, link, options)
@@ -93,8 +95,8 @@ def run(options: argparse.Namespace) -> int:
 
     report = {
         "frames": link.frames,
-        "sample_rate": waveform.sample_rate,
-        "signal_seconds": link.frames * waveform.burst_seconds,
+        "sample_rate": burst_format.sample_rate,
+        "signal_seconds": link.frames * burst_format.burst_seconds,
     }
     text = "{frames} frames, {signal_seconds:.3f} s at {sample_rate:.10g} S/s".format(**report)
     if options.output == "-":
@@ -120,19 +122,19 @@ def _with_progress(link: Transmitter, bursts: Iterator[Array]) -> Iterator[Array
         yield burst
         if progress.is_due():
             progress.show(
-                f"{link.frames} frames, {link.frames * link.waveform.burst_seconds:.1f} s"
+                f"{link.frames} frames, {link.frames * link.burst_format.burst_seconds:.1f} s"
             )
     progress.clear()
 
 
 def _send_live(bursts: Iterator[Array], link: Transmitter, options: argparse.Namespace) -> None:
-    radio = endpoints.radio_for(options.output, options, link.waveform.sample_rate)
+    radio = endpoints.radio_for(options.output, options, link.burst_format.sample_rate)
     from gnuradio import gr
 
     from ..blocks.radios import BurstSource
     from ..blocks.running import running
 
-    source, graph = BurstSource(link.waveform.burst_samples), gr.top_block("OTFS tx")
+    source, graph = BurstSource(link.burst_format.burst_samples), gr.top_block("OTFS tx")
     graph.connect(source, *radio.open(transmit=True))
     with running(graph, [source]) as is_running:
         try:

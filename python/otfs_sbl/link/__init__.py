@@ -1,7 +1,7 @@
 """Bytes to samples and back: coding, packets, pulse shaping and synchronisation."""
 
-from .decoding import ReceivedFrame
 from .receiver import receive
+from .reception.decoding import ReceivedFrame
 from .transmitter import transmit
 
 __all__ = ["ReceivedFrame", "receive", "transmit"]

@@ -13,8 +13,8 @@ from ..dsp.arrays import Array, complex_noise, from_decibels, sum_of_tones
 from ..dsp.checks import check_carrier_offset, check_number, check_snr
 from ..dsp.fading import ChannelModel, Fading
 from ..dsp.frame import FrameConfig
-from .resampler import Resampler, windowed_sinc
-from .waveform import SAMPLES_PER_SYMBOL, waveform_of
+from ..dsp.resampler import Resampler, windowed_sinc
+from .air.burst_format import SAMPLES_PER_SYMBOL, burst_format_of
 
 CARRIER_OFFSET_LIMIT = 50e3
 _SINC_TAPS = 16
@@ -71,7 +71,7 @@ class RadioChannel:
         rng: np.random.Generator,
     ) -> None:
         self.snr_db, self.impairments = check_snr(snr_db), impairments
-        self._config, self._waveform, self._rng = config, waveform_of(config), rng
+        self._config, self._burst_format, self._rng = config, burst_format_of(config), rng
         self.fading = Fading(model, config, rng)
         longest = SAMPLES_PER_SYMBOL * self.fading.channel().delays.max()
         self._sent = np.zeros(math.ceil(longest) + _SINC_TAPS, np.complex64)
@@ -107,10 +107,12 @@ class RadioChannel:
         return received
 
     def _front_end(self, samples: Array) -> Array:
-        impairments, waveform, count = self.impairments, self._waveform, len(samples)
-        turns = np.full(count + 1, 2 * np.pi * impairments.carrier_offset_hz / waveform.sample_rate)
+        impairments, burst_format, count = self.impairments, self._burst_format, len(samples)
+        turns = np.full(
+            count + 1, 2 * np.pi * impairments.carrier_offset_hz / burst_format.sample_rate
+        )
         if impairments.linewidth_hz:
-            wander = math.sqrt(2 * np.pi * impairments.linewidth_hz / waveform.sample_rate)
+            wander = math.sqrt(2 * np.pi * impairments.linewidth_hz / burst_format.sample_rate)
             turns += wander * self._rng.standard_normal(count + 1, np.float32)
         turns[0] = self._phase
         phases = np.cumsum(turns)
@@ -118,12 +120,12 @@ class RadioChannel:
         self._phase = float(phases[-1])
         samples = samples * (np.cos(phases[1:]) + np.complex64(1j) * np.sin(phases[1:]))
 
-        noise = SAMPLES_PER_SYMBOL * waveform.mean_power / from_decibels(self.snr_db)
+        noise = SAMPLES_PER_SYMBOL * burst_format.mean_power / from_decibels(self.snr_db)
         samples += complex_noise(self._rng, count, noise)
         skew = math.radians(impairments.iq_phase_degrees)
         quadrature = math.cos(skew) * samples.imag + math.sin(skew) * samples.real
         samples.imag = quadrature * 10 ** (impairments.iq_gain_db / 20)
         if impairments.dc_db is not None:
-            dc = math.sqrt(waveform.mean_power * from_decibels(impairments.dc_db))
+            dc = math.sqrt(burst_format.mean_power * from_decibels(impairments.dc_db))
             samples += np.complex64(dc * np.exp(1j * self._dc_phase))
         return samples * np.float32(10 ** (impairments.gain_db / 20))

@@ -9,13 +9,13 @@ from ..dsp.arrays import Array
 from ..dsp.detectors import DEFAULT_DETECTOR, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
-from .decoding import FrameDecoder, ReceivedFrame
-from .header import frames_between
-from .packets import Unpacker
-from .pool import DecoderPool
-from .statistics import Statistics
-from .synchroniser import Burst, Synchroniser
-from .waveform import waveform_of
+from .air.burst_format import burst_format_of
+from .air.header import frames_between
+from .air.packets import Unpacker
+from .reception.decoding import FrameDecoder, ReceivedFrame
+from .reception.pool import DecoderPool
+from .reception.statistics import Statistics
+from .reception.synchroniser import Burst, Synchroniser
 
 _GRACE_SECONDS = 0.3
 
@@ -118,7 +118,7 @@ def receive(
     """Every frame found in samples at twice `config.sample_rate`: one array, or chunks."""
     frames: deque[ReceivedFrame] = deque()
     receiver = Receiver(FrameDecoder(checked_config(config), estimator, detector), frames.append)
-    step = waveform_of(config).burst_samples
+    step = burst_format_of(config).burst_samples
     for chunk in [samples] if isinstance(samples, np.ndarray) and samples.ndim == 1 else samples:
         if np.ndim(chunk) != 1 or not np.iscomplexobj(chunk):
             raise ValueError("the samples must be one complex array, or a sequence of them")

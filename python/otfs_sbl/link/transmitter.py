@@ -6,11 +6,11 @@ from ..dsp.arrays import Array
 from ..dsp.checks import check_name
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from ..dsp.modulation import modulate_frame
-from .coding import codec_of
-from .header import SEQUENCES, Header
-from .ldpc import CODE_RATES, DEFAULT_CODE_RATE
-from .packets import MAX_PACKET, SEGMENT_HEADER, Packer
-from .waveform import waveform_of
+from .air.burst_format import burst_format_of
+from .air.coding import codec_of
+from .air.header import SEQUENCES, Header
+from .air.ldpc import CODE_RATES, DEFAULT_CODE_RATE
+from .air.packets import MAX_PACKET, SEGMENT_HEADER, Packer
 
 
 class Transmitter:
@@ -19,7 +19,7 @@ class Transmitter:
     def __init__(self, config: FrameConfig, code_rate: str = DEFAULT_CODE_RATE) -> None:
         self.config, self.code_rate = config, code_rate
         check_name("code rate", code_rate, CODE_RATES)
-        self._codec, self.waveform = codec_of(config), waveform_of(config)
+        self._codec, self.burst_format = codec_of(config), burst_format_of(config)
         self.queue = Packer(self._codec.capacity(config.constellation, code_rate))
         self.frames = 0
 
@@ -31,7 +31,7 @@ class Transmitter:
     @property
     def payload_rate(self) -> float:
         """Bits a second, with frames back to back."""
-        return 8 * (self.queue.capacity - SEGMENT_HEADER) / self.waveform.burst_seconds
+        return 8 * (self.queue.capacity - SEGMENT_HEADER) / self.burst_format.burst_seconds
 
     def next_symbols(self) -> Array:
         payload = self.queue.next_payload()
@@ -40,7 +40,7 @@ class Transmitter:
         return self._codec.encode(header, payload)
 
     def next_burst(self) -> Array:
-        return self.waveform.burst(modulate_frame(self.next_symbols(), self.config))
+        return self.burst_format.burst(modulate_frame(self.next_symbols(), self.config))
 
     def bursts(self, packets: Iterable[bytes], share_frames: bool = True) -> Iterator[Array]:
         for packet in packets:

@@ -12,8 +12,8 @@ from ..dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator
 from ..dsp.fading import ChannelModel
 from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.sparse.settings import SolverSettings
-from ..link.coding import codec_of
-from ..link.ldpc import CODE_RATES
+from ..link.air.coding import codec_of
+from ..link.air.ldpc import CODE_RATES
 
 GENIES = ("perfect", "known-paths")
 NO_DETECTOR = "none"

@@ -21,7 +21,7 @@ from ..dsp.frame import FrameConfig
 from ..dsp.layout import demap
 from ..dsp.modulation import demodulate, modulate_frame
 from ..link.impairments import Impairments, RadioChannel
-from ..link.pattern import bit_errors
+from ..link.network.pattern import bit_errors
 from ..link.receiver import receive
 from ..link.transmitter import Transmitter
 from .genies import known_paths

@@ -1,0 +1,1 @@
+"""What both ends agree on: header, code, packets, preamble and pulse."""

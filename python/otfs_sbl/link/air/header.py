@@ -1,0 +1,83 @@
+"""A frame's header, and the Reed-Muller code that protects it."""
+
+import binascii
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dsp.arrays import Array
+from ...dsp.constellation import CONSTELLATIONS
+from ...dsp.whitening import prbs_bits
+from .ldpc import CODE_RATES
+
+AIR_FORMAT = 1
+HEADER_CELLS = 384
+SEQUENCES = 2**28
+_LONGEST_GAP = 2**20  # frames; a longer one is another transmitter
+MAX_LENGTH = 2**20 - 1
+_MODULATIONS = ("bpsk", "4qam", "16qam", "64qam")
+_WORDS, _WORD_BITS, _WORD_LENGTH = 12, 6, 32
+
+_WALSH = np.array([[(-1) ** (i & j).bit_count() for j in range(32)] for i in range(32)], np.float32)
+_CODEWORDS = np.vstack((_WALSH, -_WALSH))
+_SHIFTS = range((_WORDS - 1) * _WORD_BITS, -1, -_WORD_BITS)
+_SIGNS = 1 - 2 * prbs_bits(0, 2 * HEADER_CELLS).astype(np.float32)
+
+
+class UnknownAirFormat(ValueError):
+    """A sound header from a transmitter that is newer than this receiver."""
+
+
+@dataclass(frozen=True)
+class Header:
+    constellation: str
+    code_rate: str
+    length: int
+    sequence: int
+
+    def to_bytes(self) -> bytes:
+        mode = _MODULATIONS.index(self.constellation) << 2 | CODE_RATES.index(self.code_rate)
+        fields = ((AIR_FORMAT << 4 | mode) << 20 | self.length) << 28 | self.sequence
+        body = fields.to_bytes(7, "big")
+        return body + _check(body)
+
+    @classmethod
+    def from_bytes(cls, raw: bytes) -> "Header | None":
+        """None if the bytes are no header."""
+        if len(raw) != 9 or _check(raw[:7]) != raw[7:]:
+            return None
+        version, modulation, rate = raw[0] >> 4, raw[0] >> 2 & 3, raw[0] & 3
+        if version != AIR_FORMAT or rate >= len(CODE_RATES):
+            raise UnknownAirFormat(f"air format {version}")
+        length, sequence = divmod(int.from_bytes(raw[1:7], "big"), SEQUENCES)
+        return cls(_MODULATIONS[modulation], CODE_RATES[rate], length, sequence)
+
+    def to_symbols(self) -> Array:
+        """Points of the payload's constellation, so that one detector serves the whole frame."""
+        number = int.from_bytes(self.to_bytes(), "big")
+        chips = _CODEWORDS[[number >> shift & 63 for shift in _SHIFTS]].T.ravel()
+        points = CONSTELLATIONS[self.constellation].points
+        corner = points[np.argmin(abs(points - (1 + 1j) / np.sqrt(2)))]
+        signs = _SIGNS.reshape(-1, 2) * chips[:, None]
+        return np.asarray(corner.real * signs[:, 0] + np.complex64(1j) * corner.imag * signs[:, 1])
+
+    @classmethod
+    def from_symbols(cls, symbols: Array) -> "Header | None":
+        parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32) * _SIGNS
+        # BPSK has nothing but noise on Q, so I alone gets a second try.
+        for chips in (parts[::2] + parts[1::2], parts[::2]):
+            words = _CODEWORDS.dot(chips.reshape(_WORD_LENGTH, _WORDS)).argmax(axis=0).tolist()
+            number = sum(word << shift for word, shift in zip(words, _SHIFTS, strict=True))
+            if header := cls.from_bytes(number.to_bytes(9, "big")):
+                return header
+        return None
+
+
+def frames_between(last: int | None, sequence: int) -> int:
+    """How many frames were sent between two that were heard."""
+    gap = 0 if last is None else (sequence - last - 1) % SEQUENCES
+    return gap if gap < _LONGEST_GAP else 0
+
+
+def _check(body: bytes) -> bytes:
+    return binascii.crc_hqx(body, 0xFFFF).to_bytes(2, "big")

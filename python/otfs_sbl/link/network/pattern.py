@@ -1,0 +1,72 @@
+"""The test pattern for range tests: every frame carries the same known packet."""
+
+from typing import Any
+
+import numpy as np
+
+from ...dsp.constellation import CONSTELLATIONS
+from ...dsp.frame import FrameConfig
+from ...dsp.whitening import prbs_bytes
+from ..air.coding import codec_of
+from ..air.header import frames_between
+from ..air.packets import MAX_PACKET, SEGMENT_HEADER, Packer
+from ..reception.decoding import ReceivedFrame
+
+
+def pattern_packet(size: int) -> bytes:
+    return b"P" + prbs_bytes(0, size - 1).tobytes()
+
+
+def bit_errors(sent: bytes, received: bytes) -> int:
+    return (int.from_bytes(sent, "little") ^ int.from_bytes(received, "little")).bit_count()
+
+
+class PatternMeter:
+    """Counts bit errors in every frame whose header was read, before and after the decoder."""
+
+    def __init__(self, config: FrameConfig) -> None:
+        self._codec = codec_of(config)
+        self._last: int | None = None
+        self.packets_sent = self.packets_ok = 0
+        self._bits = self._errors = self._raw_bits = self._raw_errors = 0
+
+    def add_frame(self, frame: ReceivedFrame) -> None:
+        if not (header := frame._header):
+            return
+        capacity = self._codec.capacity(header.constellation, header.code_rate)
+        packer = Packer(capacity)
+        packer.add(pattern_packet(min(capacity - SEGMENT_HEADER, MAX_PACKET)))
+        payload = packer.next_payload()
+        if header.length != len(payload) or (frame.ok and frame._payload != payload):
+            return
+        self.packets_sent += 1 + frames_between(self._last, header.sequence)
+        self._last = header.sequence
+        self.packets_ok += frame.ok
+        self._bits += 8 * len(payload)
+        self._errors += bit_errors(payload, frame._payload)
+
+        constellation = CONSTELLATIONS[header.constellation]
+        sent, received = (
+            constellation.llrs(self._codec.payload_symbols(symbols), 0.01) < 0
+            for symbols in (self._codec.encode(header, payload), frame.symbols)
+        )
+        self._raw_bits += len(sent)
+        self._raw_errors += int(np.count_nonzero(sent != received))
+
+    def as_dict(self) -> dict[str, Any]:
+        heard = self.packets_sent > 0
+        return {
+            "packets_sent": self.packets_sent,
+            "packets_ok": self.packets_ok,
+            "packet_loss": 1 - self.packets_ok / self.packets_sent if heard else None,
+            "ber": self._errors / self._bits if heard else None,
+            "channel_ber": self._raw_errors / self._raw_bits if heard else None,
+        }
+
+    def __str__(self) -> str:
+        if not self.packets_sent:
+            return "no test pattern yet"
+        return (
+            "packets {packets_ok}/{packets_sent} ({packet_loss:.2%} lost), "
+            "BER {ber:.2e}, before decoding {channel_ber:.2e}"
+        ).format(**self.as_dict())

@@ -1,0 +1,1 @@
+"""The receiver's stages, its workers and its counters."""

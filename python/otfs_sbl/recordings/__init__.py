@@ -1,0 +1,1 @@
+"""Sample files of every type, and their metadata."""
