@@ -6,7 +6,6 @@ from pathlib import Path
 from .._files import check_writable
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS
-from ..link.air.burst_format import burst_format_of
 from ..link.receiver import Receiver
 from ..link.reception.decoding import FrameDecoder
 from ..link.reception.pool import MAX_WORKERS
@@ -15,13 +14,12 @@ from ..recordings.sample_formats import COMMON_FORMATS
 from ..recordings.writer import recording_paths
 from ..sim.figures.canvas import check_figure_path
 from ..sim.workers import local_cores
-from . import endpoints
+from . import endpoints, live
 from . import options as shared
 from .output import Progress, say
 from .reception import Reception
 
 _DEFAULT_WORKERS = 2
-_START_SECONDS = 5  # for a source to give its first samples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -88,7 +86,7 @@ def run(options: argparse.Namespace) -> int:
             if recording:
                 _decode_recording(recording, reception, options)
             else:
-                _decode_live(reception, options)
+                live.receive(reception, options)
         except KeyboardInterrupt:
             # It is how a radio or a pipe ends, but it leaves a file unread.
             reception.cut_short = bool(read)
@@ -122,33 +120,3 @@ def _decode_recording(
         receiver.finish()
     finally:
         receiver.abandon()
-
-
-def _decode_live(reception: Reception, options: argparse.Namespace) -> None:
-    radio = endpoints.radio_for(
-        options.source, options, burst_format_of(reception.config).sample_rate
-    )
-    from gnuradio import gr
-
-    from ..blocks.receiver import receiver
-    from ..blocks.running import running
-
-    # ZeroMQ can hold its sender back, and a radio cannot.
-    when_behind = "wait" if radio.kind == "zmq" else "drop"
-    block = receiver(
-        reception.config, options.estimator, options.detector, options.workers, when_behind
-    )
-    reception.statistics = block._listen(
-        reception.deliver, reception.on_samples, reception.watches_frames
-    )
-    graph = gr.top_block("OTFS rx")
-    graph.connect(*radio.open(transmit=False), block)
-    reception.progress = Progress()
-    with running(graph, [block]) as is_running:
-        while is_running() and reception.statistics.samples < reception.sample_limit:
-            if reception.collector and reception.collector.complete:
-                break
-            patience = (options.duration or math.inf) + _START_SECONDS
-            if not reception.statistics.samples and reception.progress.seconds > patience:
-                break
-            reception.show_progress()

@@ -2,10 +2,8 @@ import argparse
 import itertools
 import math
 import os
-import queue
 import stat
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 
@@ -17,11 +15,9 @@ from ..link.network.pattern import pattern_packet
 from ..link.network.transfer import transfer_packets
 from ..link.transmitter import Transmitter
 from ..recordings.writer import record, recording_paths
-from . import endpoints
+from . import endpoints, live
 from . import options as shared
 from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say
-
-_DRAIN_SECONDS = 0.5  # for the samples that are still in a radio's own buffers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -83,7 +79,7 @@ def run(options: argparse.Namespace) -> int:
             )
         try:
             if endpoints.is_radio(options.output):
-                _send_live(bursts, link, options)
+                live.send(bursts, link, options)
             else:
                 with record(options.output, config, options.frequency, result_stream()) as append:
                     for burst in bursts:
@@ -125,33 +121,3 @@ def _with_progress(link: Transmitter, bursts: Iterator[Array]) -> Iterator[Array
                 f"{link.frames} frames, {link.frames * link.burst_format.burst_seconds:.1f} s"
             )
     progress.clear()
-
-
-def _send_live(bursts: Iterator[Array], link: Transmitter, options: argparse.Namespace) -> None:
-    radio = endpoints.radio_for(options.output, options, link.burst_format.sample_rate)
-    from gnuradio import gr
-
-    from ..blocks.radios import BurstSource
-    from ..blocks.running import running
-
-    source, graph = BurstSource(link.burst_format.burst_samples), gr.top_block("OTFS tx")
-    graph.connect(source, *radio.open(transmit=True))
-    with running(graph, [source]) as is_running:
-        try:
-            for burst in itertools.chain(bursts, [None]):
-                while not _offer(source.bursts, burst):
-                    if not is_running():
-                        raise OSError(f"{options.output} stopped taking samples")
-            while is_running():
-                pass
-        finally:
-            source.stopping = True
-    time.sleep(_DRAIN_SECONDS)
-
-
-def _offer(bursts: "queue.Queue[Array | None]", burst: Array | None) -> bool:
-    try:
-        bursts.put(burst, timeout=0.2)
-    except queue.Full:
-        return False
-    return True
