@@ -4,6 +4,8 @@
 // parts apart. Unless a comment asks for padding, a kernel touches only the lengths it is given.
 #pragma once
 
+#include "otfs_sbl/sample_kernels.h"
+
 #include <cstddef>
 #include <cstdint>
 
@@ -167,51 +169,11 @@ using decode_ldpc_fn = int(const ParityChecks& code, const float* llrs, int llr_
                            const std::int32_t* sources, int codewords, int max_iterations,
                            std::uint8_t* message);
 
-// ---- Pulses, at two samples a symbol
-
-// Writes 2 * count + taps interleaved samples, their magnitude limited to `peak`. `taps` is even.
-using shape_pulses_fn = void(const float* symbols, int count, const float* pulse, int taps,
-                             float peak, float* samples);
-
-struct Resampling {
-    const float* bank; // [phases + 1][taps], centred on tap taps / 2 - 1 + phase / phases
-    int phases, taps;  // taps is even
-    float dc_re, dc_im, gain;
-    double omega; // carrier offset, radians a sample
-    double step;  // samples a symbol: 2 to within a few hundred ppm
-};
-
-// Removes DC and carrier offset, filters, and takes `count` symbols from each of `starts`.
-// Samples outside the input count as zero.
-using sample_symbols_fn = void(const float* samples, int length, const Resampling& resampling,
-                               const double* starts, int runs, int count, float* symbols);
-
-// out[i] is the samples from floor(start + i * step) on, weighed by the row of `bank` for the
-// fraction. The bank is [phases + 1][2 * taps], each tap twice; taps is a multiple of 8.
-using resample_fn = void(const float* samples, const float* bank, int phases, int taps,
-                         double start, double step, int count, float* out);
-
-struct SampleSums {
-    double re, im, energy;
-    int clipped; // real and imaginary parts at full scale
-    int invalid; // parts that were NaN, infinite or absurdly large, and count as zero
-};
-
-// Sums over `count` interleaved samples. `copy`, unless null, gets them with invalid parts zeroed.
-using measure_samples_fn = SampleSums(const float* samples, int count, float full_scale,
-                                      float* copy);
-
-// out[piece][lag] = sum over the piece of samples[lag + i] * conj(reference[i]), for
-// pieces * piece_length references and a padded number of lags. All arrays are interleaved.
-using correlate_pieces_fn = void(const float* samples, const float* reference, int pieces,
-                                 int piece_length, int lags, float* out);
-
 // clang-format off
 #define OTFS_SBL_KERNELS(X) \
     X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(replace_with_sum) X(combine) \
     X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise) X(demap) X(pass_edges) \
-    X(ifsbl_identity) X(fit_rays) X(decode_ldpc) X(shape_pulses) X(sample_symbols) X(resample) \
-    X(measure_samples) X(correlate_pieces)
+    X(ifsbl_identity) X(fit_rays) X(decode_ldpc) OTFS_SBL_SAMPLE_KERNELS(X)
 // clang-format on
 
 struct Kernels {
