@@ -30,7 +30,8 @@ def run(options: argparse.Namespace) -> int:
             report["payload_rates"][rate] = link.payload_rate
             lines.append(
                 f"on the air at code rate {rate}: {link.queue.capacity} bytes in "
-                f"{link.burst_format.burst_seconds * 1e3:.3g} ms, {link.payload_rate / 1e6:.3g} Mb/s "
+                f"{link.burst_format.burst_seconds * 1e3:.3g} ms, "
+                f"{link.payload_rate / 1e6:.3g} Mb/s "
                 f"at {link.burst_format.sample_rate / 1e6:.4g} MS/s"
             )
     if options.save:
