@@ -47,7 +47,7 @@ class _Publisher(Block):
     def publish_frame(self, frame: ReceivedFrame) -> None:
         for pdu in pdus_of(frame) if self._is_heard(self._pdus) else ():
             self.message_port_pub(self._pdus, pdu)
-        if frame._thorough and self._is_heard(self._monitor):
+        if frame.thorough and self._is_heard(self._monitor):
             message = monitor_message(frame.grid, frame.channel, frame.symbols)
             self.message_port_pub(self._monitor, message)
 

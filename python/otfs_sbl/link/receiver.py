@@ -29,12 +29,12 @@ class Tally:
 
     def add(self, frame: ReceivedFrame) -> None:
         if frame.ok and frame.sequence is not None:
-            frame.packets = self._unpacker.packets(frame._payload, frame.sequence)
+            frame.packets = self._unpacker.packets(frame.payload, frame.sequence)
         self.count(frame)
 
     def count(self, frame: ReceivedFrame) -> None:
         statistics = self._statistics
-        statistics.frames_unsupported += frame._unsupported
+        statistics.frames_unsupported += frame.unsupported
         if frame.sequence is None:
             return
         statistics.headers_ok += 1

@@ -132,7 +132,7 @@ class Trials:
         frames = list(receive(samples, point.config, estimator, self._detectors[point.detector]))
         seconds = time.perf_counter() - started
         # A frame that never got as far as the decoder counts as guesses, half of them wrong.
-        decoded = [frame._payload[-len(packet) :] for frame in frames if frame._payload]
+        decoded = [frame.payload[-len(packet) :] for frame in frames if frame.payload]
         errors = bit_errors(packet, decoded[0]) if decoded else 4 * len(packet)
         return Totals(
             frames=1,

@@ -31,19 +31,19 @@ class PatternMeter:
         self._bits = self._errors = self._raw_bits = self._raw_errors = 0
 
     def add_frame(self, frame: ReceivedFrame) -> None:
-        if not (header := frame._header):
+        if not (header := frame.header):
             return
         capacity = self._codec.capacity(header.constellation, header.code_rate)
         packer = Packer(capacity)
         packer.add(pattern_packet(min(capacity - SEGMENT_HEADER, MAX_PACKET)))
         payload = packer.next_payload()
-        if header.length != len(payload) or (frame.ok and frame._payload != payload):
+        if header.length != len(payload) or (frame.ok and frame.payload != payload):
             return
         self.packets_sent += 1 + frames_between(self._last, header.sequence)
         self._last = header.sequence
         self.packets_ok += frame.ok
         self._bits += 8 * len(payload)
-        self._errors += bit_errors(payload, frame._payload)
+        self._errors += bit_errors(payload, frame.payload)
 
         constellation = CONSTELLATIONS[header.constellation]
         sent, received = (

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...dsp.arrays import Array, from_decibels
 from ...dsp.channel import Channel, received_snr_db
+from ...dsp.checks import check_name
 from ...dsp.constellation import CONSTELLATIONS
 from ...dsp.detectors import DEFAULT_DETECTOR, Detection, Detector, erasure, find_detector
 from ...dsp.detectors.amp import amp
@@ -28,6 +29,7 @@ _ENOUGH_SNR = {
     "64qam": (12.8, 16.0, 17.6),
 }
 _PICTURE_DB = 30.0
+EFFORTS = ("live", "best")
 
 
 @dataclass(eq=False)
@@ -48,30 +50,30 @@ class ReceivedFrame:
     symbols: Array
     ok: bool = False
     packets: list[bytes] = field(default_factory=list)
-    _header: Header | None = None
-    _payload: bytes = b""
-    _unsupported: bool = False
-    _thorough: bool = False
+    header: Header | None = None
+    payload: bytes = b""
+    unsupported: bool = False
+    thorough: bool = False
 
     @property
     def sequence(self) -> int | None:
         """None if the header was lost."""
-        return self._header.sequence if self._header else None
+        return self.header.sequence if self.header else None
 
 
 def read_header(frame: ReceivedFrame, detection: Detection, config: FrameConfig) -> Header | None:
     frame.symbols = detection.symbols
     try:
-        frame._header = codec_of(config).decode_header(detection)
+        frame.header = codec_of(config).decode_header(detection)
     except UnknownAirFormat:
-        frame._unsupported = True
-    return frame._header
+        frame.unsupported = True
+    return frame.header
 
 
 def read_payload(frame: ReceivedFrame, detection: Detection, config: FrameConfig) -> bool:
-    assert frame._header
+    assert frame.header
     frame.symbols = detection.symbols
-    frame._payload, frame.ok = codec_of(config).decode(frame._header, detection)
+    frame.payload, frame.ok = codec_of(config).decode(frame.header, detection)
     return frame.ok
 
 
@@ -86,7 +88,10 @@ class FrameDecoder:
         config: FrameConfig,
         estimator: str | Estimator = DEFAULT_ESTIMATOR,
         detector: str | Detector = DEFAULT_DETECTOR,
+        effort: str = "best",
     ) -> None:
+        check_name("effort", effort, EFFORTS)
+        self.effort = effort
         codec_of(config)
         self.config, self._aligner = config, aligner_of(config)
         self._configs = {name: config.replace(constellation=name) for name in CONSTELLATIONS}
@@ -102,7 +107,7 @@ class FrameDecoder:
     def decode(self, burst: Burst, thorough: bool = False) -> ReceivedFrame:
         """`thorough` lets the detector finish, for those who look at the symbols."""
         config, aligned = self.config, self._aligner.align(burst)
-        grid = demodulate(aligned.samples, config.shape)
+        grid = demodulate(np.atleast_2d(aligned.samples)[0], config.shape)
         channel = self._estimate(grid, config)
         frame = ReceivedFrame(
             aligned.time,
@@ -112,7 +117,7 @@ class FrameDecoder:
             grid,
             channel,
             self._no_symbols,
-            _thorough=thorough,
+            thorough=thorough,
         )
         mode = self._mode
         detection = self._detect(frame, mode[0], enough_snr_db(*mode))

@@ -214,7 +214,7 @@ class DecoderPool:
         worker.returned += 1
         if isinstance(frame, str):
             raise ValueError(frame)
-        if frame._thorough:
+        if frame.thorough:
             frame.grid, frame.symbols = _results_in(self._slots[slot], self._decoder.config)
         return frame
 
