@@ -44,7 +44,7 @@ def test_wrong_bits_are_counted_and_exit_1(tmp_path):
         (["missing", "out"], "No such file"),
         (["in", "in"], "would destroy"),
         (["in", "no/out"], "does not exist"),
-        (["in", "out", "--snr", "nan"], "SNR"),
+        (["in", "out", "--snr", "nan"], "a level in dB"),
         (["in", "out", "--l-max", 80], "l_max <= 63"),
         (["in", "out", "--estimator", "broken.py:estimate"], "ZeroDivisionError"),
     ],

@@ -6,15 +6,19 @@ from pathlib import Path
 from .._files import replacing
 from ..dsp.frame import PRESETS
 from . import options as shared
+from . import values
+from .channel_options import add_channel_options, channel_model
 from .output import INCOMPLETE, SUCCESS, Progress, print_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="IN", help="the file to send")
     parser.add_argument("output", type=Path, metavar="OUT", help="what arrives, errors and all")
-    parser.add_argument("--snr", type=float, default=22, metavar="DB", help="Es/N0 (default: 22)")
+    parser.add_argument(
+        "--snr", type=values.level, default=22, metavar="DB", help="Es/N0 (default: 22)"
+    )
     shared.add_receiver_options(parser)
-    shared.add_channel_options(parser)
+    add_channel_options(parser)
     shared.add_frame_options(parser, "paper")
 
 
@@ -24,7 +28,7 @@ def run(options: argparse.Namespace) -> int:
 
     (config,) = shared.frame_configs(options, PRESETS["paper"])
     methods = options.estimator, options.detector
-    link = Loopback(config, shared.channel_model(options), options.snr, options.seed, methods)
+    link = Loopback(config, channel_model(options), options.snr, options.seed, methods)
     shared.check_outputs(options, options.input, options.output)
     # A copy, because a pipe does not tell its size.
     with options.input.open("rb") as original, tempfile.TemporaryFile() as source:

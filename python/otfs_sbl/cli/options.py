@@ -3,7 +3,7 @@
 import argparse
 import itertools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,43 +12,40 @@ from ..dsp.config_file import load_config
 from ..dsp.constellation import CONSTELLATIONS
 from ..dsp.detectors import DEFAULT_DETECTOR, DETECTORS
 from ..dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
-from ..dsp.fading import CHANNELS, ChannelModel
 from ..dsp.frame import GUARDS, PRESETS, FrameConfig
+from ..link.reception.decoding import EFFORTS
+from . import values
 
 _FRAME_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
-    "m": (int, "delay bins"),
-    "n": (int, "Doppler bins"),
-    "spacing": (float, "subcarrier spacing in Hz; the symbol rate is m times this"),
-    "carrier": (float, "Hz at which speeds become Dopplers; it tunes no radio"),
-    "l_max": (int, "largest delay that the guard covers, in symbols"),
-    "k_max": (int, "largest Doppler that the guard covers, in bins"),
-    "eta": (int, "extra guard rows for fractional Doppler"),
-    "prefix": (int, "cyclic prefix in symbols"),
-    "pilot_rows": (int, "pilot block's size in Doppler"),
-    "pilot_columns": (int, "pilot block's size in delay"),
-    "pilot_db": (float, "pilot energy in dB over a data symbol"),
-    "guard": (str, " or ".join(GUARDS)),
-    "constellation": (str, ", ".join(CONSTELLATIONS)),
+    "m": (values.whole, "delay bins"),
+    "n": (values.whole, "Doppler bins"),
+    "spacing": (values.hertz, "subcarrier spacing in Hz; the symbol rate is m times this"),
+    "carrier": (values.hertz, "Hz at which speeds become Dopplers; it tunes no radio"),
+    "l_max": (values.whole, "largest delay that the guard covers, in symbols"),
+    "k_max": (values.whole, "largest Doppler that the guard covers, in bins"),
+    "eta": (values.whole, "extra guard rows for fractional Doppler"),
+    "prefix": (values.whole, "cyclic prefix in symbols"),
+    "pilot_rows": (values.whole, "pilot block's size in Doppler"),
+    "pilot_columns": (values.whole, "pilot block's size in delay"),
+    "pilot_db": (values.level, "pilot energy in dB over a data symbol"),
+    "guard": (values.name_among(GUARDS), " or ".join(GUARDS)),
+    "constellation": (values.constellation, ", ".join(CONSTELLATIONS)),
 }
-
-
-def list_of(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
-    def parse(text: str) -> list[Any]:
-        return [kind(part.strip()) for part in text.split(",")]
-
-    parse.__name__ = f"comma-separated {kind.__name__}"
-    return parse
 
 
 def add_frame_options(parser: argparse.ArgumentParser, default: str, lists: bool = False) -> None:
     note = "Each of the fields may be a comma-separated list, to sweep over." if lists else None
     group = parser.add_argument_group("frame settings", note)
     base = group.add_mutually_exclusive_group()
-    base.add_argument("--preset", help=f"{', '.join(PRESETS)} (default: {default})")
+    base.add_argument(
+        "--preset",
+        type=values.name_among(PRESETS),
+        help=f"{', '.join(PRESETS)} (default: {default})",
+    )
     base.add_argument("--config", metavar="FILE", help="settings saved by `otfs-sbl config`")
     for name, (kind, text) in _FRAME_OPTIONS.items():
         flag = f"--{name.replace('_', '-')}"
-        group.add_argument(flag, type=list_of(kind) if lists else kind, help=text)
+        group.add_argument(flag, type=values.list_of(kind) if lists else kind, help=text)
 
 
 def frame_configs(options: argparse.Namespace, default: FrameConfig) -> list[FrameConfig]:
@@ -60,11 +57,20 @@ def frame_configs(options: argparse.Namespace, default: FrameConfig) -> list[Fra
     given = {
         name: vars(options)[name] for name in _FRAME_OPTIONS if vars(options)[name] is not None
     }
-    lists = (values if isinstance(values, list) else [values] for values in given.values())
-    return [
-        default.replace(**dict(zip(given, values, strict=True)))
-        for values in itertools.product(*lists)
-    ]
+    return [default.replace(**changes) for changes in combinations(given)]
+
+
+def combinations(given: dict[str, Any]) -> list[dict[str, Any]]:
+    """One value for each name, in every way. A value that is no list is the only choice."""
+    lists = (value if isinstance(value, list) else [value] for value in given.values())
+    return [dict(zip(given, chosen, strict=True)) for chosen in itertools.product(*lists)]
+
+
+def refuse_unused(options: argparse.Namespace, names: Iterable[str], reason: str) -> None:
+    """No flag is silently ignored. One that was not given is None or False."""
+    for name in names:
+        if vars(options)[name] is not None and vars(options)[name] is not False:
+            raise ValueError(f"--{name.replace('_', '-')} has no effect {reason}")
 
 
 def add_receiver_options(parser: argparse.ArgumentParser, lists: bool = False) -> None:
@@ -74,13 +80,34 @@ def add_receiver_options(parser: argparse.ArgumentParser, lists: bool = False) -
         ("--detector", DETECTORS, "none for NMSE alone", DEFAULT_DETECTOR),
     ):
         choices = ", ".join([*names, *[more] * lists])
+        kind = values.name_among(names)
         parser.add_argument(
             flag,
-            type=list_of(str) if lists else str,
+            type=values.list_of(kind) if lists else kind,
             default=default,
             metavar="A,B" if lists else "NAME",
             help=f"{choices}, or your own as file.py:function (default: {default})",
         )
+
+
+def add_effort_option(parser: argparse.ArgumentParser, default: str) -> None:
+    """`default` is for the help: the option is None unless it is given."""
+    parser.add_argument(
+        "--effort",
+        type=values.name_among(EFFORTS),
+        choices=EFFORTS,
+        help=f"live bounds the work on a frame; best goes on while it gains (default: {default})",
+    )
+
+
+def add_antennas_option(parser: argparse.ArgumentParser, default: str, lists: bool = False) -> None:
+    """`default` is for the help: the option is None unless it is given."""
+    parser.add_argument(
+        "--antennas",
+        type=values.ranges_of(values.whole) if lists else values.whole,
+        metavar="N,N" if lists else "N",
+        help=f"receive antennas, 1 to 4 (default: {default})",
+    )
 
 
 def check_outputs(options: argparse.Namespace, *files: str | Path | None) -> None:
@@ -89,45 +116,3 @@ def check_outputs(options: argparse.Namespace, *files: str | Path | None) -> Non
     names = [name for given in methods for name in ([given] if isinstance(given, str) else given)]
     sources = {os.path.realpath(name.rpartition(":")[0]) for name in names if ".py:" in name}
     check_distinct(options.config, *sources, *(name for name in files if name != "-"))
-
-
-def _path(text: str) -> tuple[complex, float, float]:
-    try:
-        gain, delay, doppler = text.split(",")
-        return complex(gain), float(delay), float(doppler)
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is no path: write GAIN,DELAY,DOPPLER, such as 0.5+0.2j,3,-2.4"
-        ) from None
-
-
-def add_channel_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("channel").add_argument
-    add("--channel", help=f"{', '.join(CHANNELS)} (default: eva-paper)")
-    add("--speed", type=float, default=500, help="km/h (default: 500)")
-    add("--normalize", action="store_true", help="scale each frame's channel to power 1")
-    add("--jakes", action="store_true", help="a Jakes spectrum on each path, in place of one ray")
-    add("--fixed-powers", action="store_true", help="draw each path's phase, but not its power")
-    add("--los-db", type=float, metavar="K", help="add a line-of-sight ray with this K factor")
-    add("--integer-doppler", action="store_true", help="round each Doppler to a whole bin")
-    add(
-        "--path",
-        type=_path,
-        action="append",
-        metavar="GAIN,DELAY,DOPPLER",
-        help="a path of your own, in symbols and bins; repeat it for more",
-    )
-    add("--seed", type=int, default=0, help="of the random draws (default: 0)")
-
-
-def channel_model(options: argparse.Namespace) -> ChannelModel:
-    return ChannelModel(
-        options.channel or ("paths" if options.path else "eva-paper"),
-        speed=options.speed,
-        normalize=options.normalize,
-        jakes=options.jakes,
-        fixed_powers=options.fixed_powers,
-        los_db=options.los_db,
-        fractional_doppler=not options.integer_doppler,
-        paths=options.path or (),
-    )

@@ -7,6 +7,7 @@ from ..dsp.checks import check_seed
 from ..sim.figures.canvas import check_figure_path
 from ..sim.figures.reproduce import FULL, QUICK, Reproduction
 from ..sim.tables import align, format_table
+from . import values
 from .output import SUCCESS, print_result, say
 
 
@@ -14,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, nargs="?", default="figures", help="for the output (default: figures)")
     add("--quick", action="store_true", help="fewer trials, for a minute or two")
-    add("--seed", type=int, default=0, help="of the random draws (default: 0)")
-    add("--workers", type=int, help="local processes (default: all cores)")
+    add("--seed", type=values.whole, default=0, help="of the random draws (default: 0)")
+    add("--workers", type=values.whole, help="local processes (default: all cores)")
 
 
 def run(options: argparse.Namespace) -> int:

@@ -2,7 +2,6 @@ import argparse
 import dataclasses
 import hashlib
 import json
-import math
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -17,64 +16,71 @@ from ..sim.figures.canvas import check_figure_path
 from ..sim.figures.plots import plot_rows
 from ..sim.runner import LEAST_FRAMES, Run
 from ..sim.store import conditions_of, source_digests
-from ..sim.sweep import MAX_POINTS, Sweep
+from ..sim.sweep import Sweep
 from ..sim.tables import format_table, write_csv
 from . import options as shared
+from . import values
+from .channel_options import add_channel_options, channel_model
 from .output import INTERRUPTED, SUCCESS, Progress, print_result, say
-
-
-def _snr_list(text: str) -> list[float]:
-    values: list[float] = []
-    try:
-        for part in text.split(","):
-            start, step, stop = map(float, part.split(":") if ":" in part else (part, "1", part))
-            count = math.floor((stop - start) / step + 1e-9) + 1
-            if not 0 < count <= MAX_POINTS:
-                raise ValueError
-            values += [round(start + index * step, 9) for index in range(count)]
-    except (ValueError, ArithmeticError):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is no list of SNRs: write 3,9,18, or START:STEP:STOP as in 3:3:18"
-        ) from None
-    return values
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--snr", type=_snr_list, default="3:3:18", metavar="DB", help="3,9,18 or (default) 3:3:18")
+    add(
+        "--snr",
+        type=values.ranges_of(values.level),
+        default="3:3:18",
+        metavar="DB",
+        help="3,9,18 or (default) 3:3:18",
+    )
     shared.add_receiver_options(parser, lists=True)
-    add("--frames", type=int, default=100, help="the most frames at each point (default: 100)")
+    add(
+        "--frames",
+        type=values.whole,
+        default=100,
+        help="the most frames at each point (default: 100)",
+    )
     add(
         "--errors",
-        type=int,
+        type=values.whole,
         help="stop a point at this many bit errors (lost frames, when coded), "
         f"after at least {LEAST_FRAMES} frames",
     )
     add(
         "--code-rate",
-        type=shared.list_of(str),
+        type=values.list_of(values.code_rate),
         default=[],
         metavar="R,R",
         help=f"{', '.join(CODE_RATES)}: run the whole modem, and count lost packets",
     )
     add("--impairments", action="store_true", help="with --code-rate: radio faults at their limits")
-    add("--shrink", type=float, default=SolverSettings.shrink, help="the paper's varsigma")
-    add("--tolerance", type=float, default=SolverSettings.tolerance, help="the paper's epsilon")
-    add("--max-iterations", type=int, default=SolverSettings.max_iterations, help="of an estimator")
+    add("--shrink", type=values.number, default=SolverSettings.shrink, help="the paper's varsigma")
+    add(
+        "--tolerance",
+        type=values.number,
+        default=SolverSettings.tolerance,
+        help="the paper's epsilon",
+    )
+    add(
+        "--max-iterations",
+        type=values.whole,
+        default=SolverSettings.max_iterations,
+        help="of an estimator",
+    )
     add("--output", type=Path, metavar="FILE", help="keep the results as JSON, and resume from it")
     add("--csv", type=Path, metavar="FILE", help="write the rows as CSV")
     add("--plot", type=Path, metavar="FILE", help="draw the curves as PNG, PDF or SVG")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, help="local processes (default: all cores)")
+    where.add_argument("--workers", type=values.whole, help="local processes (default: all cores)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    shared.add_channel_options(parser)
+    add_channel_options(parser)
     shared.add_frame_options(parser, "paper, or air with --code-rate", lists=True)
 
 
 def run(options: argparse.Namespace) -> int:
     sweep = Sweep(
         snr_db=options.snr,
-        channel=shared.channel_model(options),
+        channel=channel_model(options),
         configs=shared.frame_configs(options, PRESETS["air" if options.code_rate else "paper"]),
         estimators=options.estimator,
         detectors=options.detector,
