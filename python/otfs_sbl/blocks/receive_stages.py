@@ -50,7 +50,7 @@ class _Synchroniser(FrameBlock):
                 "clock_offset_ppm": frame.clock_offset * 1e6,
             }
             self._tag_frame(SYNC, to_pmt(self.intake_statistics() | found))
-            self._pending = add_prefix(frame.samples, self._config.prefix_length)
+            self._pending = add_prefix(frame.samples[0], self._config.prefix_length)
         return self._hand_out(outputs)
 
     def _listen(self, samples: Array) -> None:

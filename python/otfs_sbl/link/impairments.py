@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..dsp.arrays import Array, complex_noise, from_decibels, sum_of_tones
+from ..dsp.arrays import Array, complex_noise, from_decibels, power, sum_of_tones
 from ..dsp.checks import check_carrier_offset, check_number, check_snr
 from ..dsp.fading import ChannelModel, Fading
 from ..dsp.frame import FrameConfig
 from ..dsp.resampler import Resampler, windowed_sinc
 from .air.burst_format import SAMPLES_PER_SYMBOL, burst_format_of
+from .interference import Emitter, parse_interference
+from .reception.antennas import check_antennas
 
 CARRIER_OFFSET_LIMIT = 50e3
 _SINC_TAPS = 16
@@ -22,7 +24,14 @@ _SINC_TAPS = 16
 
 @dataclass(frozen=True, kw_only=True)
 class Impairments:
-    """`dc_db` is relative to the signal, and `linewidth_hz` is that of Wiener phase noise."""
+    """Levels in dB are against the signal's mean power, and None leaves a fault out.
+
+    linewidth_hz: of Wiener phase noise.
+    interference: other users of the band, such as "tone:30@-200k,fm:20,channel:20,bursts:30".
+    leak_db: the transmitter's carrier leak. `dc_db` is the receiver's own.
+    back_off_db: where the transmitter's amplifier saturates.
+    clip_db: where the receiver's ADC clips I and Q. That level becomes full scale, 1.
+    """
 
     carrier_offset_hz: float = 0.0
     clock_offset_ppm: float = 0.0
@@ -31,6 +40,11 @@ class Impairments:
     iq_gain_db: float = 0.0
     iq_phase_degrees: float = 0.0
     linewidth_hz: float = 0.0
+    interference: str = ""
+    leak_db: float | None = None
+    swap_iq: bool = False
+    back_off_db: float | None = None
+    clip_db: float | None = None
 
     def __post_init__(self) -> None:
         check_carrier_offset(self.carrier_offset_hz)
@@ -40,6 +54,10 @@ class Impairments:
         check_number("the IQ gain imbalance in dB", self.iq_gain_db, -20, 20)
         check_number("the IQ phase imbalance in degrees", self.iq_phase_degrees, -45, 45)
         check_number("the linewidth in Hz", self.linewidth_hz, 0, 1e6)
+        parse_interference(self.interference)
+        check_number("the carrier leak in dB", self.leak_db or 0, -200, 60)
+        check_number("the amplifier's back-off in dB", self.back_off_db or 0, -20, 60)
+        check_number("the clipping level in dB", self.clip_db or 0, -40, 100)
 
     @classmethod
     def at_limits(cls, rng: np.random.Generator) -> "Impairments":
@@ -60,6 +78,8 @@ class RadioChannel:
     """Runs on from call to call. `snr_db`, `impairments` and `fading.model` may change between.
 
     The SNR is a burst's mean power over the noise in the symbol rate, at a channel power of 1.
+    With several antennas the output is (antennas, samples). They share delays, Dopplers, clocks
+    and interferers; each has its own path gains and noise.
     """
 
     def __init__(
@@ -69,21 +89,65 @@ class RadioChannel:
         snr_db: float,
         impairments: Impairments,
         rng: np.random.Generator,
+        antennas: int = 1,
     ) -> None:
         self.snr_db, self.impairments = check_snr(snr_db), impairments
         self._config, self._burst_format, self._rng = config, burst_format_of(config), rng
-        self.fading = Fading(model, config, rng)
+        self.antennas = check_antennas(antennas)
+        self._draw(model)
         longest = SAMPLES_PER_SYMBOL * self.fading.channel().delays.max()
         self._sent = np.zeros(math.ceil(longest) + _SINC_TAPS, np.complex64)
-        self._clock = Resampler(1, _SINC_TAPS, start=rng.random())
+        start = rng.random()
+        self._clocks = [Resampler(1, _SINC_TAPS, start=start) for _ in range(self.antennas)]
         self._phase, self._dc_phase = 2 * np.pi * rng.random(2)
+        self._place_interferers()
 
     def redraw(self) -> None:
-        self.fading = Fading(self.fading.model, self._config, self._rng)
+        """New paths, and new places for the interferers that were given no frequency."""
+        self._draw(self.fading.model)
+        self._place_interferers()
+
+    def _draw(self, model: ChannelModel) -> None:
+        """A further antenna's gains are those of a further draw, kept as ratios to the first's."""
+        self.fading = Fading(model, self._config, self._rng)
+        first = self.fading.channel().gains
+        self._ratios = np.ones((self.antennas, len(first)), complex)
+        for ratios in self._ratios[1:]:
+            gains = np.resize(model.draw(self._config, self._rng).gains, len(first))
+            np.divide(gains * self._random_phases(1), first, out=ratios, where=first != 0)
+
+    def _place_interferers(self) -> None:
+        self._interference = self.impairments.interference
+        rates = self._burst_format.sample_rate, self._config.sample_rate
+        self._emitters = [
+            (Emitter(interferer, *rates, self._rng), self._random_phases(self.antennas)[:, None])
+            for interferer in parse_interference(self._interference)
+        ]
+
+    def _random_phases(self, count: int) -> Array:
+        return np.exp(2j * np.pi * self._rng.random(count)).astype(np.complex64)
+
+    def _amplitude(self, level_db: float) -> float:
+        return math.sqrt(self._burst_format.mean_power * from_decibels(level_db))
 
     def process(self, samples: Array) -> Array:
-        self._clock.step = 1 / (1 + self.impairments.clock_offset_ppm * 1e-6)
-        return self._front_end(self._clock.process(self._propagate(samples)))
+        heard = []
+        for clock, arriving in zip(
+            self._clocks, self._propagate(self._amplify(samples)), strict=True
+        ):
+            clock.step = 1 / (1 + self.impairments.clock_offset_ppm * 1e-6)
+            heard.append(clock.process(arriving))
+        received = self._front_end(self._disturb(self._mix(np.array(heard))))
+        return received if self.antennas > 1 else received[0]
+
+    def _amplify(self, samples: Array) -> Array:
+        """Rapp's model of a solid-state amplifier, with a smoothness of 2."""
+        if self.impairments.leak_db is not None:
+            samples = samples + np.complex64(self._amplitude(self.impairments.leak_db))
+        if self.impairments.back_off_db is None:
+            return samples
+        drive = power(samples) / self._amplitude(self.impairments.back_off_db) ** 2
+        return np.asarray(samples / np.sqrt(np.sqrt(1 + drive**2)))
 
     def _propagate(self, samples: Array) -> Array:
         channel, history = self.fading.channel(), len(self._sent)
@@ -94,38 +158,56 @@ class RadioChannel:
         hop = size - history
         padded = np.pad(sent, (0, -len(samples) % hop))
         spectra = scipy.fft.fft(np.lib.stride_tricks.sliding_window_view(padded, size)[::hop])
-        received = np.zeros(len(samples), np.complex64)
+        received = np.zeros((self.antennas, len(samples)), np.complex64)
         for delay in np.unique(channel.delays):
             whole, part = divmod(SAMPLES_PER_SYMBOL * delay, 1)
             taps = np.pad(windowed_sinc(np.array(part), _SINC_TAPS, 1), (int(whole), 0))
             delayed = scipy.fft.ifft(spectra * scipy.fft.fft(taps, size), overwrite_x=True)
+            delayed = delayed[:, history:].ravel()[: len(samples)]
             rays = channel.delays == delay
             frequencies = channel.dopplers[rays] / (SAMPLES_PER_SYMBOL * self._config.cells)
-            gain = sum_of_tones(channel.gains[rays], frequencies, 0, len(samples))
-            received += gain * delayed[:, history:].ravel()[: len(samples)]
+            for heard, gains in zip(received, channel.gains * self._ratios, strict=True):
+                heard += sum_of_tones(gains[rays], frequencies, 0, len(samples)) * delayed
         self.fading.advance(len(samples) / SAMPLES_PER_SYMBOL)
         return received
 
-    def _front_end(self, samples: Array) -> Array:
-        impairments, burst_format, count = self.impairments, self._burst_format, len(samples)
-        turns = np.full(
-            count + 1, 2 * np.pi * impairments.carrier_offset_hz / burst_format.sample_rate
+    def _mix(self, samples: Array) -> Array:
+        impairments, rate, count = (
+            self.impairments,
+            self._burst_format.sample_rate,
+            samples.shape[1],
         )
+        turns = np.full(count + 1, 2 * np.pi * impairments.carrier_offset_hz / rate)
         if impairments.linewidth_hz:
-            wander = math.sqrt(2 * np.pi * impairments.linewidth_hz / burst_format.sample_rate)
+            wander = math.sqrt(2 * np.pi * impairments.linewidth_hz / rate)
             turns += wander * self._rng.standard_normal(count + 1, np.float32)
         turns[0] = self._phase
         phases = np.cumsum(turns)
         phases = (phases - 2 * np.pi * np.rint(phases / (2 * np.pi))).astype(np.float32)
         self._phase = float(phases[-1])
-        samples = samples * (np.cos(phases[1:]) + np.complex64(1j) * np.sin(phases[1:]))
+        return np.asarray(samples * (np.cos(phases[1:]) + np.complex64(1j) * np.sin(phases[1:])))
 
-        noise = SAMPLES_PER_SYMBOL * burst_format.mean_power / from_decibels(self.snr_db)
-        samples += complex_noise(self._rng, count, noise)
+    def _disturb(self, samples: Array) -> Array:
+        noise = SAMPLES_PER_SYMBOL * self._burst_format.mean_power / from_decibels(self.snr_db)
+        samples += complex_noise(self._rng, samples.size, noise).reshape(samples.shape)
+        if self._interference != self.impairments.interference:
+            self._place_interferers()
+        for emitter, phases in self._emitters:
+            samples += self._amplitude(0) * phases * emitter.take(samples.shape[1])
+        return samples
+
+    def _front_end(self, samples: Array) -> Array:
+        impairments = self.impairments
         skew = math.radians(impairments.iq_phase_degrees)
         quadrature = math.cos(skew) * samples.imag + math.sin(skew) * samples.real
         samples.imag = quadrature * 10 ** (impairments.iq_gain_db / 20)
         if impairments.dc_db is not None:
-            dc = math.sqrt(burst_format.mean_power * from_decibels(impairments.dc_db))
-            samples += np.complex64(dc * np.exp(1j * self._dc_phase))
+            samples += np.complex64(
+                self._amplitude(impairments.dc_db) * np.exp(1j * self._dc_phase)
+            )
+        if impairments.clip_db is not None:
+            parts = samples.view(np.float32) / self._amplitude(impairments.clip_db)
+            samples = np.clip(parts, -1, 1).view(np.complex64)
+        if impairments.swap_iq:
+            samples = np.complex64(1j) * samples.conj()
         return samples * np.float32(10 ** (impairments.gain_db / 20))

@@ -10,7 +10,7 @@ from ..dsp.detectors import DEFAULT_DETECTOR, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from .air.burst_format import burst_format_of
-from .air.header import frames_between
+from .air.header import SEQUENCES, frames_between
 from .air.packets import Unpacker
 from .reception.decoding import FrameDecoder, ReceivedFrame
 from .reception.pool import DecoderPool
@@ -21,11 +21,16 @@ _GRACE_SECONDS = 0.3
 
 
 class Tally:
-    """Takes decoded frames in order, counts them, and fills in their packets."""
+    """Takes decoded frames in order, counts them, and fills in their packets.
+
+    A frame that fails counts as lost at once. The next good one puts the gap in the sequence in
+    place of those, which adds the frames never detected and forgives false preambles.
+    """
 
     def __init__(self, statistics: Statistics) -> None:
         self._statistics, self._unpacker = statistics, Unpacker()
         self._last: int | None = None
+        self._failed = 0
 
     def add(self, frame: ReceivedFrame) -> None:
         if frame.ok and frame.sequence is not None:
@@ -35,6 +40,8 @@ class Tally:
     def count(self, frame: ReceivedFrame) -> None:
         statistics = self._statistics
         statistics.frames_unsupported += frame.unsupported
+        statistics.frames_lost += not frame.ok
+        self._failed += not frame.ok
         if frame.sequence is None:
             return
         statistics.headers_ok += 1
@@ -43,8 +50,10 @@ class Tally:
         statistics.clock_offset_ppm = frame.clock_offset_ppm
         if not frame.ok:
             return
-        statistics.frames_lost += frames_between(self._last, frame.sequence)
-        self._last = frame.sequence
+        gap = frames_between(self._last, frame.sequence)
+        if gap or self._last == (frame.sequence - 1) % SEQUENCES:
+            statistics.frames_lost += gap - self._failed
+        self._last, self._failed = frame.sequence, 0
         statistics.frames_ok += 1
         statistics.packets += len(frame.packets)
         statistics.bytes += sum(map(len, frame.packets))
@@ -55,6 +64,8 @@ class Receiver:
 
     With `workers` = 0 that happens inside `feed`. Otherwise frames are decoded in that many
     processes, and when they fall behind `feed` waits or, if `drop_when_behind` is set, drops them.
+    `feed` takes (antennas, samples), or a plain array for one antenna. They are resampled from
+    `sample_rate`, if that is given.
     """
 
     def __init__(
@@ -63,13 +74,16 @@ class Receiver:
         deliver: Callable[[ReceivedFrame], None],
         workers: int = 0,
         statistics: Statistics | None = None,
+        *,
+        antennas: int = 1,
+        sample_rate: float | None = None,
     ) -> None:
         self.statistics = statistics or Statistics()
-        self.synchroniser = Synchroniser(decoder.config, self.statistics)
+        self.synchroniser = Synchroniser(decoder.config, self.statistics, antennas, sample_rate)
         self.drop_when_behind = False
         self.is_watched: Callable[[], bool] = lambda: False  # asked for each frame's symbols
-        self._decoder, self._deliver, self._tally = decoder, deliver, Tally(self.statistics)
-        self._pool = DecoderPool(decoder, self._take, workers) if workers else None
+        self._decoder, self._deliver, self.tally = decoder, deliver, Tally(self.statistics)
+        self._pool = DecoderPool(decoder, self._take, workers, antennas) if workers else None
 
     def raise_error(self) -> None:
         """Raises what a worker has met, if anything."""
@@ -105,7 +119,7 @@ class Receiver:
                 self.statistics.frames_dropped += 1
 
     def _take(self, frame: ReceivedFrame) -> None:
-        self._tally.add(frame)
+        self.tally.add(frame)
         self._deliver(frame)
 
 
@@ -114,17 +128,33 @@ def receive(
     config: FrameConfig = PRESETS["air"],
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
     detector: str | Detector = DEFAULT_DETECTOR,
+    *,
+    antennas: int = 1,
+    effort: str = "best",
 ) -> Iterator[ReceivedFrame]:
-    """Every frame found in samples at twice `config.sample_rate`: one array, or chunks."""
+    """Every frame found in samples at twice `config.sample_rate`: one array, or chunks.
+
+    With several `antennas`, the array or each chunk has the shape (antennas, samples).
+    """
     frames: deque[ReceivedFrame] = deque()
-    receiver = Receiver(FrameDecoder(checked_config(config), estimator, detector), frames.append)
+    decoder = FrameDecoder(checked_config(config), estimator, detector, effort)
+    receiver = Receiver(decoder, frames.append, antennas=antennas)
     step = burst_format_of(config).burst_samples
-    for chunk in [samples] if isinstance(samples, np.ndarray) and samples.ndim == 1 else samples:
-        if np.ndim(chunk) != 1 or not np.iscomplexobj(chunk):
-            raise ValueError("the samples must be one complex array, or a sequence of them")
-        for start in range(0, len(chunk), step):
-            receiver.feed(chunk[start : start + step])
+    for chunk in _chunks_of(samples, antennas):
+        for start in range(0, chunk.shape[-1], step):
+            receiver.feed(chunk[..., start : start + step])
             while frames:
                 yield frames.popleft()
     receiver.finish()
     yield from frames
+
+
+def _chunks_of(samples: Array | Iterable[Array], antennas: int) -> Iterator[Array]:
+    """For one antenna, the rows of a matrix are chunks."""
+    leading = (antennas,) if antennas > 1 else ()
+    is_one = isinstance(samples, np.ndarray) and samples.ndim <= 1 + len(leading)
+    for chunk in map(np.asarray, [samples] if is_one else samples):
+        if chunk.ndim == 0 or chunk.shape[:-1] != leading or not np.iscomplexobj(chunk):
+            shape = f" of shape ({antennas}, samples)" * (antennas > 1)
+            raise ValueError(f"the samples must be one complex array{shape}, or a sequence of them")
+        yield chunk

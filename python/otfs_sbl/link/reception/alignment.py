@@ -15,6 +15,7 @@ import numpy as np
 from ... import _kernels
 from ...dsp.arrays import Array
 from ...dsp.channel import ROLL_OFF
+from ...dsp.erasures import NO_ERASURES, Erasures
 from ...dsp.frame import FrameConfig
 from ...dsp.layout import layout_of
 from ..air.burst_format import MAX_CLOCK_OFFSET, burst_format_of, matched_filters
@@ -27,12 +28,13 @@ _COARSE_ERROR = 0.4  # cycles over half a preamble
 
 @dataclass(frozen=True, eq=False)
 class AlignedFrame:
-    """M * N samples at the symbol rate, without the prefix, at a mean power near 1."""
+    """[antenna, M * N samples] at the symbol rate, without the prefix, at a mean power near 1."""
 
     samples: Array
     time: float
     carrier_offset: float  # Hz, to the middle of the Doppler spread
     clock_offset: float  # how much faster the receiver's clock runs, as a ratio
+    erasures: Erasures = NO_ERASURES
 
 
 class Aligner:
@@ -53,7 +55,7 @@ class Aligner:
         self._starts = (2.0 * (first + config.m * np.arange(config.n)[:, None]) + [0, 1]).ravel()
 
     def align(self, burst: Burst) -> AlignedFrame:
-        config, samples, cells = self._config, burst.samples, self._config.cells
+        config, samples, cells = self._config, burst.samples[0], self._config.cells
         total, energy, _, _ = _kernels.measure_samples(samples, 1, None)
         dc = total / len(samples)
         gain = 1 / math.sqrt(max(energy / len(samples) - abs(dc) ** 2, 1e-30))
@@ -67,7 +69,21 @@ class Aligner:
         delay = column - config.l_max + phase  # at the middle of the frame
         start = 2 * (self._burst_format.body_start + delay - drift * cells / 2)
         frequency = burst.frequency + (row - self._row_reach) / cells
-        body = sample(math.pi * frequency, 2 * (1 + drift), np.array([start]), cells)[0]
+        body = np.concatenate(
+            [
+                _kernels.sample_symbols(
+                    row,
+                    matched_filters(),
+                    dc,
+                    gain,
+                    math.pi * frequency,
+                    2 * (1 + drift),
+                    np.array([start]),
+                    cells,
+                )
+                for row in burst.samples
+            ]
+        )
         return AlignedFrame(body, burst.time, frequency * config.sample_rate, drift)
 
 

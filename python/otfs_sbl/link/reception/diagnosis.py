@@ -1,8 +1,36 @@
 """What the counters say about a reception that failed."""
 
+from collections.abc import Mapping
+
 from .statistics import Statistics
 
 _MUCH_CLIPPING = 0.01
+_MUCH_NOTCHED, _MUCH_BLANKED = 0.002, 0.002
+
+
+def troubles(counts: Mapping[str, float]) -> dict[str, str]:
+    """What is wrong with the signal, by name, whether or not it costs frames.
+
+    `counts` is `Statistics.as_dict()`, or the same with its counters over a recent while.
+    """
+    found = {}
+    if counts["invalid_samples"] > counts["samples"] / 100:
+        found["invalid"] = "many samples are no valid numbers: check the sample format"
+    if counts["clipping"] > _MUCH_CLIPPING and counts["level_dbfs"] < 3.1:
+        found["overdrive"] = "the receiver is overdriven, and its samples clip: lower the gain"
+    elif counts["frames_overdriven"] > counts["frames_detected"] / 4:
+        found["overdrive"] = (
+            "the signal is overdriven: lower the transmit gain, or the receive gain"
+        )
+    kinds = [f"over {counts['notched']:.0%} of the band"] * (counts["notched"] > _MUCH_NOTCHED)
+    kinds += [f"{counts['blanked']:.0%} of the time"] * (counts["blanked"] > _MUCH_BLANKED)
+    if kinds:
+        found["interference"] = (
+            f"interference was removed {' and '.join(kinds)}: try another frequency"
+        )
+    if counts["frames_swapped"] > counts["frames_detected"] / 2:
+        found["swapped"] = "the spectrum is mirrored, and was put right: I and Q are swapped"
+    return found
 
 
 def diagnose(statistics: Statistics) -> str:

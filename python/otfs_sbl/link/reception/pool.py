@@ -43,9 +43,9 @@ _Task = tuple[int, Callable[[], ReceivedFrame]]  # a slot, and how to get its fr
 _DIED = "a decoding process has died, perhaps for lack of memory: use fewer workers"
 
 
-def _slots_in(descriptor: int, config: FrameConfig) -> Array:
+def _slots_in(descriptor: int, config: FrameConfig, antennas: int) -> Array:
     memory = np.frombuffer(mmap.mmap(descriptor, 0), np.complex64)
-    return memory.reshape(-1, _slot_size(config))
+    return memory.reshape(-1, antennas, _slot_size(config))
 
 
 def _slot_size(config: FrameConfig) -> int:
@@ -55,7 +55,7 @@ def _slot_size(config: FrameConfig) -> int:
 
 def _results_in(slot: Array, config: FrameConfig) -> tuple[Array, Array]:
     """Once a burst is decoded, its slot holds the grid and the symbols."""
-    grid, symbols = slot[: config.cells], slot[config.cells :][: config.data_symbols]
+    grid, symbols = slot[0, : config.cells], slot[0, config.cells :][: config.data_symbols]
     return grid.reshape(config.shape), symbols
 
 
@@ -63,10 +63,15 @@ def serve(socket_descriptor: int, memory_descriptor: int) -> None:
     """A worker's life, which ends with its parent's."""
     parent = Connection(socket_descriptor)
     with suppress(EOFError, ConnectionError):
-        config, batch = parent.recv()
-        slots, decoder = _slots_in(memory_descriptor, config), FrameDecoder(config)
+        config, antennas, effort, batch = parent.recv()
+        slots, decoder = (
+            _slots_in(memory_descriptor, config, antennas),
+            FrameDecoder(config, effort=effort),
+        )
         # The first frame builds tables and plans, and a live one should not wait for that.
-        decoder.decode(Burst(Transmitter(config).next_burst()[PULSE_TAPS // 2 :], 0, 0))
+        decoder.decode(
+            Burst(np.tile(Transmitter(config).next_burst()[PULSE_TAPS // 2 :], (antennas, 1)), 0, 0)
+        )
         parent.send([None])
         while True:
             results = [_decode(decoder, slots, *parent.recv())]
@@ -84,7 +89,7 @@ def _decode(
     try:
         if methods != decoder.methods:
             decoder.use(*methods)
-        frame = decoder.decode(Burst(slots[slot, :length], frequency, time), thorough)
+        frame = decoder.decode(Burst(slots[slot, :, :length], frequency, time), thorough)
     except Exception as error:
         return message_of(error)
     if thorough:
@@ -97,7 +102,7 @@ def _decode(
 
 
 class _Worker:
-    def __init__(self, memory: int, config: FrameConfig, batch: int) -> None:
+    def __init__(self, memory: int, *settings: object) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
             descriptors = theirs.fileno(), memory
@@ -110,7 +115,7 @@ class _Worker:
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"},
             )
         self.connection = Connection(ours.detach())
-        self.connection.send((config, batch))
+        self.connection.send(settings)
         self._results: deque[Any] = deque()
         self.given = self.returned = 0
 
@@ -139,16 +144,23 @@ class DecoderPool:
     """
 
     def __init__(
-        self, decoder: FrameDecoder, deliver: Callable[[ReceivedFrame], None], workers: int
+        self,
+        decoder: FrameDecoder,
+        deliver: Callable[[ReceivedFrame], None],
+        workers: int,
+        antennas: int,
     ) -> None:
         self._decoder, self._deliver, config = decoder, deliver, decoder.config
         backlog = min(int(_BACKLOG_SECONDS / burst_format_of(config).burst_seconds), _MAX_BACKLOG)
         depth = 2 * workers + backlog
         batch = min(max(depth // (3 * workers), 1), _MAX_BATCH)
         with _shared_file() as memory:
-            memory.truncate(8 * depth * _slot_size(config))
-            self._slots = _slots_in(memory.fileno(), config)
-            self._workers = [_Worker(memory.fileno(), config, batch) for _ in range(workers)]
+            memory.truncate(8 * depth * antennas * _slot_size(config))
+            self._slots = _slots_in(memory.fileno(), config, antennas)
+            self._workers = [
+                _Worker(memory.fileno(), config, antennas, decoder.effort, batch)
+                for _ in range(workers)
+            ]
         self._free: queue.LifoQueue[int] = queue.LifoQueue()
         for slot in range(depth):
             self._free.put(slot)
@@ -172,9 +184,9 @@ class DecoderPool:
             self._pending.put((slot, partial(self._decoder.decode, burst, thorough)))
             return True
         worker = min(self._workers, key=lambda worker: worker.given - worker.returned)
-        self._slots[slot, : len(burst.samples)] = burst.samples
+        self._slots[slot, :, : burst.samples.shape[1]] = burst.samples
         worker.given += 1
-        worker.send((slot, len(burst.samples), burst.frequency, burst.time, methods, thorough))
+        worker.send((slot, burst.samples.shape[1], burst.frequency, burst.time, methods, thorough))
         self._pending.put((slot, partial(self._result_of, worker, slot)))
         return True
 

@@ -14,6 +14,10 @@ INTAKE_FIELDS = (
     "clipping",
     "overflows",
     "frames_detected",
+    "notched",
+    "blanked",
+    "frames_interfered",
+    "frames_swapped",
 )
 
 
@@ -26,11 +30,16 @@ class Statistics:
     overflows: int = 0
     frames_detected: int = 0
     frames_dropped: int = 0
+    frames_interfered: int = 0
+    frames_swapped: int = 0
+    notched: float = 0.0  # the recent share of the band that narrow interference took
+    blanked: float = 0.0  # the recent share of the time that wideband bursts took
 
     headers_ok: int = 0
     frames_ok: int = 0
     frames_lost: int = 0
     frames_unsupported: int = 0
+    frames_overdriven: int = 0
     packets: int = 0
     bytes: int = 0
     snr_db: float = 0.0

@@ -10,7 +10,9 @@ import numpy as np
 from ... import _kernels
 from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig
+from ...dsp.resampler import resampler_for
 from ..air.burst_format import MAX_CLOCK_OFFSET, PULSE_TAPS, burst_format_of
+from .antennas import check_antennas
 from .preamble import Sighting, finder_of
 from .statistics import Statistics
 
@@ -21,7 +23,7 @@ _MAX_TIME_MARKS = 256
 
 @dataclass(frozen=True, eq=False)
 class Burst:
-    """Samples that start at a preamble's strongest path. `frequency` is in cycles a symbol."""
+    """[antenna, sample], starting at a preamble's strongest path. `frequency` is in cycles a symbol."""
 
     samples: Array
     frequency: float
@@ -35,13 +37,26 @@ class Synchroniser:
     next one early. What it finds does not depend on how the stream is cut into chunks.
     """
 
-    def __init__(self, config: FrameConfig, statistics: Statistics) -> None:
+    def __init__(
+        self,
+        config: FrameConfig,
+        statistics: Statistics,
+        antennas: int = 1,
+        sample_rate: float | None = None,
+    ) -> None:
         self._finder, self._burst_format = finder_of(config), burst_format_of(config)
-        self._statistics = statistics
+        self._statistics, self.antennas = statistics, check_antennas(antennas)
+        native = self._burst_format.sample_rate
+        self.sample_rate = sample_rate or native
+        self._resamplers = [
+            resampler_for(self.sample_rate, native)
+            for _ in range(antennas)
+            if self.sample_rate != native
+        ]
         symbols = self._burst_format.body_start + config.cells
         self._length = 2 * math.ceil(symbols * (1 + MAX_CLOCK_OFFSET)) + PULSE_TAPS
         self._capacity = 4 * (self._length + self._finder.block + self._finder.samples_after)
-        self._buffer = np.empty(self._capacity, np.complex64)
+        self._buffer = np.empty((antennas, self._capacity), np.complex64)
         # Positions count samples from the start of the stream.
         self._origin = self._end = self._searched = self._earliest = 0
         self._expected: int | None = None
@@ -60,14 +75,18 @@ class Synchroniser:
         return seconds + (position - at) / self._burst_format.sample_rate
 
     def feed(self, samples: Array) -> Iterator[Burst]:
-        while len(samples):
+        samples = np.atleast_2d(samples)
+        if self._resamplers:
+            samples = np.array([it.process(row) for it, row in zip(self._resamplers, samples)])
+        while samples.size:
             room = self._make_room()
-            part, samples = samples[: len(room)], samples[len(room) :]
-            _, energy, clipped, invalid = _kernels.measure_samples(
-                part, _CLIPPING_LEVEL, room[: len(part)]
-            )
-            self._statistics.count_samples(len(part), energy, clipped, invalid)
-            self._end += len(part)
+            part, samples = samples[:, : room.shape[1]], samples[:, room.shape[1] :]
+            for row, into in zip(part, room):
+                _, energy, clipped, invalid = _kernels.measure_samples(
+                    row, _CLIPPING_LEVEL, into[: len(row)]
+                )
+            self._statistics.count_samples(part.shape[1], energy, clipped, invalid)
+            self._end += part.shape[1]
             yield from self._bursts()
 
     def finish(self) -> Iterator[Burst]:
@@ -76,12 +95,12 @@ class Synchroniser:
         missing = max(self._length, self._burst_format.burst_samples) + finder.block
         missing += finder.samples_after
         # A step down from a radio's DC to zero would swamp the last symbols.
-        recent = self._buffer[: self._end - self._origin][-self._length :]
-        rest = recent.mean() if len(recent) else 0
+        recent = self._buffer[:, : self._end - self._origin][:, -self._length :]
+        rest = recent.mean(axis=1, keepdims=True) if recent.size else 0
         while missing:
-            room = self._make_room()[:missing]
+            room = self._make_room()[:, :missing]
             room[:] = rest
-            self._end, missing = self._end + len(room), missing - len(room)
+            self._end, missing = self._end + room.shape[1], missing - room.shape[1]
             yield from self._bursts()
 
     def _make_room(self) -> Array:
@@ -90,12 +109,12 @@ class Synchroniser:
             waiting += [self._sighting.position] if self._sighting else []
             keep = max(min(*waiting, self._end) - self._finder.samples_before, self._origin)
             # A new buffer, because bursts that are still being decoded point into the old one.
-            kept, self._buffer = self._buffer[keep - self._origin :], np.empty_like(self._buffer)
-            self._buffer[: len(kept)], self._origin = kept, keep
-        return self._buffer[self._end - self._origin :]
+            kept, self._buffer = self._buffer[:, keep - self._origin :], np.empty_like(self._buffer)
+            self._buffer[:, : kept.shape[1]], self._origin = kept, keep
+        return self._buffer[:, self._end - self._origin :]
 
     def _view(self, start: int, stop: int) -> Array:
-        return self._buffer[start - self._origin : stop - self._origin]
+        return self._buffer[:, start - self._origin : stop - self._origin]
 
     def _bursts(self) -> Iterator[Burst]:
         while True:
@@ -120,7 +139,9 @@ class Synchroniser:
                 return
 
     def _confirm(self, position: int) -> None:
-        found = self._finder.confirm(self._view(self._origin, self._end), position - self._origin)
+        found = self._finder.confirm(
+            self._view(self._origin, self._end)[0], position - self._origin
+        )
         if found is None or found.position + self._origin < self._earliest:
             return
         position = found.position + self._origin
@@ -136,6 +157,6 @@ class Synchroniser:
             return False
         start = self._searched
         samples = self._view(start, start + (blocks - 1) * finder.hop + finder.block)
-        self._candidates.extend(start + position for position in finder.candidates(samples))
+        self._candidates.extend(start + position for position in finder.candidates(samples[0]))
         self._searched += blocks * finder.hop
         return True

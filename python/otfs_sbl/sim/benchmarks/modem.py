@@ -52,7 +52,7 @@ def time_stages(load: Workload, seconds: float) -> dict[str, float]:
             with timing("align"):
                 aligned = aligner_of(config).align(burst)
             with timing("demodulate"):
-                grid = demodulate(aligned.samples, config.shape)
+                grid = demodulate(aligned.samples[0], config.shape)
             with timing("estimate"):
                 channel = estimate(grid, config)
             with timing("detect"):
