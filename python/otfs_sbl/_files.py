@@ -1,11 +1,13 @@
 """Reading and writing files without losing any."""
 
+import io
 import itertools
 import json
 import os
 import re
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +16,48 @@ from typing import IO, Any
 MAX_JSON_BYTES = 2**26
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 _DESCRIPTOR = re.compile(r"/dev/std(in|out|err)|/(dev|proc/self)/fd/\d+")
+
+
+class _NamedFile(io.FileIO):
+    """The system's own errors for a failed write name no file."""
+
+    def __init__(self, file: Path | int, mode: str, shown: object) -> None:
+        self._shown = shown
+        with naming(shown):
+            super().__init__(file, mode, closefd=not isinstance(file, int))
+
+    def write(self, content: Any) -> int:
+        with naming(self._shown):
+            return super().write(content)
+
+    def close(self) -> None:
+        with naming(self._shown):
+            super().close()
+
+
+@contextmanager
+def naming(shown: object) -> Iterator[None]:
+    """Puts the system's errors, such as a full disk, down to the file `shown`."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror:
+            error.filename = str(shown)
+        raise
+
+
+def open_named(file: Path | int, mode: str = "wb", shown: object = None) -> IO[bytes]:
+    """Opens a file to write, whose errors carry its name, or `shown`. A descriptor stays open."""
+    raw = _NamedFile(file, mode, shown or file)
+    return io.BufferedRandom(raw) if "+" in mode else io.BufferedWriter(raw)
+
+
+@contextmanager
+def scratch_file() -> Iterator[IO[bytes]]:
+    """A file with no name, whose errors say where it is."""
+    shown = f"a temporary file in {tempfile.gettempdir()} (TMPDIR chooses the folder)"
+    with tempfile.TemporaryFile() as holder, open_named(holder.fileno(), "r+b", shown) as file:
+        yield file
 
 
 def is_stream(path: Path) -> bool:
@@ -60,21 +104,26 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once it has been written whole."""
     check_writable(path)
     if is_stream(path):
-        with path.open("wb") as stream:
+        with open_named(path) as stream:
             yield stream
         return
     draft = Path(os.path.realpath(path)).with_name(f".otfs-sbl-{secrets.token_hex(6)}")
     try:
-        with draft.open("xb") as file:
+        with open_named(draft, "xb", path) as file:
             yield file
-        move_over(draft, path)
+        with naming(path):
+            move_over(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def write_json(path: Path, document: object) -> None:
+def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as file:
-        file.write((json.dumps(document, indent=2, allow_nan=False) + "\n").encode())
+        file.write(content)
+
+
+def write_json(path: Path, document: object) -> None:
+    write_bytes(path, (json.dumps(document, indent=2, allow_nan=False) + "\n").encode())
 
 
 def read_json(file: IO[bytes], name: object, lenient: bool = False) -> dict[str, Any]:

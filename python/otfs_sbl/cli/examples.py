@@ -2,6 +2,7 @@ import argparse
 import shutil
 from pathlib import Path
 
+from .._files import write_bytes
 from .grc_setup import PACKAGE
 from .output import SUCCESS, print_result, say
 
@@ -21,6 +22,8 @@ def run(options: argparse.Namespace) -> int:
             kept.append(str(target))
             say(f"kept your own {target}")
         else:
-            copied.append(str(shutil.copy(example, target)))
+            write_bytes(target, example.read_bytes())
+            shutil.copymode(example, target)
+            copied.append(str(target))
     print_result(options.json, {"copied": copied, "kept": kept}, "\n".join(copied))
     return SUCCESS

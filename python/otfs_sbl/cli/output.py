@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
+from .._files import open_named
+
 SUCCESS, INCOMPLETE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.25, 2.0
 
@@ -27,7 +29,7 @@ def results_only_on_stdout() -> Iterator[None]:
     """GNU Radio, radio drivers and users' estimators all print. That goes to standard error."""
     sys.stdout.flush()
     real = os.dup(1)
-    _results.append(stream := open(real, "wb", closefd=False))  # noqa: SIM115
+    _results.append(stream := open_named(real, shown="standard output"))
     os.dup2(2, 1)
     try:
         yield

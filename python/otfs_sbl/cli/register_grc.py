@@ -1,10 +1,10 @@
 """Adds files of its own and edits none of the user's, so that undoing it is deleting them."""
 
 import argparse
-import shutil
 from contextlib import suppress
 from pathlib import Path
 
+from .._files import write_bytes
 from .grc_setup import PACKAGE, GrcView, block_definitions, look_through_grc
 from .output import SUCCESS, print_result
 
@@ -39,21 +39,24 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _register(grc: GrcView) -> list[Path]:
-    blocks, added = Path(grc.user_blocks), []
+    blocks = Path(grc.user_blocks)
     blocks.mkdir(parents=True, exist_ok=True)
     if taken := [it.name for it in block_definitions() if (blocks / it.name).exists()]:
         raise ValueError(f"{blocks / taken[0]} is yours, and in the way: move it, and try again")
+    added = [blocks / definition.name for definition in block_definitions()]
+    # The list comes first, so that a full disk leaves nothing that `--undo` cannot find.
+    listed = [_MARK, *(path.name for path in added), ""]
+    write_bytes(blocks / f".{_LINKS}", "\n".join(listed).encode())
     # Copies, because an uninstall would leave links dangling in GRC's own folder.
     for definition in block_definitions():
-        added.append(Path(shutil.copyfile(definition, blocks / definition.name)))
-    (blocks / f".{_LINKS}").write_text("\n".join([_MARK, *(path.name for path in added)]) + "\n")
+        write_bytes(blocks / definition.name, definition.read_bytes())
     if not grc.imports_this_package():
         # Only this package is exposed. The rest of a venv, NumPy 2 say, would break GNU Radio.
         link = Path(grc.user_site, _LINKS, "gnuradio", PACKAGE.name)
         link.parent.mkdir(parents=True, exist_ok=True)
         link.symlink_to(PACKAGE.absolute())
         added += [link, Path(grc.user_site, f"{_LINKS}.pth")]
-        added[-1].write_text(f"{_LINKS}\n")
+        write_bytes(added[-1], f"{_LINKS}\n".encode())
     return added
 
 

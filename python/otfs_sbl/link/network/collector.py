@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
-from ..._files import move_over
+from ..._files import move_over, open_named
 from ..reception.decoding import ReceivedFrame
 from .transfer import Manifest, Piece, file_digest, parse_transfer
 
@@ -48,7 +48,7 @@ class _Spool:
         for attempt in itertools.count():
             self.path = Path(f"{beside}.partial{attempt or ''}")
             try:
-                self.file = self.path.open("x+b")
+                self.file = open_named(self.path, "x+b")
                 break
             except FileExistsError:
                 continue

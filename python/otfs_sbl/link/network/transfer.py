@@ -4,10 +4,11 @@ import hashlib
 import itertools
 import secrets
 import struct
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
+
+from ..._files import scratch_file
 
 MAX_FILE = 2**36
 _PIECE = struct.Struct(">cIQ")  # b"D", transfer, offset
@@ -63,7 +64,7 @@ def transfer_packets(
         yield _pack(manifest)
         yield from _replay(source, start, manifest, piece_size, passes)
         return
-    with tempfile.TemporaryFile() as copy:
+    with scratch_file() as copy:
         transfer, size, running = secrets.randbits(32), 0, hashlib.sha256()
         while content := source.read(piece_size):
             yield _PIECE.pack(b"D", transfer, size) + content
