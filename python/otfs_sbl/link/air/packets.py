@@ -11,6 +11,11 @@ _FIRST, _LAST = 1 << 23, 1 << 22
 _CRC_BYTES = 4
 
 
+def whole_packet(packet: bytes) -> bytes:
+    """The payload of a frame that holds this packet alone."""
+    return (_FIRST | _LAST | len(packet)).to_bytes(SEGMENT_HEADER, "big") + packet
+
+
 class Packer:
     """Queues packets, and fills payloads of `capacity` bytes from them in order."""
 
