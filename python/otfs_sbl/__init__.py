@@ -10,13 +10,13 @@ __version__ = "1.0.0"
 
 _MODULES = {
     "dsp.frame": ("frame_config",),
-    "blocks.mapping": ("mapper", "demapper"),
-    "blocks.modulation": ("framer", "modulator", "demodulator"),
+    "blocks.stages.mapping": ("mapper", "demapper"),
+    "blocks.stages.modulation": ("framer", "modulator", "demodulator"),
     "blocks.channels": ("dd_channel", "radio_channel"),
-    "blocks.equalisation": ("estimator", "detector"),
-    "blocks.error_counter": ("error_counter",),
+    "blocks.stages.equalisation": ("estimator", "detector"),
+    "blocks.stages.error_counter": ("error_counter",),
     "blocks.transmit": ("encoder", "burst_shaper", "transmitter", "transmit_frequency"),
-    "blocks.receive_stages": ("synchroniser", "decoder"),
+    "blocks.stages.reception": ("synchroniser", "decoder"),
     "blocks.receiver": ("receiver",),
     "blocks.displays": ("channel_map", "grid_view", "constellation_view", "statistics_panel"),
 }

@@ -7,8 +7,9 @@ from gnuradio import blocks, gr
 
 from ..dsp.fading import ChannelModel
 from ..dsp.frame import FrameConfig
-from . import channels, equalisation, mapping, modulation
-from .error_counter import error_counter
+from . import channels
+from .stages import equalisation, mapping, modulation
+from .stages.error_counter import error_counter
 
 
 class Loopback:

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from ..dsp.arrays import Array
-from ..dsp.channel import NO_PATHS, received_snr_db
-from ..dsp.detectors import DEFAULT_DETECTOR, Detector, erasure, find_detector
-from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator, find_estimator
-from ..dsp.frame import FrameConfig, checked_config
-from ..dsp.layout import layout_of
-from ..dsp.modulation import is_usable
-from ..dsp.sparse.settings import SolverSettings
-from .frames import FrameBlock
-from .messages import Pacer, channel_fields, channel_from_pmt, monitor_message, to_pmt
+from ...dsp.arrays import Array
+from ...dsp.channel import NO_PATHS, received_snr_db
+from ...dsp.detectors import DEFAULT_DETECTOR, Detector, erasure, find_detector
+from ...dsp.estimators import DEFAULT_ESTIMATOR, Estimator, find_estimator
+from ...dsp.frame import FrameConfig, checked_config
+from ...dsp.layout import layout_of
+from ...dsp.modulation import is_usable
+from ...dsp.sparse.settings import SolverSettings
+from ..frames import FrameBlock
+from ..messages import Pacer, channel_fields, channel_from_pmt, monitor_message, to_pmt
 
 CHANNEL, VARIANCE = "otfs_channel", "otfs_variance"
 

@@ -5,12 +5,12 @@ from collections import deque
 
 import numpy as np
 
-from ..dsp.arrays import Array
-from ..dsp.checks import check_name
-from ..link.network.pattern import bit_errors
-from .base import WORK_DONE, Block, Composite
+from ...dsp.arrays import Array
+from ...dsp.checks import check_name
+from ...link.network.pattern import bit_errors
+from ..base import WORK_DONE, Block, Composite
 from .mapping import INPUTS
-from .messages import Pacer, to_pmt
+from ..messages import Pacer, to_pmt
 
 _MAX_LEAD = 2**25  # items: several frames of the largest grid
 _RECENT_REPORTS = 10

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..dsp.arrays import Array
-from ..dsp.frame import FrameConfig, checked_config
-from ..dsp.layout import build_grid, layout_of
-from ..dsp.modulation import add_prefix, demodulate, is_usable, modulate
-from ..dsp.whitening import prbs_bits
-from .frames import Flushing, FrameBlock
+from ...dsp.arrays import Array
+from ...dsp.frame import FrameConfig, checked_config
+from ...dsp.layout import build_grid, layout_of
+from ...dsp.modulation import add_prefix, demodulate, is_usable, modulate
+from ...dsp.whitening import prbs_bits
+from ..frames import Flushing, FrameBlock
 
 
 class _Framer(FrameBlock):

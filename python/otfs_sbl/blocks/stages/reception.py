@@ -5,22 +5,22 @@ from collections import deque
 import numpy as np
 import pmt
 
-from ..dsp.arrays import Array
-from ..dsp.channel import NO_PATHS
-from ..dsp.detectors import Detection
-from ..dsp.frame import FrameConfig, checked_config
-from ..dsp.modulation import add_prefix
-from ..link.air.burst_format import burst_format_of
-from ..link.air.coding import codec_of
-from ..link.receiver import Tally
-from ..link.reception.alignment import aligner_of
-from ..link.reception.decoding import ReceivedFrame, read_header, read_payload
-from ..link.reception.statistics import INTAKE_FIELDS, Statistics
-from ..link.reception.synchroniser import Burst, Synchroniser
+from ...dsp.arrays import Array
+from ...dsp.channel import NO_PATHS
+from ...dsp.detectors import Detection
+from ...dsp.frame import FrameConfig, checked_config
+from ...dsp.modulation import add_prefix
+from ...link.air.burst_format import burst_format_of
+from ...link.air.coding import codec_of
+from ...link.receiver import Tally
+from ...link.reception.alignment import aligner_of
+from ...link.reception.decoding import ReceivedFrame, read_header, read_payload
+from ...link.reception.statistics import INTAKE_FIELDS, Statistics
+from ...link.reception.synchroniser import Burst, Synchroniser
 from .equalisation import CHANNEL, VARIANCE
-from .frames import Flushing, FrameBlock
-from .messages import Pacer, field, pdus_of, to_pmt, variance_from_pmt
-from .radio_tags import RadioTags
+from ..frames import Flushing, FrameBlock
+from ..messages import Pacer, field, pdus_of, to_pmt, variance_from_pmt
+from ..radio_tags import RadioTags
 
 SYNC = "otfs_sync"
 

@@ -1,0 +1,1 @@
+"""A block for each textbook stage."""
