@@ -1,4 +1,8 @@
-"""What every Python block needs in order not to crash or hang a flowgraph."""
+"""What every Python block needs in order not to crash or hang a flowgraph.
+
+A flowgraph may start many times: by `start`, by `run`, and by every `unlock`. Each time GNU Radio
+empties the buffers, drops their tags and counts items from 0. So every start begins a new stream.
+"""
 
 import ctypes
 import gc
@@ -15,25 +19,34 @@ from ..dsp.arrays import Array
 from ..dsp.plugins import message_of
 
 WORK_DONE = -1
+_SYSTEM = pmt.intern("system")
 
 # The scheduler holds no reference to a block's Python half, and crashes once that is collected.
 _alive: list["Block"] = []
 
 
 class Block(gr.basic_block):
-    """An exception in `_work` is reported, kept in `error`, and stops the flowgraph."""
+    """An exception in `_work` is reported, kept in `error`, and stops the flowgraph.
+
+    What belongs to one stream is set in `_start`, which calls its base class's. Settings and
+    counters belong to the block, and outlive a restart.
+    """
 
     def __init__(self, name: str, inputs: Sequence[Any], outputs: Sequence[Any]) -> None:
         super().__init__(f"otfs_{name}", list(inputs) or None, list(outputs) or None)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.error: str | None = None
         self._thread_state: int | None = None
+        self._has_streams, self._has_run = bool(inputs or outputs), False
         _alive.append(self)
 
     def start(self) -> bool:
         # Otherwise each call from the scheduler builds and frees a thread state, which takes
         # longer than most of the work. This and `stop` run on the block's own thread.
         self._thread_state = ctypes.pythonapi.PyGILState_Ensure()
+        if self._has_run:
+            self._forget_last_run()
+        self._has_run = True
         self._guarded(self._start)
         return True
 
@@ -43,6 +56,12 @@ class Block(gr.basic_block):
             ctypes.pythonapi.PyGILState_Release(self._thread_state)
             self._thread_state = None
         return True
+
+    def _forget_last_run(self) -> None:
+        self.error = None
+        # Word of a sender's end that came after this block's own would end it again at once.
+        while not self._has_streams and self.nmsgs(_SYSTEM):
+            self.delete_head_nowait(_SYSTEM)
 
     def _start(self) -> None:
         pass
@@ -86,7 +105,7 @@ class Block(gr.basic_block):
 
     def _post_end(self) -> None:
         """Tells this block what a finished sender of its messages would."""
-        self._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+        self._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
 
     def _add_output_port(self, name: str) -> Any:
         self.message_port_register_out(port := pmt.intern(name))
@@ -123,6 +142,15 @@ class Composite(gr.hier_block2):
     def _forward_output(self, part: Block, port: str) -> None:
         self.message_port_register_hier_out(port)
         self.msg_connect(part, port, self, port)
+
+
+def ask_for_buffer(block: Any, items: int, port: int = 0) -> None:
+    """Call it after each start too, when GNU Radio has turned the size into an upper limit.
+
+    With a limit set, the next start would ignore the request, and take the default size.
+    """
+    block.set_min_output_buffer(port, items)
+    block.set_max_output_buffer(port, -1)
 
 
 def _stop_flowgraphs_of(alias: str) -> None:

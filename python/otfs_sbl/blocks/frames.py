@@ -13,7 +13,7 @@ import numpy as np
 import pmt
 
 from ..dsp.arrays import Array
-from .base import WORK_DONE, Block, Composite
+from .base import WORK_DONE, Block, Composite, ask_for_buffer
 
 BAD_FRAME = "otfs_bad_frame"
 _BUFFER_LIMITS = 2**15, 2**20  # items: larger buffers mean fewer calls into Python
@@ -44,8 +44,15 @@ class Producer(Block):
     def __init__(self, name: str, inputs: Sequence[Any], out_type: Any, out_size: int) -> None:
         super().__init__(name, inputs, [out_type] if out_type else [])
         self._pending: Array = np.empty(0)
+        self._has_output = bool(out_type)
         if out_type:
-            self.set_min_output_buffer(0, int(np.clip(2 * out_size + 1, *_BUFFER_LIMITS)))
+            ask_for_buffer(self, int(np.clip(2 * out_size + 1, *_BUFFER_LIMITS)))
+
+    def _start(self) -> None:
+        """The first part of what is pending was lost with the buffers."""
+        self._pending = self._pending[:0]
+        if self._has_output:
+            ask_for_buffer(self, self.min_output_buffer(0))
 
     def _hand_out(self, outputs: list[Array]) -> int:
         count = min(len(self._pending), len(outputs[0])) if outputs else 0
@@ -93,8 +100,11 @@ class FrameBlock(Producer):
         self.cpu_seconds = 0.0
         self.in_type, self.out_type = in_type, out_type
         self.input_end: InputEnd | None = None
-        self._in_size, self._filled = in_size, 0
-        self._frame = np.empty(in_size, in_type)
+        self._in_size, self._frame = in_size, np.empty(in_size, in_type)
+
+    def _start(self) -> None:
+        super()._start()
+        self._frames_in_stream = self._filled = 0
         self._tags: list[tuple[int, Any]] = []
 
     def _process(self, frame: Array) -> Array:
@@ -167,7 +177,9 @@ class FrameBlock(Producer):
         for index, tag in self._tags if self.out_type else ():
             offset = self.nitems_written(0) + self._place(index)
             self.add_item_tag(0, offset, tag.key, tag.value, tag.srcid)
-        self.frames, self._filled, self._tags = self.frames + 1, 0, []
+        self.frames += 1
+        self._frames_in_stream += 1
+        self._filled, self._tags = 0, []
 
     def _stop(self) -> None:
         self.cpu_seconds += time.thread_time()  # each block has a thread of its own

@@ -54,6 +54,7 @@ class _Side(Block):
 
     def _start(self) -> None:
         self._comparison.ended[self._side] = False
+        self._comparison.queues[self._side].clear()
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
         comparison, other = self._comparison, 1 - self._side

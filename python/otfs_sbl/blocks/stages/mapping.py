@@ -32,7 +32,7 @@ class _Mapper(FrameBlock):
         bits = np.unpackbits(frame) if self._item_bits == 8 else frame
         bits = np.append(bits, np.zeros(-len(bits) % self._constellation.bits, np.uint8))
         if self._whiten:
-            bits ^= prbs_bits(self.frames * self._in_size * self._item_bits, len(bits))
+            bits ^= prbs_bits(self._frames_in_stream * self._in_size * self._item_bits, len(bits))
         return self._constellation.map(bits)
 
     def _place(self, index: int) -> int:
@@ -54,6 +54,9 @@ class _Demapper(FrameBlock):
         super().__init__("demapper", np.complex64, size, OUTPUTS[output], config.data_bits)
         self._constellation = CONSTELLATIONS[config.constellation]
         self._output, self._whiten, self._variance = output, whiten, variance
+
+    def _start(self) -> None:
+        super()._start()
         self._spare_bits: Array = np.empty(0, bool)
 
     def _process(self, frame: Array) -> Array:
@@ -75,7 +78,7 @@ class _Demapper(FrameBlock):
         return np.packbits(whole)
 
     def _first_bit(self) -> int:
-        return self.frames * self._in_size * self._constellation.bits
+        return self._frames_in_stream * self._in_size * self._constellation.bits
 
     def _place(self, index: int) -> int:
         bit = index * self._constellation.bits

@@ -30,11 +30,16 @@ class _Synchroniser(FrameBlock):
         super().__init__("synchroniser", np.complex64, 0, np.complex64, config.frame_length)
         self.statistics, self._config = Statistics(), config
         self._synchroniser = Synchroniser(config, self.statistics)
-        rate = burst_format_of(config).sample_rate
-        self._radio = RadioTags(self._synchroniser, self.statistics, rate, self._say)
         self._bursts: deque[Burst] = deque()
         self._finished = False
         self._port, self._pacer = self._add_output_port("statistics"), Pacer()
+
+    def _start(self) -> None:
+        super()._start()
+        if self._finished:  # otherwise a restart is a gap, as after an overflow
+            self._synchroniser, self._finished = Synchroniser(self._config, self.statistics), False
+        rate = burst_format_of(self._config).sample_rate
+        self._radio = RadioTags(self._synchroniser, self.statistics, rate, self._say)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [int(self._finished and not self._bursts and not len(self._pending))]
