@@ -32,10 +32,28 @@ parameters:
   options: ['''auto''', '''drop''', '''wait''']
   option_labels: [Drop frames from a radio only, Drop frames, Wait]
   hide: part
+- id: sample_rate
+  label: 'Sample Rate (None: twice the symbol rate)'
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sample_rate is None else 'none' }
+- id: effort
+  label: Effort
+  dtype: string
+  default: auto
+  options: [auto, live, best]
+  option_labels: ['Live from a radio, best from a file', Live, Best]
+  hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - id: pdus
@@ -54,6 +72,9 @@ asserts:
 - ${ estimator in ('ifsbl-t-offgrid', 'ifsbl-t', 'ifsbl-t-literal', 'ifsbl', 'sbl', 'omp', 'threshold') or ':' in estimator }
 - ${ detector in ('amp', 'mp', 'ep', 'lmmse') or ':' in detector }
 - ${ 1 <= workers <= 64 }
+- ${ sample_rate is None or sample_rate > 0 }
+- ${ effort in ('auto', 'live', 'best') }
+- ${ 1 <= antennas <= 4 }
 
 templates:
   imports: from gnuradio import otfs_sbl
@@ -64,15 +85,24 @@ templates:
         detector=${detector},
         workers=${workers},
         when_behind=${when_behind},
+        sample_rate=${sample_rate},
+        effort=${effort},
+        antennas=${antennas},
     )
   callbacks:
   - set_estimator(${estimator})
   - set_detector(${detector})
 
 documentation: |
-  Turns samples at 2 * frame.sample_rate into checked PDUs, with snr_db, carrier_offset_hz,
-  sequence and time in their metadata. It reads constellation and code rate from each frame's
+  Turns a radio's samples into checked PDUs, with snr_db, carrier_offset_hz, sequence and time in
+  their metadata. It removes interference, and reads constellation and code rate from each frame's
   header.
+
+  Give it the radio's sample rate, unless that is 2 * frame.sample_rate. It has an input for each
+  antenna, and the antennas must share a clock.
+
+  Effort live bounds the work for a frame, so that a radio is never left waiting. Effort best goes
+  on while it gains.
 
   The statistics port counts every stage, and the monitor port feeds the displays. If it drops
   frames, add workers. Estimator and detector can change while it runs.

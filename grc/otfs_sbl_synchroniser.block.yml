@@ -9,6 +9,11 @@ parameters:
   dtype: raw
   default: frame
   hide: part
+- id: sample_rate
+  label: 'Sample Rate (None: twice the symbol rate)'
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sample_rate is None else 'none' }
 
 inputs:
 - domain: stream
@@ -23,14 +28,18 @@ outputs:
 
 asserts:
 - ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ sample_rate is None or sample_rate > 0 }
 
 templates:
   imports: from gnuradio import otfs_sbl
-  make: otfs_sbl.synchroniser(config=${config})
+  make: otfs_sbl.synchroniser(config=${config}, sample_rate=${sample_rate})
 
 documentation: |
-  Finds bursts in a radio's samples, removes DC, carrier and clock offset, and puts out frames at
-  the symbol rate. Follow it with the demodulator, the estimator, the detector and the decoder.
-  The OTFS Receiver is all five in one, and is faster.
+  Finds bursts in a radio's samples, removes interference, DC, carrier and clock offset, and puts
+  out frames at the symbol rate. Give it the radio's sample rate, unless that is
+  2 * frame.sample_rate.
+
+  Follow it with the demodulator, the estimator, the detector and the decoder. The OTFS Receiver
+  is all five in one. It is faster, and needs less SNR, because its decoder feeds back.
 
 file_format: 1

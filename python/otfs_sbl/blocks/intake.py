@@ -4,12 +4,12 @@ import atexit
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from gnuradio import blocks, gr
 
 from ..dsp.arrays import Array
-from ..link.air.burst_format import burst_format_of
 from ..link.receiver import Receiver, Tally
 from ..link.reception.decoding import FrameDecoder, ReceivedFrame
 from ..link.reception.statistics import Statistics
@@ -17,7 +17,6 @@ from .base import Block, ask_for_buffer
 from .messages import Pacer, monitor_message, pdus_of, to_pmt
 from .radio_tags import RadioTags
 
-WHEN_BEHIND = ("auto", "drop", "wait")
 PORTS = ("pdus", "statistics", "monitor")
 _BUFFER_SECONDS, _BUFFER_LIMITS = 0.4, (2**17, 2**23)
 _LARGEST_BITE = 2**17
@@ -25,6 +24,17 @@ _NAP_SECONDS = 0.001  # a radio's small packets would each cost a call into Pyth
 _REPORT_SECONDS = 0.25
 _SETTLE_SECONDS = 0.5  # for the frames that the workers hold when the flowgraph is stopped
 _LINGER_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The receiver block's arguments, checked."""
+
+    workers: int
+    when_behind: str
+    sample_rate: float
+    effort: str
+    antennas: int
 
 
 class _Publisher(Block):
@@ -60,26 +70,37 @@ class Intake(Block):
     outlive a stop by a moment, since to a block `lock` is a stop and `unlock` a start.
     """
 
-    def __init__(self, decoder: FrameDecoder, workers: int, when_behind: str) -> None:
-        super().__init__("receiver", [np.complex64], [])
+    def __init__(self, decoder: FrameDecoder, settings: Settings) -> None:
+        super().__init__("receiver", [np.complex64] * settings.antennas, [])
         self.statistics, self.publisher = Statistics(), _Publisher()
         self.on_frame: list[Callable[[ReceivedFrame], None]] = [self.publisher.publish_frame]
         self.on_samples: list[Callable[[Array], None]] = []
         self.thorough = False
-        self._decoder, self._workers, self._when_behind = decoder, workers, when_behind
-        self._rate = burst_format_of(decoder.config).sample_rate
+        self._decoder, self._settings, self._rate = decoder, settings, settings.sample_rate
         # A C++ block keeps emptying the radio's small buffer while Python is busy.
         self.buffer = blocks.copy(gr.sizeof_gr_complex)
+        self.buffer.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         self._buffer_samples = int(np.clip(_BUFFER_SECONDS * self._rate, *_BUFFER_LIMITS))
-        ask_for_buffer(self.buffer, self._buffer_samples)
+        self._ask_for_buffers()
         self._tally, self._delivered = Tally(self.statistics), 0
         self._life = threading.RLock()
         self._stopped_at: float | None = None
         self._is_kept = False
         self._open()
 
+    def _ask_for_buffers(self) -> None:
+        for port in range(self._settings.antennas):
+            ask_for_buffer(self.buffer, self._buffer_samples, port)
+
     def _open(self) -> None:
-        self._link = Receiver(self._decoder, self._deliver, self._workers, self.statistics)
+        self._link = Receiver(
+            self._decoder,
+            self._deliver,
+            self._settings.workers,
+            self.statistics,
+            antennas=self._settings.antennas,
+            sample_rate=self._rate,
+        )
         self._link.tally = self._tally  # which knows the last frame, and so what a restart cost
         self._link.is_watched = lambda: self.thorough or self.publisher.wants_picture()
         self._is_open = True
@@ -96,7 +117,7 @@ class Intake(Block):
                 self._close(self._link.abandon)
 
     def _start(self) -> None:
-        ask_for_buffer(self.buffer, self._buffer_samples)
+        self._ask_for_buffers()
         with self._life:
             self._stopped_at, self._said_behind = None, False
             if not self._is_open:
@@ -104,30 +125,34 @@ class Intake(Block):
             if not self._is_kept:
                 self._is_kept = True
                 threading.Thread(target=self._keep, name="otfs-receiver", daemon=True).start()
-        self._radio = RadioTags(self._link.synchroniser, self.statistics, self._rate, self._say)
+        self._radio = RadioTags(self._link.synchroniser, self.statistics, self._say)
         self._started, self._taken, self._outran_clock = time.monotonic(), 0, False
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        samples = inputs[0][:_LARGEST_BITE]
-        tags = self.get_tags_in_window(0, 0, len(samples))
+        waiting = min(map(len, inputs))
+        count = min(waiting, _LARGEST_BITE)
+        samples = np.stack([it[:count] for it in inputs]) if inputs[1:] else inputs[0][:count]
+        tags = self.get_tags_in_window(0, 0, count)
         for listener in self.on_samples:
             listener(samples)
         for run in self._radio.split(samples, self.nitems_read(0), tags):
-            self._link.drop_when_behind = self._may_drop(len(inputs[0]))
+            self._suit_source(waiting)
             self._link.feed(run)
-        self.consume(0, len(samples))
-        self._taken += len(samples)
-        if len(samples) < _NAP_SECONDS * 2 * self._rate:
+        self.consume_each(count)
+        self._taken += count
+        if count < _NAP_SECONDS * 2 * self._rate:
             time.sleep(_NAP_SECONDS)
         return 0
 
-    def _may_drop(self, waiting: int) -> bool:
+    def _suit_source(self, waiting: int) -> None:
         """A radio tags its stream. So can a file, but only a file gets ahead of the clock."""
         due = (time.monotonic() - self._started) * self._rate * 1.001
         self._outran_clock |= self._taken + waiting > due + self._buffer_samples / 4
-        if self._when_behind == "auto":
-            return bool(self._radio.last) and not self._outran_clock
-        return self._when_behind == "drop"
+        is_radio, choice = bool(self._radio.last) and not self._outran_clock, self._settings
+        drops = is_radio if choice.when_behind == "auto" else choice.when_behind == "drop"
+        self._link.drop_when_behind = drops
+        if choice.effort == "auto":
+            self._decoder.effort = "live" if is_radio or drops else "best"
 
     def _deliver(self, frame: ReceivedFrame) -> None:
         for listener in self.on_frame:

@@ -8,11 +8,21 @@ from typing import Any
 import pmt
 
 from ..dsp.arrays import Array
+from ..dsp.checks import check_number
+from ..dsp.frame import FrameConfig
+from ..link.air.burst_format import burst_format_of
 from ..link.reception.statistics import Statistics
 from ..link.reception.synchroniser import Synchroniser
 
 _KEYS = ("rx_time", "rx_rate", "rx_freq")
 _LEAST_GAP = 1.5  # samples
+
+
+def checked_rate(sample_rate: float | None, config: FrameConfig) -> float:
+    """The rate of a block's input, which without `sample_rate` is that of the bursts."""
+    if sample_rate is None:
+        return burst_format_of(config).sample_rate
+    return check_number("sample_rate", sample_rate, 1, 1e10)
 
 
 class RadioTags:
@@ -22,11 +32,10 @@ class RadioTags:
         self,
         synchroniser: Synchroniser,
         statistics: Statistics,
-        sample_rate: float,
         warn: Callable[[str], None],
     ) -> None:
         self._synchroniser, self._statistics = synchroniser, statistics
-        self._sample_rate, self._warn = sample_rate, warn
+        self._sample_rate, self._warn = synchroniser.sample_rate, warn
         self.last: dict[str, float] = {}
 
     def split(self, samples: Array, first: int, tags: Sequence[Any]) -> Iterator[Array]:
@@ -35,10 +44,10 @@ class RadioTags:
         for offset, group in itertools.groupby(ordered, lambda tag: tag.offset - first):
             values = {str(tag.key): _number(tag.value) for tag in group if str(tag.key) in _KEYS}
             if values := {key: value for key, value in values.items() if math.isfinite(value)}:
-                yield samples[start:offset]
+                yield samples[..., start:offset]
                 start = offset
                 self._note(values)
-        yield samples[start:]
+        yield samples[..., start:]
 
     def _note(self, values: dict[str, float]) -> None:
         if "rx_time" in values:
@@ -52,8 +61,8 @@ class RadioTags:
         rate = values.get("rx_rate", self._sample_rate)
         if rate != self.last.get("rx_rate") and abs(rate / self._sample_rate - 1) > 1e-4:
             self._warn(
-                f"the source runs at {rate:.10g} S/s: set it, or resample, "
-                f"to {self._sample_rate:.10g} S/s"
+                f"the source runs at {rate:.10g} S/s, and this block expects "
+                f"{self._sample_rate:.10g} S/s: give it sample_rate={rate:.10g}"
             )
         self.last |= values
 

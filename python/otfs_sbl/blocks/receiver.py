@@ -1,6 +1,7 @@
 """The whole receiver as one block."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from gnuradio import gr
 
@@ -9,17 +10,23 @@ from ..dsp.checks import check_name, check_whole
 from ..dsp.detectors import DEFAULT_DETECTOR, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
 from ..dsp.frame import FrameConfig, checked_config
-from ..link.reception.decoding import FrameDecoder, ReceivedFrame
+from ..link.reception.antennas import check_antennas
+from ..link.reception.decoding import EFFORTS, FrameDecoder, ReceivedFrame
 from ..link.reception.pool import MAX_WORKERS
 from ..link.reception.statistics import Statistics
 from .base import Composite
-from .intake import PORTS, WHEN_BEHIND, Intake
+from .intake import PORTS, Intake, Settings
+from .radio_tags import checked_rate
+
+WHEN_BEHIND = ("auto", "drop", "wait")
 
 
 class receiver(Composite):
-    """Samples at twice `config.sample_rate` to checked PDUs, in `workers` processes.
+    """Samples to checked PDUs, in `workers` processes. It has an input for each antenna.
 
+    `sample_rate` is the radio's, if that is not twice `config.sample_rate`.
     `when_behind` is "drop" (whole frames), "wait", or "auto": drop from a radio, wait for a file.
+    `effort` is "live" (bounded work), "best", or "auto": live from a radio, best from a file.
     """
 
     def __init__(
@@ -29,18 +36,34 @@ class receiver(Composite):
         detector: str | Detector = DEFAULT_DETECTOR,
         workers: int = 1,
         when_behind: str = "auto",
+        sample_rate: float | None = None,
+        effort: str = "auto",
+        antennas: int = 1,
     ) -> None:
         check_name("choice for when_behind", when_behind, WHEN_BEHIND)
-        workers = check_whole("workers", workers, 1, MAX_WORKERS)
-        self._decoder = FrameDecoder(checked_config(config), estimator, detector)
-        self._intake = intake = Intake(self._decoder, workers, when_behind)
-        super().__init__("receiver", [gr.sizeof_gr_complex], [], [intake, intake.publisher])
-        self.connect(self, intake.buffer, intake)
+        check_name("effort", effort, ("auto", *EFFORTS))
+        first_effort = "best" if effort == "auto" else effort
+        self._decoder = FrameDecoder(checked_config(config), estimator, detector, first_effort)
+        settings = Settings(
+            check_whole("workers", workers, 1, MAX_WORKERS),
+            when_behind,
+            checked_rate(sample_rate, config),
+            effort,
+            check_antennas(antennas),
+        )
+        self._intake = intake = Intake(self._decoder, settings)
+        inputs = [gr.sizeof_gr_complex] * settings.antennas
+        super().__init__("receiver", inputs, [], [intake, intake.publisher])
+        for port in range(settings.antennas):
+            self.connect((self, port), (intake.buffer, port), (intake, port))
         for port in PORTS:
             self._forward_output(intake.publisher, port)
 
     def statistics(self) -> dict[str, float]:
         return self._intake.statistics.as_dict()
+
+    def _listen(self, on_frame: Any, on_samples: Any, watched: bool) -> Statistics:
+        return tap(self, on_frame, on_samples, watched)
 
     def set_estimator(self, estimator: str | Estimator) -> None:
         self._decoder.use(estimator, self._decoder.methods[1])

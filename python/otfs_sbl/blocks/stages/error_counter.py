@@ -9,8 +9,8 @@ from ...dsp.arrays import Array
 from ...dsp.checks import check_name
 from ...link.network.pattern import bit_errors
 from ..base import WORK_DONE, Block, Composite
-from .mapping import INPUTS
 from ..messages import Pacer, to_pmt
+from .mapping import INPUTS
 
 _MAX_LEAD = 2**25  # items: several frames of the largest grid
 _RECENT_REPORTS = 10

@@ -7,9 +7,9 @@ from ...dsp.checks import check_name, check_number
 from ...dsp.constellation import CONSTELLATIONS
 from ...dsp.frame import FrameConfig, checked_config
 from ...dsp.whitening import prbs_bits
-from .equalisation import VARIANCE
 from ..frames import Flushing, FrameBlock
 from ..messages import variance_from_pmt
+from .equalisation import VARIANCE
 
 INPUTS = ("bytes", "bits")
 OUTPUTS = {"bytes": np.uint8, "bits": np.uint8, "llrs": np.float32, "soft": np.float32}

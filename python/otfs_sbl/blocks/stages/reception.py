@@ -1,6 +1,7 @@
 """The receiver's first and last stages, for a chain with the single blocks between them."""
 
 from collections import deque
+from functools import partial
 
 import numpy as np
 import pmt
@@ -10,26 +11,26 @@ from ...dsp.channel import NO_PATHS
 from ...dsp.detectors import Detection
 from ...dsp.frame import FrameConfig, checked_config
 from ...dsp.modulation import add_prefix
-from ...link.air.burst_format import burst_format_of
 from ...link.air.coding import codec_of
 from ...link.receiver import Tally
 from ...link.reception.alignment import aligner_of
 from ...link.reception.decoding import ReceivedFrame, read_header, read_payload
 from ...link.reception.statistics import INTAKE_FIELDS, Statistics
 from ...link.reception.synchroniser import Burst, Synchroniser
-from .equalisation import CHANNEL, VARIANCE
 from ..frames import Flushing, FrameBlock
 from ..messages import Pacer, field, pdus_of, to_pmt, variance_from_pmt
-from ..radio_tags import RadioTags
+from ..radio_tags import RadioTags, checked_rate
+from .equalisation import CHANNEL, VARIANCE
 
 SYNC = "otfs_sync"
 
 
 class _Synchroniser(FrameBlock):
-    def __init__(self, config: FrameConfig) -> None:
+    def __init__(self, config: FrameConfig, sample_rate: float) -> None:
         super().__init__("synchroniser", np.complex64, 0, np.complex64, config.frame_length)
         self.statistics, self._config = Statistics(), config
-        self._synchroniser = Synchroniser(config, self.statistics)
+        self._open = partial(Synchroniser, config, self.statistics, sample_rate=sample_rate)
+        self._synchroniser = self._open()
         self._bursts: deque[Burst] = deque()
         self._finished = False
         self._port, self._pacer = self._add_output_port("statistics"), Pacer()
@@ -37,9 +38,8 @@ class _Synchroniser(FrameBlock):
     def _start(self) -> None:
         super()._start()
         if self._finished:  # otherwise a restart is a gap, as after an overflow
-            self._synchroniser, self._finished = Synchroniser(self._config, self.statistics), False
-        rate = burst_format_of(self._config).sample_rate
-        self._radio = RadioTags(self._synchroniser, self.statistics, rate, self._say)
+            self._synchroniser, self._finished = self._open(), False
+        self._radio = RadioTags(self._synchroniser, self.statistics, self._say)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [int(self._finished and not self._bursts and not len(self._pending))]
@@ -79,11 +79,12 @@ class _Synchroniser(FrameBlock):
 class synchroniser(Flushing):
     """Samples to aligned frames at the symbol rate, as the demodulator takes them.
 
+    It removes interference as the receiver does, and resamples from a radio's `sample_rate`.
     Each frame is tagged with its time and offsets. The input's own tags end here.
     """
 
-    def __init__(self, config: FrameConfig) -> None:
-        self._block = _Synchroniser(checked_config(config))
+    def __init__(self, config: FrameConfig, sample_rate: float | None = None) -> None:
+        self._block = _Synchroniser(checked_config(config), checked_rate(sample_rate, config))
         super().__init__("synchroniser", self._block)
         self._forward_output(self._block, "statistics")
 
