@@ -5,7 +5,6 @@ import dataclasses
 import inspect
 import json
 import re
-import shutil
 import signal
 import socket
 import sys
@@ -21,26 +20,13 @@ from gnuradio.otfs_sbl.dsp.fading import CHANNELS
 from gnuradio.otfs_sbl.dsp.frame import PRESETS
 
 from support import ROOT, free_port, packets_in, run, start, wait_until, with_environment
+from support.graphs import grcc
 
 pytestmark = pytest.mark.xdist_group("grc")
 
 
 def definition(name):
     return yaml.safe_load((ROOT / f"grc/otfs_sbl_{name}.block.yml").read_text())
-
-
-def grcc(folder, *flowgraphs, status=0):
-    environment = with_environment(GRC_BLOCKS_PATH=ROOT / "grc", HOME=folder.parent)
-    return run(
-        sys.executable,
-        shutil.which("grcc"),
-        "-o",
-        folder,
-        *flowgraphs,
-        env=environment,
-        status=status,
-        quiet=not status,  # GRC logs a variable's error with its traceback
-    )
 
 
 @pytest.fixture(scope="module")

@@ -1,10 +1,14 @@
 """Small flowgraphs."""
 
+import shutil
+import sys
 import threading
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, pdu
+
+from . import ROOT, run, with_environment
 
 _SUFFIXES = {np.dtype("u1"): "b", np.dtype("f4"): "f", np.dtype("c8"): "c"}
 
@@ -41,6 +45,20 @@ def connect_packets(graph, packets, block):
     source.set_min_output_buffer(0, 2**18)
     graph.connect(source, to_pdu := pdu.tagged_stream_to_pdu(gr.types.byte_t, "length"))
     graph.msg_connect(to_pdu, "pdus", block, "pdus")
+
+
+def grcc(folder, *flowgraphs, status=0):
+    environment = with_environment(GRC_BLOCKS_PATH=ROOT / "grc", HOME=folder.parent)
+    return run(
+        sys.executable,
+        shutil.which("grcc"),
+        "-o",
+        folder,
+        *flowgraphs,
+        env=environment,
+        status=status,
+        quiet=not status,  # GRC logs a variable's error with its traceback
+    )
 
 
 class Messages:
