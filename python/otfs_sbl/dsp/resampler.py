@@ -1,5 +1,9 @@
-"""Resampling a stream by any ratio. SciPy's resamplers neither stream nor take a real ratio."""
+"""Resampling a stream by any ratio, and moving it in frequency.
 
+SciPy's resamplers neither stream nor take a real ratio. Time is the last axis of all samples.
+"""
+
+import cmath
 import math
 from functools import lru_cache
 
@@ -7,9 +11,14 @@ import numpy as np
 
 from .. import _kernels
 from .arrays import Array, frozen, round_up
+from .checks import check_number
 
 _PHASES = 1024
 _KAISER = 6.5  # images at about -65 dB
+# As shares of the link's rate, which is two samples a symbol:
+_KEPT_BAND = 0.65  # the signal, with some carrier offset
+RATE_LIMITS = 0.525, 128
+SAME_RATE = 1e-6  # a receiver takes a smaller difference for its clock's
 
 
 def windowed_sinc(fractions: Array, taps: int, cutoff: float) -> Array:
@@ -26,7 +35,7 @@ def _bank(taps: int, cutoff: float) -> Array:
 
 
 class Resampler:
-    """Takes an output every `step` input samples, `taps / 2` inputs late. `step` may drift."""
+    """Takes an output every `step` input samples. `step` may drift."""
 
     def __init__(self, step: float, taps: int, start: float = 0.0) -> None:
         self.step, self._position = step, start
@@ -34,17 +43,91 @@ class Resampler:
         self._bank = _bank(self._taps, min(1 / step, 1))
         self._held: Array = np.zeros(self._taps, np.complex64)
 
+    @property
+    def delay(self) -> float:
+        """By how many input samples the next output lies before the next input."""
+        return self._taps / 2 + 1 - self._position
+
     def process(self, samples: Array) -> Array:
-        samples = np.concatenate((self._held, samples))
-        usable = len(samples) - self._taps
+        held = np.broadcast_to(self._held, (*samples.shape[:-1], self._taps))
+        samples = np.concatenate((held, samples), axis=-1, dtype=np.complex64)
+        usable = samples.shape[-1] - self._taps
         count = max(math.ceil((usable - self._position) / self.step), 0)
-        resampled = _kernels.resample(samples, self._bank, self._position, self.step, count)
+        how = self._bank, self._position, self.step, count
         self._position = max(self._position + self.step * count - usable, 0)
-        self._held = samples[usable:]
-        return resampled
+        self._held = samples[..., usable:]
+        if samples.ndim == 1:
+            return _kernels.resample(samples, *how)
+        rows = [_kernels.resample(row, *how) for row in samples]
+        return rows[0][None] if len(rows) == 1 else np.stack(rows)
 
 
-def resampler_for(rate: float, target: float) -> Resampler:
-    """Just sharp enough for the air format's band, which is 65% of `target` with its offset."""
-    transition = max(1 - 0.65 * target / min(rate, target), 0.07)
-    return Resampler(rate / target, math.ceil(4.2 * max(rate / target, 1) / transition))
+class Mixer:
+    """Moves a stream up by `cycles` a sample."""
+
+    def __init__(self, cycles: float) -> None:
+        self._cycles, self._phase = cycles, 0.0
+        self._turns: Array = np.empty(0, np.complex64)
+
+    def process(self, samples: Array) -> Array:
+        count = samples.shape[-1]
+        if count > len(self._turns):
+            self._turns = np.exp(2j * np.pi * self._cycles * np.arange(2 * count)).astype("c8")
+        moved: Array = samples * self._turns[:count]
+        moved *= cmath.exp(2j * math.pi * self._phase)
+        self._phase = (self._phase + self._cycles * count) % 1
+        return moved
+
+
+class Converter:
+    """Between the link's samples and a radio's or a recording's. It may have nothing to do."""
+
+    def __init__(self, stages: list[Resampler | Mixer]) -> None:
+        self.stages = stages
+        self._antennas: tuple[int, ...] = ()
+
+    @property
+    def delay(self) -> float:
+        """By how many input samples the next output lies before the next input."""
+        return sum(stage.delay for stage in self.stages if isinstance(stage, Resampler))
+
+    def process(self, samples: Array) -> Array:
+        self._antennas = samples.shape[:-1]
+        for stage in self.stages:
+            samples = stage.process(samples)
+        return samples
+
+    def flush(self) -> Array:
+        """What is still in the filter when the stream has ended."""
+        return self.process(np.zeros((*self._antennas, math.ceil(2 * self.delay)), np.complex64))
+
+
+def resampler_for(rate: float, link_rate: float, offset: float = 0.0) -> Converter:
+    """From samples at `rate`, with the signal `offset` Hz above their centre, to the link's."""
+    _check(rate, link_rate, offset)
+    return Converter([*_mixers(-offset / rate), *_resamplers(rate, link_rate, link_rate)])
+
+
+def resampler_to(rate: float, link_rate: float, offset: float = 0.0) -> Converter:
+    """From the link's samples to `rate`, with the signal `offset` Hz above the centre."""
+    _check(rate, link_rate, offset)
+    return Converter([*_resamplers(link_rate, rate, link_rate), *_mixers(offset / rate)])
+
+
+def _check(rate: float, link_rate: float, offset: float) -> None:
+    lowest, highest = (limit * link_rate for limit in RATE_LIMITS)
+    check_number("the sample rate in S/s", rate, lowest, highest)
+    room = (rate - lowest) / 2
+    check_number(f"at {rate:.10g} S/s the signal's offset in Hz", offset, -room, room)
+
+
+def _mixers(cycles: float) -> list[Mixer]:
+    return [Mixer(cycles)] if cycles else []
+
+
+def _resamplers(rate: float, target: float, link_rate: float) -> list[Resampler]:
+    """Just sharp enough to keep images and aliases out of the signal's band."""
+    if math.isclose(rate, target, rel_tol=SAME_RATE):
+        return []
+    transition = max(1 - _KEPT_BAND * link_rate / min(rate, target), 0.07)
+    return [Resampler(rate / target, math.ceil(4.2 * max(rate / target, 1) / transition))]

@@ -2,26 +2,50 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from ..dsp.arrays import Array
 from ..dsp.checks import check_name
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from ..dsp.modulation import modulate_frame
+from ..dsp.resampler import Converter, resampler_to
 from .air.burst_format import burst_format_of
 from .air.coding import codec_of
 from .air.header import SEQUENCES, Header
 from .air.ldpc import CODE_RATES, DEFAULT_CODE_RATE
 from .air.packets import MAX_PACKET, SEGMENT_HEADER, Packer
 
+_FULL_SCALE = 0.999
+
+
+def converted(samples: Array, converter: Converter) -> Array:
+    """For a DAC: the peaks between the link's samples can lie beyond full scale."""
+    if not converter.stages:
+        return samples
+    parts = converter.process(samples).view(np.float32)
+    return parts.clip(-_FULL_SCALE, _FULL_SCALE, out=parts).view(np.complex64)
+
 
 class Transmitter:
-    """Add packets to `queue`. A frame takes what is waiting, and is idle if nothing is."""
+    """Add packets to `queue`. A frame takes what is waiting, and is idle if nothing is.
 
-    def __init__(self, config: FrameConfig, code_rate: str = DEFAULT_CODE_RATE) -> None:
+    Bursts are at `sample_rate`, which by default is the link's own two samples a symbol.
+    """
+
+    def __init__(
+        self,
+        config: FrameConfig,
+        code_rate: str = DEFAULT_CODE_RATE,
+        sample_rate: float | None = None,
+    ) -> None:
         self.config, self.code_rate = config, code_rate
         check_name("code rate", code_rate, CODE_RATES)
         self._codec, self.burst_format = codec_of(config), burst_format_of(config)
         self.queue = Packer(self._codec.capacity(config.constellation, code_rate))
         self.frames = 0
+        link_rate = self.burst_format.sample_rate
+        self.sample_rate = link_rate if sample_rate is None else sample_rate
+        self._converter = resampler_to(self.sample_rate, link_rate)
 
     @property
     def full_packet(self) -> int:
@@ -40,7 +64,9 @@ class Transmitter:
         return self._codec.encode(header, payload)
 
     def next_burst(self) -> Array:
-        return self.burst_format.burst(modulate_frame(self.next_symbols(), self.config))
+        """A burst ends in more silence than the resampler holds back."""
+        burst = self.burst_format.burst(modulate_frame(self.next_symbols(), self.config))
+        return converted(burst, self._converter)
 
     def bursts(self, packets: Iterable[bytes], share_frames: bool = True) -> Iterator[Array]:
         for packet in packets:
@@ -59,6 +85,8 @@ def transmit(
     packets: Iterable[bytes],
     config: FrameConfig = PRESETS["air"],
     code_rate: str = DEFAULT_CODE_RATE,
+    *,
+    sample_rate: float | None = None,
 ) -> Iterator[Array]:
-    """Packets of up to 64 kB to bursts of samples, at twice `config.sample_rate`."""
-    return Transmitter(checked_config(config), code_rate).bursts(packets)
+    """Packets of up to 64 kB to bursts of samples, by default at twice `config.sample_rate`."""
+    return Transmitter(checked_config(config), code_rate, sample_rate).bursts(packets)
