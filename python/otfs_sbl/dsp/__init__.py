@@ -7,7 +7,7 @@ from .estimators import estimate_channel
 from .fading import ChannelModel
 from .frame import FrameConfig
 from .layout import build_grid, data_mask, demap, map_bits, pilot_position
-from .modulation import demodulate, modulate
+from .modulation import demodulate, frame_to_grid, grid_to_frame, modulate
 from .sparse import SparseResult, recover_sparse
 
 __all__ = [
@@ -22,6 +22,8 @@ __all__ = [
     "demodulate",
     "detect",
     "estimate_channel",
+    "frame_to_grid",
+    "grid_to_frame",
     "load_config",
     "map_bits",
     "modulate",

@@ -9,10 +9,20 @@ from .checks import check_name
 from .frame import FrameConfig
 
 _FORMAT, _VERSION = "otfs-sbl-frame", 1
+_OPTIONAL = "waveform", "pilot", "subcarriers"
+
+
+def config_fields(config: FrameConfig) -> dict[str, Any]:
+    """Every setting, but for those that a reader of release 1 would refuse and does not need."""
+    return {
+        name: value
+        for name, value in dataclasses.asdict(config).items()
+        if name not in _OPTIONAL or value != getattr(FrameConfig, name)
+    }
 
 
 def config_to_document(config: FrameConfig) -> dict[str, Any]:
-    return {"format": _FORMAT, "version": _VERSION, "frame": dataclasses.asdict(config)}
+    return {"format": _FORMAT, "version": _VERSION, "frame": config_fields(config)}
 
 
 def config_from_document(document: object, name: object) -> FrameConfig:

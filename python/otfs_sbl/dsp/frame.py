@@ -1,12 +1,15 @@
 """The frame configuration that every other part names."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
-from .arrays import decibels, from_decibels
+from .arrays import decibels
 from .checks import check_name, check_number, check_whole
 from .constellation import CONSTELLATIONS
+from .pilots import PILOTS, Layout
+from .waveforms import WAVEFORMS, waveform_of
 
 MAX_CELLS = 2**22
 GUARDS = ("reduced", "full")
@@ -25,17 +28,20 @@ _WHOLE_FIELDS = {
 
 @dataclass(frozen=True, kw_only=True)
 class FrameConfig:
-    """The grid, pilot, guard and constellation of a frame. The defaults are preset `paper`.
+    """A frame's waveform, grid, pilot and constellation. The defaults are preset `paper`.
 
     m, n: delay and Doppler bins. A grid is X[k, l], of shape (n, m).
     spacing: subcarrier spacing in Hz.
     carrier: in Hz; it only converts between speed and Doppler.
     l_max, k_max: the largest delay (samples) and Doppler (bins) that the guard covers.
     eta: extra guard rows on each side, for the spread of a fractional Doppler.
-    prefix: cyclic prefix in samples; None means l_max.
+    prefix: samples in each cyclic prefix or run of zeros; None means l_max.
     pilot_rows, pilot_columns: size of the pilot block in Doppler and delay.
     pilot_db: energy of all pilots over a data symbol's; None means what the guard frees.
     guard: "reduced", or "full" to clear every Doppler bin of the pilot's delays.
+    waveform: "rcp" (a prefix a frame), "cp" (one a block), "zp", "rzp" (zeros) or "ofdm".
+    pilot: "embedded", "spread" (a flat envelope) or "superimposed" (no guard).
+    subcarriers: of OFDM, in the same bandwidth and frame time; None means m.
     """
 
     m: int = 128
@@ -51,6 +57,9 @@ class FrameConfig:
     pilot_db: float | None = None
     guard: str = "reduced"
     constellation: str = "4qam"
+    waveform: str = "rcp"
+    pilot: str = "embedded"
+    subcarriers: int | None = None
 
     def __post_init__(self) -> None:
         clean: dict[str, float] = {
@@ -63,10 +72,14 @@ class FrameConfig:
             clean["prefix"] = check_whole("prefix", self.prefix, 0, MAX_CELLS)
         if self.pilot_db is not None:
             clean["pilot_db"] = check_number("pilot_db", self.pilot_db, -20, 70)
+        if self.subcarriers is not None:
+            clean["subcarriers"] = check_whole("subcarriers", self.subcarriers, 8, MAX_CELLS)
         for name, value in clean.items():
             object.__setattr__(self, name, value)
         check_name("guard", self.guard, GUARDS)
         check_name("constellation", self.constellation, CONSTELLATIONS)
+        check_name("waveform", self.waveform, WAVEFORMS)
+        check_name("pilot", self.pilot, PILOTS)
         self._check_fit()
 
     def _check_fit(self) -> None:
@@ -76,30 +89,18 @@ class FrameConfig:
             raise ValueError(
                 f"a {n} x {m} grid is over the limit of {MAX_CELLS} cells: use {shorter}"
             )
-        rows, columns = self.guard_shape
-        if columns > m:
+        # Asking for the waveform also checks that its pilots fit.
+        waveform = waveform_of(self)
+        longest = waveform.shape[1] if waveform.first else m * n
+        if not self.l_max <= self.padding <= longest:
             raise ValueError(
-                f"the guard needs {columns} delay bins and m is {m}: "
-                f"use m >= {columns}{_or_at_most('l_max', (m - self.pilot_columns) // 2)}"
+                f"the prefix is {self.padding} samples and must cover l_max: "
+                f"use a prefix from {self.l_max} to {longest}"
             )
-        window = 2 * self.k_max + self.pilot_rows
-        if self.guard == "full" and window > n:
+        if waveform.body_length > MAX_CELLS + self.padding:
             raise ValueError(
-                f"k_max = {self.k_max} needs {window} Doppler bins and n is {n}: "
-                f"use n >= {window}{_or_at_most('k_max', (n - self.pilot_rows) // 2)}"
-            )
-        if rows > n:
-            largest = (n - self.pilot_rows - 2 * self.eta) // 4
-            raise ValueError(
-                f"the guard needs {rows} Doppler bins and n is {n}: use n >= {rows}"
-                f"{_or_at_most('k_max', largest)}{' or the full guard' * (window <= n)}"
-            )
-        if self.data_symbols == 0:
-            raise ValueError(f"the guard leaves no room for data: use m >= {m + 1}")
-        if not self.l_max <= self.prefix_length <= m * n:
-            raise ValueError(
-                f"the prefix is {self.prefix} samples and must cover l_max: "
-                f"use a prefix from {self.l_max} to {m * n}"
+                f"with its prefixes the frame is over the limit of {MAX_CELLS} samples: "
+                f"use n <= {MAX_CELLS // waveform.stride}"
             )
 
     @classmethod
@@ -114,38 +115,55 @@ class FrameConfig:
         return dataclasses.replace(self, **changes)
 
     @property
+    def layout(self) -> Layout:
+        return waveform_of(self).layout
+
+    @property
     def shape(self) -> tuple[int, int]:
-        return self.n, self.m
+        """Of the grid: (n, m), or OFDM's symbols and subcarriers."""
+        return waveform_of(self).shape
+
+    @property
+    def grid_size(self) -> int:
+        return math.prod(self.shape)
 
     @property
     def cells(self) -> int:
+        """M * N. A Doppler bin is one cycle in this many samples, whatever the waveform."""
         return self.m * self.n
 
     @property
     def guard_shape(self) -> tuple[int, int]:
-        """Rows and columns that carry no data, the pilot's included."""
-        reduced = 2 * (2 * self.k_max + self.eta) + self.pilot_rows
-        return self.n if self.guard == "full" else reduced, 2 * self.l_max + self.pilot_columns
+        """Rows and columns of the pilot's guard, the pilot's included."""
+        return self.layout.guard_shape
 
     @property
     def pilot_energy(self) -> float:
-        if self.pilot_db is None:
-            return float(self.cells - self.data_symbols)
-        return from_decibels(self.pilot_db)
+        return self.layout.pilot_energy
+
+    @property
+    def padding(self) -> int:
+        """Samples in each cyclic prefix or run of zeros."""
+        return self.l_max if self.prefix is None else self.prefix
 
     @property
     def prefix_length(self) -> int:
-        return self.l_max if self.prefix is None else self.prefix
+        """Samples before the body. Only waveform rcp has any."""
+        return waveform_of(self).prefix_length
+
+    @property
+    def body_length(self) -> int:
+        """Samples in a frame after its prefix, with the blocks' own prefixes or zeros."""
+        return waveform_of(self).body_length
 
     @property
     def frame_length(self) -> int:
         """Samples in a frame, with its prefix."""
-        return self.cells + self.prefix_length
+        return self.body_length + self.prefix_length
 
     @property
     def data_symbols(self) -> int:
-        rows, columns = self.guard_shape
-        return self.cells - rows * columns
+        return self.layout.data_symbols
 
     @property
     def data_bits(self) -> int:
@@ -180,17 +198,16 @@ class FrameConfig:
         return speed / _LIGHT_KMH * self.carrier / self.doppler_resolution
 
     def __str__(self) -> str:
+        kind = {self.waveform: "", self.pilot: " pilot"}
+        unusual = "".join(f", {k}{v}" for k, v in kind.items() if k not in ("rcp", "embedded"))
+        rows, columns = self.shape
         return (
-            f"{self.n} x {self.m} {self.constellation}: {self.data_bits} bits in "
+            f"{rows} x {columns} {self.constellation}{unusual}: {self.data_bits} bits in "
             f"{self.frame_seconds * 1e3:.3g} ms at {self.sample_rate / 1e6:.4g} M symbols/s, "
             f"{self.overhead:.1%} overhead, pilot {decibels(self.pilot_energy):.1f} dB; covers "
             f"{self.l_max / self.sample_rate * 1e6:.3g} us and {self.max_speed:.0f} km/h "
             f"at {self.carrier / 1e9:.4g} GHz"
         )
-
-
-def _or_at_most(name: str, largest: int) -> str:
-    return f" or {name} <= {largest}" if largest >= 0 else ""
 
 
 # The air presets' pilots take about a tenth of the power, and stay below the data's peaks.
@@ -200,6 +217,7 @@ PRESETS = {
     "air-short": FrameConfig(n=32, l_max=22, k_max=5, eta=2, pilot_db=25.4),
     "air-1m": FrameConfig(m=40, spacing=12.5e3, l_max=10, k_max=21, eta=2, pilot_db=31.4),
     "air-wide": FrameConfig(m=512, l_max=66, k_max=19, eta=3, pilot_db=31.4),
+    "air-15m": FrameConfig(m=512, spacing=30e3, l_max=120, k_max=10, eta=3, pilot_db=31.4),
 }
 
 

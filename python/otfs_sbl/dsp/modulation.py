@@ -1,4 +1,4 @@
-"""OTFS with rectangular pulses: the unitary Zak transform, and one prefix a frame."""
+"""The unitary Zak transform, and whole frames of any waveform."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from .. import _kernels
 from .arrays import Array
 from .frame import FrameConfig, checked_config
 from .layout import build_grid
+from .waveforms import waveform_of
 
 
 def modulate(grid: Array) -> Array:
@@ -37,7 +38,21 @@ def add_prefix(samples: Array, length: int) -> Array:
 
 def modulate_frame(symbols: Array, config: FrameConfig) -> Array:
     """Data symbols to samples, with pilot, guard and prefix."""
-    return add_prefix(modulate(build_grid(symbols, config)), config.prefix_length)
+    return grid_to_frame(build_grid(symbols, config), config)
+
+
+def grid_to_frame(grid: Array, config: FrameConfig) -> Array:
+    """A grid to the `frame_length` samples of the configuration's waveform."""
+    waveform = waveform_of(checked_config(config))
+    return add_prefix(waveform.to_samples(_shaped(grid, config)), waveform.prefix_length)
+
+
+def frame_to_grid(samples: Array, config: FrameConfig) -> Array:
+    """`frame_length` samples to their grid."""
+    waveform, samples = waveform_of(checked_config(config)), np.asarray(samples, np.complex64)
+    if samples.shape != (config.frame_length,):
+        raise ValueError(f"a frame has {config.frame_length} samples, not {samples.shape}")
+    return waveform.to_grid(samples[waveform.prefix_length :])
 
 
 def is_usable(frame: Array) -> bool:
@@ -46,10 +61,14 @@ def is_usable(frame: Array) -> bool:
     return energy > 0 and not invalid
 
 
-def checked_grid(grid: Array, config: FrameConfig) -> Array:
+def _shaped(grid: Array, config: FrameConfig) -> Array:
     grid, shape = np.asarray(grid, np.complex64), checked_config(config).shape
     if grid.shape != shape:
         raise ValueError(f"the grid has shape {grid.shape}, and the configuration {shape}")
-    if not is_usable(grid):
+    return grid
+
+
+def checked_grid(grid: Array, config: FrameConfig) -> Array:
+    if not is_usable(grid := _shaped(grid, config)):
         raise ValueError("the grid is all zeros, or holds a NaN, an infinity or a value over 1e12")
     return grid

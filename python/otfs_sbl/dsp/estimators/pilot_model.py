@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array, doppler_spread
 from ..frame import FrameConfig
-from ..layout import layout_of
+from ..pilots import Embedded
 from ..sparse.problem import Dictionary
 
 
@@ -23,7 +23,8 @@ class PilotWindow:
     """
 
     def __init__(self, config: FrameConfig, margin: int = 0) -> None:
-        self.config, self.layout = config, layout_of(config)
+        assert isinstance(config.layout, Embedded)
+        self.config, self.layout = config, config.layout
         reach = config.k_max + margin
         self.rows = np.arange(-reach, reach + config.pilot_rows)
         self.columns = np.arange(config.l_max + config.pilot_columns)

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _kernels
 from ..arrays import Array, doppler_spread, round_up
 from ..frame import FrameConfig
-from ..layout import centring_phase, pilot_signs
+from ..pilots.embedded import centring_phase, pilot_signs
 from .pilot_model import PilotWindow
 
 

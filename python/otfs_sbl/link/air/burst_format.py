@@ -9,8 +9,7 @@ from ... import _kernels
 from ...dsp.arrays import Array, frozen, power, round_up
 from ...dsp.channel import ROLL_OFF
 from ...dsp.frame import FrameConfig
-from ...dsp.layout import layout_of
-from ...dsp.modulation import modulate
+from ...dsp.waveforms import waveform_of
 from ...dsp.whitening import prbs_bits
 
 SAMPLES_PER_SYMBOL = 2
@@ -60,31 +59,34 @@ class BurstFormat:
         chirp = np.exp(1j * np.pi * (np.arange(half) - half / 2) ** 2 / half)
         signs = (1 - 2.0 * prbs_bits(_PREAMBLE_PRBS_START, 2 * half)) / math.sqrt(2)
         self.preamble = frozen(np.append(chirp, signs.view(complex)).astype(np.complex64))
-        self.body_start = len(self.preamble) + config.prefix_length
+        # A frame with no prefix of its own gets one here: the channel is then cyclic on any body.
+        self._lead_in = max(config.l_max - config.prefix_length, 0)
+        self._frame_start = len(self.preamble) + self._lead_in
+        self.body_start = self._frame_start + config.prefix_length
         self._silence = config.l_max + 26 + config.cells // 2**15
-        symbols = self.body_start + config.cells + self._silence
+        symbols = self.body_start + config.body_length + self._silence
         self.burst_samples = SAMPLES_PER_SYMBOL * symbols + PULSE_TAPS
         self.burst_seconds = self.burst_samples / self.sample_rate
 
-        pilot = _kernels.shape_pulses(
-            modulate(layout_of(config).pilot_grid), _transmit_pulse(), 1e9
-        )
+        pilot = waveform_of(config).to_samples(config.layout.pilot_grid)
+        pilot = _kernels.shape_pulses(pilot, _transmit_pulse(), 1e9)
         # Data in the pilot's columns adds about 1 to its peaks.
         self.level = min(_LEVEL, 1 / (math.sqrt(power(pilot).max()) + 1))
-        body = (config.data_symbols + config.pilot_energy) * config.frame_length / config.cells
+        body = (config.data_symbols + config.pilot_energy) * config.frame_length / config.grid_size
         energy = SAMPLES_PER_SYMBOL * (len(self.preamble) + body) * self.level**2
         self.mean_power = energy / self.burst_samples
 
     def sample_of(self, index: int) -> int:
         """Where in a burst the frame's symbol `index`, counted from its prefix, peaks."""
-        return SAMPLES_PER_SYMBOL * (len(self.preamble) + index) + PULSE_TAPS // 2
+        return SAMPLES_PER_SYMBOL * (self._frame_start + index) + PULSE_TAPS // 2
 
     def shape(self, symbols: Array) -> Array:
         return _kernels.shape_pulses(symbols, _transmit_pulse() * self.level, _FULL_SCALE)
 
     def burst(self, frame: Array) -> Array:
         """A modulated frame with its prefix, to `burst_samples` samples that end in silence."""
-        return self.shape(np.concatenate((self.preamble, frame, np.zeros(self._silence, "c8"))))
+        lead_in, silence = frame[len(frame) - self._lead_in :], np.zeros(self._silence, "c8")
+        return self.shape(np.concatenate((self.preamble, lead_in, frame, silence)))
 
 
 burst_format_of = lru_cache(maxsize=16)(BurstFormat)

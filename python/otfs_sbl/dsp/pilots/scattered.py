@@ -1,0 +1,93 @@
+"""OFDM's pilots: a comb in every few symbols, dense enough for `l_max` and `k_max`."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array, frozen
+from ..whitening import prbs_bits
+from .layout import Layout, or_at_most
+
+if TYPE_CHECKING:
+    from ..channel import Channel
+    from ..waveforms import Waveform
+
+_TIME_MARGIN, _FREQUENCY_MARGIN = 1.25, 1.125  # over the Nyquist density
+_LEAST_SOUNDINGS = 8
+_PRBS_START = 16384
+
+
+class Scattered(Layout):
+    """Every other comb is moved by half a tooth, as in LTE."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        super().__init__(waveform)
+        config, (symbols, width) = self.config, waveform.shape
+        nyquist = config.cells / (waveform.stride * (2 * config.k_max + 1))
+        self._step = max(min(int(nyquist / _TIME_MARGIN), symbols // _LEAST_SOUNDINGS), 1)
+        self.teeth = min(math.ceil(_FREQUENCY_MARGIN * (config.l_max + 1)), width)
+        self.soundings = -(-symbols // self._step)
+        self.interval = self._step * waveform.stride
+        self.pilot_row = (symbols - 1) % self._step // 2
+        self.sent = waveform.first + self.pilot_row * waveform.stride + (width - 1) / 2
+        self.data_symbols = symbols * width - self.soundings * self.teeth
+        if self.teeth <= config.l_max or self.data_symbols <= 0:
+            raise ValueError(
+                f"{width} subcarriers leave no room for data beside the pilots of "
+                f"l_max = {config.l_max}: use subcarriers >= {2 * config.l_max + 4}"
+            )
+        if symbols < 2 or 2 * self.k_max + 1 > self.soundings:
+            largest = (symbols - 1) // 2 * config.cells // max(waveform.body_length, 1)
+            raise ValueError(
+                f"{symbols} OFDM symbols a frame are too few to follow k_max = {config.k_max}: "
+                f"use fewer subcarriers{or_at_most('k_max', largest if symbols > 1 else -1)}"
+            )
+
+    @property
+    def _usual_energy(self) -> float:
+        return self.soundings * self.teeth
+
+    @cached_property
+    def cells(self) -> tuple[Array, Array]:
+        """The symbol and the subcarrier of each pilot, as [comb, tooth]."""
+        combs = np.arange(self.soundings)[:, None]
+        halves = 2 * np.arange(self.teeth) + combs % 2
+        return self.pilot_row + self._step * combs, halves * self.waveform.shape[1] // (
+            2 * self.teeth
+        )
+
+    def _data_mask(self) -> Array:
+        is_data = np.ones(self.waveform.shape, bool)
+        is_data[self.cells] = False
+        return is_data
+
+    def _place_pilots(self, grid: Array) -> None:
+        count = self.soundings * self.teeth
+        signs = (1 - 2.0 * prbs_bits(_PRBS_START, 2 * count)).view(complex)
+        grid[self.cells] = signs.reshape(-1, self.teeth) * math.sqrt(self.pilot_energy / count / 2)
+
+    @cached_property
+    def _least_squares(self) -> Array:
+        """[even or odd comb, tooth, delay]: from a comb's gains to the taps."""
+        turns = self.cells[1][:2, :, None] * np.arange(self.config.l_max + 1)
+        shapes = np.exp(-2j * np.pi * turns / self.waveform.shape[1])
+        return frozen(np.linalg.pinv(shapes).transpose(0, 2, 1).astype(np.complex64))
+
+    def _window(self, grid: Array) -> Array:
+        gains = grid[self.cells] / self.pilot_grid[self.cells]
+        taps = np.empty((self.soundings, self.config.l_max + 1), np.complex64)
+        for parity, solve in enumerate(self._least_squares):
+            taps[parity::2] = gains[parity::2] @ solve
+        return np.fft.fft(taps, axis=0) * (math.sqrt(self.pilot_energy) / self.soundings)
+
+    def restore(self, found: Channel, grid: Array) -> Channel:
+        """A comb sees each path's mean over a symbol. The rest of its power was taken for noise."""
+        found, cells = super().restore(found, grid), self.config.cells
+        kept = np.sinc(found.dopplers * self.waveform.shape[1] / cells).clip(0.5)
+        gains = found.gains * np.exp(2j * np.pi * found.dopplers * found.delays / cells) / kept
+        return dataclasses.replace(found, gains=gains)
