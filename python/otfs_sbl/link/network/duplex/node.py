@@ -1,0 +1,116 @@
+"""One end of the two-way link, as a state machine with no clock or socket of its own."""
+
+import math
+import random
+from collections.abc import Sequence
+
+from .counters import Counters
+from .flows import FlowQueue
+from .message import MAX_PACKET, NOBODY, Message, UnknownVersion
+from .rates import Mode
+from .session import Session
+
+# In frames, and at least in seconds.
+_BEACON, _PATIENCE = (4, 0.1), (16, 0.1)
+_SILENCE = 32, 0.5
+_QUEUE_TARGET, _QUEUE_INTERVAL = (6, 0.03), (30, 0.15)
+
+
+class Node:
+    """Call `next_frame` once in each frame time, `receive` with each packet off the air, and
+    `offer` with each packet for the peer. `now` is in seconds, by any clock that never goes back.
+
+    A node takes a random name, and calls out whichever other it has heard. Whoever calls it by
+    name becomes its peer, which neither its own leaked frames nor any old ones can do. A name
+    serves one session only, so no packet is ever taken for one of another.
+    """
+
+    def __init__(self, modes: Sequence[Mode], frame_seconds: float, rng: random.Random) -> None:
+        def seconds(frames: int, least: float) -> float:
+            return max(frames * frame_seconds, least)
+
+        self.counters = Counters()
+        self.session: Session | None = None
+        self._modes, self._rng = modes, rng
+        self._beacon, self._silence = seconds(*_BEACON), seconds(*_SILENCE)
+        self._patience = round(seconds(*_PATIENCE) / frame_seconds)
+        self._queue = FlowQueue(self.counters, seconds(*_QUEUE_TARGET), seconds(*_QUEUE_INTERVAL))
+        self._name, self._stranger = self._new_name(), NOBODY
+        self._sent = self._heard = -math.inf
+
+    def state(self, now: float) -> str:
+        """It is "up", "one-way" while we hear another node that does not hear us, or "down"."""
+        if self.session and now - self.session.answered < self._silence:
+            return "up"
+        return "one-way" if now - self._heard < self._silence else "down"
+
+    def status(self, now: float) -> dict[str, float | str]:
+        """The counters and the state, with what is measured of a link that is up."""
+        status = vars(self.counters) | {"state": self.state(now)}
+        if self.session and status["state"] == "up":
+            status |= {
+                "mode": str(self.session.mode),
+                "snr_db": self.session.snr_db,
+                "peer_snr_db": self.session.peer_snr_db,
+                "round_trip_ms": 1e3 * self.session.round_trip,
+            }
+        return status
+
+    def offer(self, packet: bytes, now: float) -> None:
+        if len(packet) > MAX_PACKET:
+            raise ValueError(
+                f"a packet of {len(packet)} bytes is too long: split it at {MAX_PACKET} bytes"
+            )
+        self.counters.packets_offered += 1
+        self._queue.add(packet, now)
+
+    def next_frame(self, now: float) -> tuple[bytes, Mode] | None:
+        """The packet for a frame of its own, and the mode to send it in. None means silence."""
+        session = self.session
+        busy = session and (session.owes_answer or (session.has_work and self.state(now) == "up"))
+        if not busy and now - self._sent < self._beacon:
+            return None
+        self._sent = now
+        self.counters.frames_sent += 1
+        if session is None:
+            return Message(sender=self._name, listener=self._stranger).to_bytes(), self._modes[0]
+        message, mode = session.next_message(now)
+        return message.to_bytes(), mode
+
+    def receive(self, frame: bytes, snr_db: float, now: float) -> list[bytes]:
+        """The peer's packets that this frame makes due, in order."""
+        message = self._parse(frame)
+        if message is None:
+            return []
+        if self.session and message.sender != self.session.peer:
+            if now - self._heard < self._silence:
+                self.counters.frames_foreign += 1
+                return []
+            self.session.end()
+            self.session, self._name = None, self._new_name()
+        self._heard = now
+        if message.listener != self._name:
+            self._stranger = message.sender
+            return []
+        if self.session is None:
+            self.session = Session(
+                self._name, message.sender, self._modes, self._patience, self._queue, self.counters
+            )
+            self.counters.sessions += 1
+        return self.session.receive(message, snr_db, now)
+
+    def _parse(self, frame: bytes) -> Message | None:
+        try:
+            message = Message.from_bytes(frame)
+        except UnknownVersion:
+            self.counters.frames_unsupported += 1
+            return None
+        if message is None:
+            self.counters.frames_foreign += 1
+        elif message.sender == self._name:
+            self.counters.frames_own += 1
+            return None
+        return message
+
+    def _new_name(self) -> int:
+        return self._rng.randrange(NOBODY + 1, 2**32)

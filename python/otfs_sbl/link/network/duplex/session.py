@@ -1,0 +1,124 @@
+"""What two nodes know of each other, from when they meet until either starts again."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .counters import Counters
+from .flows import FlowQueue
+from .inbox import Inbox
+from .message import HEADER_BYTES, NUMBERS, REPORTED_FRAMES, Message, distance
+from .outbox import Outbox, Span
+from .rates import Mode, RateChooser
+
+_MAX_FLIGHTS = 2**12
+_SNR_MEMORY = 0.7  # a frame
+# A longer run of losses in one report is an outage, which says nothing about the mode.
+_LOSSES_TO_LEARN = 4
+
+
+class _Flight(NamedTuple):
+    number: int
+    time: float
+    mode: Mode
+    snr_db: float
+    spans: list[Span]
+
+
+class Session:
+    """Frames arrive in the order sent, so one is lost as soon as a later one is acknowledged.
+
+    There are thus no timers: empty frames follow the data until the peer has reported on all of it.
+    """
+
+    def __init__(
+        self,
+        name: int,
+        peer: int,
+        modes: Sequence[Mode],
+        patience: int,
+        queue: FlowQueue,
+        counters: Counters,
+    ) -> None:
+        """After `patience` frames that ask for an answer in vain, data is held back."""
+        self.name, self.peer = name, peer
+        self.mode = self._safest = modes[0]
+        self.snr_db = self.peer_snr_db = self.round_trip = 0.0
+        self.answered = -math.inf  # when the peer last had news of our frames
+        self._queue, self._counters = queue, counters
+        self._outbox, self._inbox = Outbox(counters), Inbox(counters)
+        self._chooser = RateChooser(modes)
+        self._flights: deque[_Flight] = deque()
+        self._number = self._latest = self._received = 0
+        self._unanswered = self._patience = patience
+        self.owes_answer = False
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._queue.size or self._outbox.floor < self._outbox.next)
+
+    def end(self) -> None:
+        self._outbox.abandon()
+
+    def next_message(self, now: float) -> tuple[Message, Mode]:
+        mode, spans, pieces = self._safest, [], []
+        if self._unanswered < self._patience:
+            # A frame takes as long in any mode, so what fits the safest goes in that.
+            if HEADER_BYTES + self._outbox.waiting_bytes + self._queue.size > mode.capacity:
+                mode = self.mode
+            room = mode.capacity - HEADER_BYTES
+            spans, pieces = self._outbox.fill(room, lambda: self._queue.take(now))
+        message = Message(
+            sender=self.name,
+            listener=self.peer,
+            number=self._number,
+            latest=self._latest,
+            received=self._received,
+            floor=self._outbox.floor,
+            snr_db=self.snr_db,
+            poll=self.has_work,
+            pieces=tuple(pieces),
+        )
+        self._flights.append(_Flight(self._number, now, mode, self.peer_snr_db, spans))
+        if len(self._flights) > _MAX_FLIGHTS:
+            self._outbox.repeat(self._flights.popleft().spans)
+        self._number += 1
+        self._unanswered += message.poll
+        self.owes_answer = False
+        return message, mode
+
+    def receive(self, message: Message, snr_db: float, now: float) -> list[bytes]:
+        self._note_arrival(message.number, snr_db)
+        self.owes_answer |= message.poll
+        if message.received:
+            self._take_report(message, now)
+        return self._inbox.take(message.pieces, message.floor)
+
+    def _note_arrival(self, number: int, snr_db: float) -> None:
+        step = (number - self._latest) % NUMBERS if self._received else 1
+        memory = _SNR_MEMORY**step if self._received else 0
+        self.snr_db = memory * self.snr_db + (1 - memory) * snr_db
+        self._received = (self._received << min(step, REPORTED_FRAMES) | 1) % 2**REPORTED_FRAMES
+        self._latest = number
+        self._counters.frames_received += 1
+        self._counters.frames_missed += max(step - 1, 0)
+
+    def _take_report(self, message: Message, now: float) -> None:
+        latest = self._number + distance(message.latest, self._number)
+        if not (self._flights and self._flights[0].number <= latest < self._number):
+            return
+        self.answered, self._unanswered, self.peer_snr_db = now, 0, message.snr_db
+        losses = 0
+        while self._flights and self._flights[0].number <= latest:
+            flight = self._flights.popleft()
+            age = latest - flight.number
+            arrived = bool(message.received >> age & 1)
+            (self._outbox.acknowledge if arrived else self._outbox.repeat)(flight.spans)
+            self._counters.frames_acknowledged += arrived
+            self._counters.frames_unacknowledged += not arrived
+            losses += not arrived
+            if age < REPORTED_FRAMES and (arrived or losses <= _LOSSES_TO_LEARN):
+                self._chooser.learn(flight.mode, min(flight.snr_db, message.snr_db), arrived)
+        self.round_trip = now - flight.time
+        self.mode = self._chooser.best(message.snr_db)
