@@ -3,8 +3,9 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp
-from gnuradio.otfs_sbl.dsp.detectors import DETECTORS, mp
+from gnuradio.otfs_sbl.dsp.detectors import mp
 from gnuradio.otfs_sbl.dsp.detectors.problem import Problem
+from gnuradio.otfs_sbl.dsp.waveforms import waveform_of
 from scipy.stats import norm
 
 from support import PAPER, SMALL, received_frame, relative_error
@@ -53,7 +54,7 @@ def textbook_ber(name, snr):
     return norm.sf(np.sqrt(snr / 21) * np.array([1, 3, 5, 9, 13])) @ [7, 6, -1, 1, -1] / 12
 
 
-@pytest.mark.parametrize("method", DETECTORS)
+@pytest.mark.parametrize("method", waveform_of(PAPER).detectors)
 @pytest.mark.parametrize(
     ("name", "snr_db"), [("bpsk", 3), ("4qam", 6), ("16qam", 13), ("64qam", 19)]
 )
@@ -79,7 +80,7 @@ def test_lmmse_equals_the_dense_solution(rng):
     assert relative_error(found, sent) == pytest.approx(relative_error(dense, sent), rel=0.02)
 
 
-@pytest.mark.parametrize("method", DETECTORS)
+@pytest.mark.parametrize("method", waveform_of(PAPER).detectors)
 @pytest.mark.parametrize(("name", "snr_db"), [("4qam", 6), ("16qam", 14)])
 def test_llrs_predict_the_error_rate(method, name, snr_db, rng):
     config, predicted, wrong = PAPER.replace(constellation=name), [], []
@@ -92,7 +93,7 @@ def test_llrs_predict_the_error_rate(method, name, snr_db, rng):
     assert 0.85 < np.mean(predicted) / np.mean(wrong) < (1.5 if method == "mp" else 1.15)
 
 
-@pytest.mark.parametrize("method", DETECTORS)
+@pytest.mark.parametrize("method", waveform_of(PAPER).detectors)
 @pytest.mark.parametrize("gain", [1e-4, 1e4])
 def test_gain_changes_nothing(method, gain, rng):
     _, grid, _ = received_frame(SMALL, PATHS, 10, rng)

@@ -10,28 +10,48 @@ from ..arrays import Array
 from ..channel import Channel
 from ..frame import FrameConfig
 from ..modulation import checked_grid
-from . import amp, ep, mp
+from ..waveforms import waveform_of
+from . import amp, ep, mp, ofdm
 from .problem import Detection, Problem, erasure
 
 Detector = Callable[[Array, Channel, FrameConfig], Detection]
 
 DEFAULT_DETECTOR = "amp"
-DETECTORS = {"amp": amp.amp, "mp": mp.mp, "ep": ep.ep, "lmmse": ep.lmmse}
+_FOR_OTFS = {"amp": amp.amp, "mp": mp.mp, "ep": ep.ep, "lmmse": ep.lmmse}
+DETECTORS = (*_FOR_OTFS, *ofdm.EQUALISERS)
 
 
-def find_detector(choice: str | Detector, good_enough: float = 0.0) -> Detector:
+def detector_for(choice: str | Detector | None, config: FrameConfig) -> str | Detector:
+    """The waveform's default for None. Refuses a detector that is made for other waveforms."""
+    waveform = waveform_of(config)
+    if choice in DETECTORS and choice not in waveform.detectors:
+        raise ValueError(
+            f"the {choice} detector does not work on waveform {config.waveform}: "
+            f"use one of {', '.join(waveform.detectors)}"
+        )
+    return waveform.detector if choice is None else choice
+
+
+def find_detector(choice: str | Detector | None, good_enough: float = 0.0) -> Detector:
     """A built-in detector may stop as soon as its variance is down to `good_enough`."""
-    if own := plugins.resolve("detector", choice, DETECTORS):
+    if choice is not None and (own := plugins.resolve("detector", choice, DETECTORS)):
         return partial(_run_own, own)
-    return partial(_run_built_in, str(choice), good_enough)
+    return partial(_run_built_in, choice, good_enough)
 
 
 def _run_built_in(
-    name: str, good_enough: float, grid: Array, channel: Channel, config: FrameConfig
+    choice: str | Detector | None,
+    good_enough: float,
+    grid: Array,
+    channel: Channel,
+    config: FrameConfig,
 ) -> Detection:
+    name = str(detector_for(choice, config))
     if not channel.gains.any():
         return erasure(config)
-    return DETECTORS[name](Problem(grid, channel, config), good_enough)
+    if name in ofdm.EQUALISERS:
+        return ofdm.detect_ofdm(name, grid, channel, config)
+    return _FOR_OTFS[name](Problem(grid, channel, config), good_enough)
 
 
 def _run_own(own: Detector, grid: Array, channel: Channel, config: FrameConfig) -> Detection:
@@ -52,7 +72,7 @@ def _run_own(own: Detector, grid: Array, channel: Channel, config: FrameConfig) 
 
 
 def detect(
-    grid: Array, channel: Channel, config: FrameConfig, method: str | Detector = DEFAULT_DETECTOR
+    grid: Array, channel: Channel, config: FrameConfig, method: str | Detector | None = None
 ) -> Detection:
     """Recovers the data symbols from a received grid, given a channel at the grid's own gain."""
     return find_detector(method)(checked_grid(grid, config), channel, config)

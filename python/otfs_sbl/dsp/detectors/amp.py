@@ -12,6 +12,7 @@ import numpy as np
 from ... import _kernels
 from ..arrays import Array, power
 from . import ep
+from .padded import PaddedAmp, PaddedChannel
 from .problem import Detection, Problem
 
 DAMPING = 0.65
@@ -27,14 +28,16 @@ _STUCK_SIGMAS = 4.5
 _OUT_OF_REACH = 1.1  # no detector gets below the noise, so ep would be wasted
 
 
-def start_iteration(problem: Problem) -> _kernels.AmpIteration:
+def start_iteration(problem: Problem) -> _kernels.AmpIteration | PaddedAmp:
+    if isinstance(problem.operator, PaddedChannel):
+        return PaddedAmp(problem)
     layout = problem.layout
     return _kernels.AmpIteration(
         problem.operator,
         problem.grid,
         problem.scale,
         layout.unknown_axes,
-        layout.pilot_grid,
+        layout.known_grid,
         layout.constellation.levels,
         layout.constellation.unit,
         problem.data_share,

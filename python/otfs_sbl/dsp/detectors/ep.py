@@ -38,7 +38,7 @@ def _propagate(problem: Problem, discrete: bool, good_enough: float) -> Detectio
         )
     layout, span = problem.layout, int(np.ptp(problem.delays))
     received = modulate(problem.grid) * np.float32(problem.scale)
-    means, doubt = layout.pilot_grid, 1.0
+    means, doubt = layout.known_grid, 1.0
     last, last_variance = means, math.inf
     best, best_fit, stalled = means, math.inf, 0
     iterations, tolerance = 0, _SETTLED if discrete else _SETTLED / 10
@@ -67,7 +67,7 @@ def _propagate(problem: Problem, discrete: bool, good_enough: float) -> Detectio
 
         # The solve takes one variance for all cells. Moving the guard's prior mean against the
         # error that it shows makes up for that.
-        guard = means - np.float32(_GUARD_STEP) * (means + correction - layout.pilot_grid)
+        guard = means - np.float32(_GUARD_STEP) * (means + correction - layout.known_grid)
         if discrete:
             means, doubt = _add_prior(problem, observed, fit, means, doubt)
         means = np.where(layout.is_data, means, guard)

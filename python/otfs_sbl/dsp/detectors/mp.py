@@ -8,7 +8,7 @@ import numpy as np
 from ... import _kernels
 from ..arrays import Array, power, round_up
 from ..estimators.pilot_model import doppler_response
-from ..modulation import demodulate, modulate
+from ..waveforms import waveform_of
 from .problem import Detection, Problem
 
 MAX_EDGES = 2**25  # 200 MB of messages; weaker taps beyond it count as noise
@@ -37,15 +37,16 @@ class Graph:
 
 def build_graph(problem: Problem) -> Graph:
     config = problem.config
-    n, m = config.shape
+    waveform, (n, m) = waveform_of(config), config.shape
+    dopplers = problem.dopplers[:, None] * (waveform.stride / m)  # in rows
     if problem.delays.max() >= m:
         raise ValueError(f"mp needs every delay below m = {m}: use the amp detector")
     reach = min(config.eta, (n - 1) // 2)
-    shifts = np.round(problem.dopplers)[:, None].astype(int) + np.arange(-reach, reach + 1)
-    weights = problem.gains[:, None] * doppler_response(problem.dopplers[:, None] - shifts, n)
+    shifts = np.round(dopplers).astype(int) + np.arange(-reach, reach + 1)
+    weights = problem.gains[:, None] * doppler_response(dopplers - shifts, n)
     taps, tap_of = np.unique(problem.delays[:, None] * n + shifts % n, return_inverse=True)
     sent = (np.arange(m) + problem.delays[:, None]) % m - problem.delays[:, None]
-    turns = np.exp(2j * np.pi * problem.dopplers[:, None] * sent / config.cells)
+    turns = np.exp(2j * np.pi * problem.dopplers[:, None] * (waveform.first + sent) / config.cells)
     coefficients = np.zeros((len(taps), m), complex)
     for column, tap in zip(weights.T, tap_of.reshape(shifts.shape).T, strict=True):
         np.add.at(coefficients, tap, column[:, None] * turns)
@@ -53,13 +54,15 @@ def build_graph(problem: Problem) -> Graph:
     strengths = power(coefficients).mean(axis=1)
     worthwhile = max(np.count_nonzero(strengths > _NEGLIGIBLE * problem.noise), 1)
     kept = np.sort(np.argsort(-strengths)[: min(worthwhile, MAX_EDGES // config.cells)])
-    pilot = demodulate(problem.operator.apply(modulate(problem.layout.pilot_grid)), config.shape)
+    # Behind a prefix of its own, a block wraps onto itself and not into the next.
+    blocks_crossed = 0 if waveform.first else 1
     return Graph(
-        received=problem.grid * np.float32(problem.scale) - pilot,
+        received=problem.grid * np.float32(problem.scale)
+        - problem.echo_of(problem.layout.known_grid),
         delays=taps[kept] // n,
         shifts=taps[kept] % n,
         coefficients=coefficients[kept].astype(np.complex64),
-        wrap=np.exp(-2j * np.pi * np.arange(n) / n).astype(np.complex64),
+        wrap=np.exp(-2j * np.pi * blocks_crossed * np.arange(n) / n).astype(np.complex64),
         noise=problem.noise + problem.data_share * max(1 - float(strengths[kept].sum()), 0),
     )
 

@@ -10,8 +10,11 @@ from ..arrays import Array, power
 from ..channel import Channel
 from ..frame import FrameConfig
 from ..layout import layout_of
+from ..modulation import demodulate, modulate
+from ..waveforms import waveform_of
+from .padded import PaddedChannel
 
-_NOISE_FLOOR = 1e-5  # of the channel's power: about what the tap polynomials leave
+NOISE_FLOOR = 1e-5  # of the channel's power: about what the tap polynomials leave
 _CALIBRATION_STEPS = 4
 
 
@@ -33,8 +36,15 @@ def erasure(config: FrameConfig) -> Detection:
     return Detection(np.zeros(config.data_symbols, np.complex64), math.inf)
 
 
+def body_operator(channel: Channel, config: FrameConfig, scale: float) -> _kernels.FrameChannel:
+    """The channel, times `scale`, as a cyclic filter on a frame's body."""
+    paths, length = channel.on_taps(config), config.body_length
+    dopplers = paths.dopplers * (length / config.cells)
+    return _kernels.FrameChannel(paths.gains * scale, paths.delays, dopplers, length)
+
+
 class Problem:
-    """One frame, scaled so that the channel has power 1.
+    """One OTFS frame, scaled so that the channel has power 1.
 
     `interference` is the power that a matched filter leaves from other symbols: 0 on a flat
     channel, and about 1 on one with many paths.
@@ -46,16 +56,22 @@ class Problem:
         channel = channel.on_taps(config)
         self.delays, self.dopplers = channel.delays.astype(np.int32), channel.dopplers
         rough = math.sqrt(power(channel.gains).sum())
-        self.operator = _kernels.FrameChannel(
-            channel.gains / rough, self.delays, self.dopplers, config.cells
-        )
-        strength, fourth_moment = self.operator.normalise()
+        on_body = body_operator(channel, config, 1 / rough)
+        strength, fourth_moment = on_body.normalise()
+        self.operator: _kernels.FrameChannel | PaddedChannel = on_body
+        if config.body_length > config.cells:
+            self.operator = PaddedChannel(on_body, waveform_of(config))
         self.scale = 1 / (rough * math.sqrt(strength))
         self.gains = channel.gains * self.scale
         self.interference = max(fourth_moment - 1, 0)
         disturbance = channel.noise_variance + channel.error_variance
-        self.noise = max(disturbance * self.scale**2, _NOISE_FLOOR)
+        self.noise = max(disturbance * self.scale**2, NOISE_FLOOR)
         self.grid = grid
+        if self.layout.under_data:
+            self.grid = grid - self.echo_of(self.layout.pilot_grid) / np.float32(self.scale)
+
+    def echo_of(self, grid: Array) -> Array:
+        return demodulate(self.operator.apply(modulate(grid)), self.config.shape)
 
     @property
     def doppler_spread(self) -> float:
@@ -68,7 +84,7 @@ class Problem:
         means, doubt, misfit = _kernels.denoise(
             observed,
             layout.unknown_axes,
-            layout.pilot_grid,
+            layout.known_grid,
             constellation.levels,
             constellation.unit,
             variance,

@@ -12,11 +12,12 @@ from ..sparse import METHODS
 from ..sparse.settings import SolverSettings
 from .off_grid import estimate_off_grid
 from .on_grid import estimate_on_grid
+from .wiener import estimate_wiener
 
 Estimator = Callable[[Array, FrameConfig], Channel]
 
 DEFAULT_ESTIMATOR = "ifsbl-t-offgrid"
-ESTIMATORS = ("threshold", *METHODS, DEFAULT_ESTIMATOR)
+ESTIMATORS = ("threshold", *METHODS, DEFAULT_ESTIMATOR, "wiener")
 
 
 def find_estimator(choice: str | Estimator, settings: SolverSettings | None = None) -> Estimator:
@@ -24,8 +25,16 @@ def find_estimator(choice: str | Estimator, settings: SolverSettings | None = No
     if own := plugins.resolve("estimator", choice, ESTIMATORS):
         return partial(plugins.call, "estimator", own, Channel)
     if choice == DEFAULT_ESTIMATOR:
-        return partial(estimate_off_grid, settings=settings)
-    return partial(estimate_on_grid, method=str(choice), settings=settings)
+        return partial(from_any_pilot, partial(estimate_off_grid, settings=settings))
+    if choice == "wiener":
+        return partial(from_any_pilot, estimate_wiener)
+    return partial(from_any_pilot, partial(estimate_on_grid, method=str(choice), settings=settings))
+
+
+def from_any_pilot(estimate: Estimator, grid: Array, config: FrameConfig) -> Channel:
+    """Runs an estimator that is written for the embedded pilot, on any waveform and pilot."""
+    layout = config.layout
+    return layout.restore(estimate(layout.sound(grid), layout.reference), grid)
 
 
 def estimate_channel(

@@ -109,7 +109,7 @@ class Embedded(Guarded):
     def __init__(self, waveform: Waveform) -> None:
         super().__init__(waveform, waveform.config.pilot_columns)
         self.sent = waveform.first + self.pilot_column
-        self._is_reference = self.interval == self.config.m
+        self.is_reference = self.interval == self.config.m
 
     @cached_property
     def pilot_block(self) -> Array:
@@ -129,10 +129,10 @@ class Embedded(Guarded):
 
     @cached_property
     def reference(self) -> FrameConfig:
-        return self.config if self._is_reference else super().reference
+        return self.config if self.is_reference else super().reference
 
     def sound(self, grid: Array) -> Array:
-        return grid if self._is_reference else super().sound(grid)
+        return grid if self.is_reference else super().sound(grid)
 
     def restore(self, found: Channel, grid: Array) -> Channel:
-        return found if self._is_reference else super().restore(found, grid)
+        return found if self.is_reference else super().restore(found, grid)

@@ -35,6 +35,8 @@ class Layout(ABC):
     pilot_row = pilot_column = 0  # of the first pilot cell
     sent: float
     efficiency = 1.0
+    is_reference = False
+    under_data = False  # whether pilots and data share cells
 
     def __init__(self, waveform: Waveform) -> None:
         self.waveform, self.config = waveform, waveform.config
@@ -74,6 +76,11 @@ class Layout(ABC):
         grid = np.zeros(self.waveform.shape, np.complex64)
         self._place_pilots(grid)
         return frozen(grid)
+
+    @cached_property
+    def known_grid(self) -> Array:
+        """The pilots that have their cells to themselves."""
+        return frozen(self.pilot_grid * ~self.is_data)
 
     @cached_property
     def unknown_axes(self) -> Array:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array, frozen
+from ..arrays import Array, frozen, power
 from ..whitening import prbs_bits
 from .layout import Layout, or_at_most
 
@@ -20,11 +20,10 @@ if TYPE_CHECKING:
 _TIME_MARGIN, _FREQUENCY_MARGIN = 1.25, 1.125  # over the Nyquist density
 _LEAST_SOUNDINGS = 8
 _PRBS_START = 16384
+_LEAST_NOISE = 0.1  # of noise and ICI together: what their difference can resolve
 
 
 class Scattered(Layout):
-    """Every other comb is moved by half a tooth, as in LTE."""
-
     def __init__(self, waveform: Waveform) -> None:
         super().__init__(waveform)
         config, (symbols, width) = self.config, waveform.shape
@@ -55,11 +54,8 @@ class Scattered(Layout):
     @cached_property
     def cells(self) -> tuple[Array, Array]:
         """The symbol and the subcarrier of each pilot, as [comb, tooth]."""
-        combs = np.arange(self.soundings)[:, None]
-        halves = 2 * np.arange(self.teeth) + combs % 2
-        return self.pilot_row + self._step * combs, halves * self.waveform.shape[1] // (
-            2 * self.teeth
-        )
+        symbols = self.pilot_row + self._step * np.arange(self.soundings)
+        return symbols[:, None], np.arange(self.teeth) * self.waveform.shape[1] // self.teeth
 
     def _data_mask(self) -> Array:
         is_data = np.ones(self.waveform.shape, bool)
@@ -73,16 +69,12 @@ class Scattered(Layout):
 
     @cached_property
     def _least_squares(self) -> Array:
-        """[even or odd comb, tooth, delay]: from a comb's gains to the taps."""
-        turns = self.cells[1][:2, :, None] * np.arange(self.config.l_max + 1)
-        shapes = np.exp(-2j * np.pi * turns / self.waveform.shape[1])
-        return frozen(np.linalg.pinv(shapes).transpose(0, 2, 1).astype(np.complex64))
+        """[tooth, delay]: from a comb's gains to the taps."""
+        turns = np.outer(np.arange(self.config.l_max + 1), self.cells[1]) / self.waveform.shape[1]
+        return frozen(np.linalg.pinv(np.exp(-2j * np.pi * turns)).astype(np.complex64))
 
     def _window(self, grid: Array) -> Array:
-        gains = grid[self.cells] / self.pilot_grid[self.cells]
-        taps = np.empty((self.soundings, self.config.l_max + 1), np.complex64)
-        for parity, solve in enumerate(self._least_squares):
-            taps[parity::2] = gains[parity::2] @ solve
+        taps = grid[self.cells] / self.pilot_grid[self.cells] @ self._least_squares
         return np.fft.fft(taps, axis=0) * (math.sqrt(self.pilot_energy) / self.soundings)
 
     def restore(self, found: Channel, grid: Array) -> Channel:
@@ -90,4 +82,6 @@ class Scattered(Layout):
         found, cells = super().restore(found, grid), self.config.cells
         kept = np.sinc(found.dopplers * self.waveform.shape[1] / cells).clip(0.5)
         gains = found.gains * np.exp(2j * np.pi * found.dopplers * found.delays / cells) / kept
-        return dataclasses.replace(found, gains=gains)
+        leaked = float(np.sum(power(gains) * (1 - kept**2)))
+        noise = max(found.noise_variance - leaked, _LEAST_NOISE * found.noise_variance)
+        return dataclasses.replace(found, gains=gains, noise_variance=noise)

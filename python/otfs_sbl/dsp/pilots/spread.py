@@ -77,6 +77,8 @@ class Spread(_Chirped, Guarded):
 class Superimposed(_Chirped):
     """The chirp lies under the data of the first row, and so repeats in every block."""
 
+    under_data = True
+
     def __init__(self, waveform: Waveform) -> None:
         super().__init__(waveform)
         config = self.config

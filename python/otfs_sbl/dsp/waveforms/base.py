@@ -21,7 +21,7 @@ class Waveform(ABC):
     `first + i * stride`, and its last `zeros` columns are always empty.
     """
 
-    estimator: str  # the default methods
+    estimator = "ifsbl-t-offgrid"  # the default methods
     detector: str
     detectors: tuple[str, ...]
     axes: tuple[str, str]  # what the grid's rows and columns are
@@ -55,3 +55,16 @@ class Waveform(ABC):
     def split(self, samples: Array) -> Array:
         """The body to [block, sample], as a receiver takes it."""
         return samples.reshape(self.shape[0], self.stride)[:, self.first :]
+
+    def join_adjoint(self, samples: Array) -> Array:
+        """Adds each prefix to the samples that it copies."""
+        rows = samples[: self.shape[0] * self.stride].reshape(-1, self.stride)
+        blocks = rows[:, self.first :].copy()
+        blocks[:, self.shape[1] - self.first :] += rows[:, : self.first]
+        return blocks
+
+    def split_adjoint(self, blocks: Array) -> Array:
+        """A body with zeros for its prefixes."""
+        rows = np.zeros((self.shape[0], self.stride), blocks.dtype)
+        rows[:, self.first :] = blocks
+        return rows.ravel()

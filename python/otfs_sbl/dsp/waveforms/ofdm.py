@@ -20,7 +20,7 @@ _OTFS_SETTINGS = {"pilot": "embedded", "pilot_rows": 1, "pilot_columns": 1, "gua
 class Ofdm(Waveform):
     """A grid is X[symbol, subcarrier], with the subcarriers in FFT order."""
 
-    estimator, detector = "ifsbl-t-offgrid", "ici"
+    detector = "ici"
     detectors = "ici", "one-tap"
     axes = "OFDM symbol", "subcarrier"
 

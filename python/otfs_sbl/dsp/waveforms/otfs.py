@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Otfs(Waveform):
-    estimator, detector = "ifsbl-t-offgrid", "amp"
+    detector = "amp"
     detectors = "amp", "mp", "ep", "lmmse"
     axes = "Doppler bin", "delay bin"
 
@@ -74,3 +74,6 @@ class FrameZeros(Otfs):
         folded, tail = samples[: self.config.cells].copy(), samples[self.config.cells :]
         folded[: len(tail)] += tail
         return folded.reshape(self.shape)
+
+    def split_adjoint(self, blocks: Array) -> Array:
+        return np.resize(blocks, self.body_length)

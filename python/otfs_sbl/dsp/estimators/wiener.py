@@ -1,0 +1,45 @@
+"""The two-dimensional Wiener interpolator of OFDM receivers, computed over delay and Doppler.
+
+Its prior is separable: a Doppler spectrum that is flat up to k_max, times a power-delay profile
+that is measured from the frame's own pilots. So it is one small filter for each delay.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, power
+from ..channel import NO_PATHS, Channel
+from ..frame import FrameConfig
+from .ray_model import ray_model_of
+
+_SIGMAS = 2.5  # how far above the noise a delay must stand
+_QUIET_SIGMAS = 5.0
+_NOISE_FLOOR = 1e-7  # of the window's mean power: what single precision can resolve
+
+
+def estimate_wiener(grid: Array, config: FrameConfig) -> Channel:
+    if config.pilot_columns > 1:
+        raise ValueError("the wiener estimator needs pilot_columns = 1: use ifsbl-t-offgrid")
+    model = ray_model_of(config)
+    window = model.observe(grid).astype(complex)
+    levels, chance = power(window).mean(axis=1), 1 / math.sqrt(len(model.rows))
+    if not levels.any():
+        return NO_PATHS
+    quiet = levels <= np.quantile(levels, 0.25) * (1 + _QUIET_SIGMAS * chance)
+    noise = max(float(levels[quiet].mean()), _NOISE_FLOOR * float(levels.mean()))
+    taps = np.flatnonzero(levels > noise * (1 + _SIGMAS * chance))
+
+    left, values, right = model.diffuse_modes
+    profile = (levels[taps] - noise)[:, None]
+    weights = profile * values / (profile * values**2 + noise)
+    spectra = (window[taps] @ left * weights) @ right / math.sqrt(2 * config.pilot_energy)
+    delays = np.repeat(taps, len(model.half_bins))
+    dopplers = np.tile(model.half_bins - model.zero, len(taps))
+    return Channel(
+        spectra.ravel() / model.path_phase(delays, dopplers),
+        delays,
+        dopplers,
+        noise_variance=noise,
+        error_variance=float(np.sum(weights * values)) * noise / config.pilot_energy,
+    )

@@ -1,0 +1,38 @@
+"""Linear systems too large to factorise."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Array
+
+
+def conjugate_gradients(
+    multiply: Callable[[Array], Array],
+    target: Array,
+    scales: Array | np.float32,
+    tolerance: float,
+    most: int,
+) -> tuple[Array, Array, int]:
+    """Solves multiply(x) = target, for a positive definite map whose inverse is near `scales`.
+
+    It stops when the error's energy under that map is about `tolerance`, or after `most` steps.
+    Returns x, target - multiply(x), and the steps taken.
+    """
+    solution, left = np.zeros_like(target), target.copy()
+    direction = left * scales
+    energy, steps = _inner(left, direction), 0
+    while energy > tolerance and steps < most:
+        image = multiply(direction)
+        length = np.float32(energy / _inner(direction, image))
+        solution += length * direction
+        left -= length * image
+        scaled = left * scales
+        before, energy, steps = energy, _inner(left, scaled), steps + 1
+        direction = scaled + np.float32(energy / before) * direction
+    return solution, left, steps
+
+
+def _inner(first: Array, second: Array) -> float:
+    # Not np.vdot, which wakes BLAS's threads at this size.
+    return float(np.einsum("i,i", first.ravel().view(np.float32), second.ravel().view(np.float32)))
