@@ -32,6 +32,11 @@ parameters:
   dtype: string
   default: packet_len
   hide: part
+- id: sample_rate
+  label: 'Sample Rate (None: twice the symbol rate)'
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sample_rate is None else 'none' }
 
 inputs:
 - id: pdus
@@ -57,15 +62,18 @@ templates:
         continuous=${continuous},
         queue_bytes=${queue_bytes},
         length_tag=${length_tag},
+        sample_rate=${sample_rate},
     )
 
 documentation: |
-  Turns PDUs of up to 64 kB into samples within +-1, at 2 * frame.sample_rate. Small packets share
-  a frame, and large ones span frames.
+  Turns PDUs of up to 64 kB into samples within +-1. Small packets share a frame, and large ones
+  span frames. In continuous mode idle frames fill the gaps. A PDU whose metadata holds both
+  constellation and code_rate gets a frame of its own at that mode.
 
-  Each burst has tx_sob, tx_eob and a length tag. Give the Soapy sink the length tag's name. In
-  continuous mode idle frames fill the gaps.
+  Connect it to the OTFS Radio Sink. For another sink, give Sample Rate the rate of that radio. Each
+  burst has tx_sob, tx_eob and a length tag.
 
-  Packets that do not fit the queue are dropped, with a message.
+  Packets that do not fit the queue are dropped, with a message. The block ends when all
+  its senders have.
 
 file_format: 1

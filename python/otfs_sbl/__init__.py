@@ -17,6 +17,8 @@ _MODULES = {
     "blocks.stages.error_counter": ("error_counter",),
     "blocks.transmit": ("encoder", "burst_shaper", "transmitter", "transmit_frequency"),
     "blocks.stages.reception": ("synchroniser", "decoder"),
+    "blocks.radios.sink": ("radio_sink",),
+    "blocks.radios.source": ("radio_source",),
     "blocks.receiver": ("receiver",),
     "blocks.displays": ("channel_map", "grid_view", "constellation_view", "statistics_panel"),
 }

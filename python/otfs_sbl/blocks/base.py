@@ -9,7 +9,7 @@ import gc
 import re
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pmt
@@ -153,10 +153,16 @@ def ask_for_buffer(block: Any, items: int, port: int = 0) -> None:
     block.set_max_output_buffer(port, -1)
 
 
-def _stop_flowgraphs_of(alias: str) -> None:
-    """Ending one block leaves other branches running, and a block has no link to its flowgraph."""
+def flowgraphs_of(alias: str) -> Iterator[Any]:
+    """A block has no link to its flowgraph."""
     mention = re.compile(rf"(^|>){re.escape(alias)}:", re.MULTILINE)
     for candidate in gc.get_objects():
         if gr.top_block in type(candidate).__mro__ and "_impl" in vars(candidate):
             if mention.search(candidate.edge_list() + candidate.msg_edge_list()):
-                candidate.stop()
+                yield candidate
+
+
+def _stop_flowgraphs_of(alias: str) -> None:
+    """Ending one block leaves other branches running."""
+    for graph in flowgraphs_of(alias):
+        graph.stop()

@@ -1,25 +1,36 @@
 """Where `tx` sends its samples and `rx` gets them."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import Any
 
 from .._files import STANDARD_OUTPUT
 from ..dsp.checks import check_number
-
-if TYPE_CHECKING:
-    from ..blocks.radios import Radio
+from . import values
 
 RADIO_HELP = "usrp[:ARGS], soapy:ARGS or zmq:ADDRESS"
-_RADIO_ONLY = ("gain", "antenna", "clock_source", "lo_offset")
+# Each is the argument of that name to the radio blocks.
+RADIO_OPTIONS: dict[str, dict[str, Any]] = {
+    "frequency": {"type": values.hertz, "metavar": "HZ", "help": "carrier; it has no default"},
+    "gain": {
+        "type": values.level,
+        "metavar": "DB",
+        "help": "turns automatic gain off (default: the device's own)",
+    },
+    "antenna": {"help": "a port, such as TX/RX or RX2"},
+    "clock_source": {"help": "such as internal, external or gpsdo"},
+    "lo_offset": {
+        "type": values.hertz,
+        "metavar": "HZ",
+        "help": "moves the radio's DC spur off the carrier",
+    },
+}
+_RADIO_ONLY = [name for name in RADIO_OPTIONS if name != "frequency"]
 
 
 def add_radio_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("radio").add_argument
-    add("--frequency", "--freq", type=float, metavar="HZ", help="carrier; it has no default")
-    add("--gain", type=float, metavar="DB", help="default: the device's own")
-    add("--antenna", help="such as TX/RX or RX2")
-    add("--clock-source", help="such as internal, external or gpsdo")
-    add("--lo-offset", type=float, metavar="HZ", help="moves the radio's DC spur off the carrier")
+    for name, keywords in RADIO_OPTIONS.items():
+        add(f"--{name.replace('_', '-')}", *["--freq"] * (name == "frequency"), **keywords)
 
 
 def output_name(text: str) -> str:
@@ -47,9 +58,8 @@ def check_radio_options(endpoint: str, options: argparse.Namespace) -> None:
         raise ValueError(f"{kind} needs an address, such as {kind}:{example}")
 
 
-def radio_for(endpoint: str, options: argparse.Namespace, sample_rate: float) -> "Radio":
-    from ..blocks.radios import Radio
-
-    kind, _, address = endpoint.partition(":")
-    settings = options.gain, options.antenna, options.clock_source, options.lo_offset or 0.0
-    return Radio(kind, address, sample_rate, options.frequency, *settings)
+def radio_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `radio_sink` and `radio_source`. `--rate` forces the radio's rate."""
+    given = {name: vars(options)[name] for name in RADIO_OPTIONS}
+    given["sample_rate"] = vars(options).get("rate")
+    return {name: value for name, value in given.items() if value is not None}

@@ -1,74 +1,65 @@
 """`tx` and `rx` on a radio or a socket."""
 
 import argparse
-import itertools
 import math
-import queue
-import time
 from collections.abc import Iterator
+from typing import Any
 
 from ..dsp.arrays import Array
-from ..link.air.burst_format import burst_format_of
 from ..link.transmitter import Transmitter
 from . import endpoints
 from .output import Progress
 from .reception import Reception
 
-_DRAIN_SECONDS = 0.5  # for the samples that are still in a radio's own buffers
 _START_SECONDS = 5  # for a source to give its first samples
 
 
-def send(bursts: Iterator[Array], link: Transmitter, options: argparse.Namespace) -> None:
-    radio = endpoints.radio_for(options.output, options, link.burst_format.sample_rate)
+def send(
+    bursts: Iterator[Array],
+    link: Transmitter,
+    options: argparse.Namespace,
+    settings: dict[str, Any] | None = None,
+) -> None:
+    """`bursts` are at the link's own rate. `settings` gets what the radio took."""
+    from ..blocks.radios.sending import sending
+    from ..blocks.radios.sink import radio_sink
+
+    sink = radio_sink(link.config, options.output, **endpoints.radio_settings(options))
+    if settings is not None:
+        settings |= sink.end.settings()
+    with sending(sink) as put:
+        for burst in bursts:
+            put(burst)
+
+
+def receive(
+    reception: Reception, options: argparse.Namespace, settings: dict[str, Any] | None = None
+) -> None:
+    """`settings` gets what the radio took."""
     from gnuradio import gr
 
-    from ..blocks.radios import BurstSource
+    from ..blocks.radios.source import radio_source
+    from ..blocks.receiver import receiver, tap
     from ..blocks.running import running
 
-    source, graph = BurstSource(link.burst_format.burst_samples), gr.top_block("OTFS tx")
-    graph.connect(source, *radio.open(transmit=True))
-    with running(graph, [source]) as is_running:
-        try:
-            for burst in itertools.chain(bursts, [None]):
-                while not _offer(source.bursts, burst):
-                    if not is_running():
-                        raise OSError(f"{options.output} stopped taking samples")
-            while is_running():
-                pass
-        finally:
-            source.stopping = True
-    time.sleep(_DRAIN_SECONDS)
-
-
-def _offer(bursts: "queue.Queue[Array | None]", burst: Array | None) -> bool:
-    try:
-        bursts.put(burst, timeout=0.2)
-    except queue.Full:
-        return False
-    return True
-
-
-def receive(reception: Reception, options: argparse.Namespace) -> None:
-    radio = endpoints.radio_for(
-        options.source, options, burst_format_of(reception.config).sample_rate
-    )
-    from gnuradio import gr
-
-    from ..blocks.receiver import receiver
-    from ..blocks.running import running
-
+    config, antennas = reception.config, vars(options).get("antennas") or 1
+    wishes = endpoints.radio_settings(options)
+    source = radio_source(config, options.source, antennas=antennas, **wishes)
+    if settings is not None:
+        settings |= source.end.settings()
     # ZeroMQ can hold its sender back, and a radio cannot.
-    when_behind = "wait" if radio.kind == "zmq" else "drop"
-    block = receiver(
-        reception.config, options.estimator, options.detector, options.workers, when_behind
-    )
-    reception.statistics = block._listen(
-        reception.deliver, reception.on_samples, reception.watches_frames
+    when_behind = "drop" if source.end.is_paced else "wait"
+    methods = options.estimator, options.detector
+    effort = vars(options).get("effort") or "live"
+    block = receiver(config, *methods, options.workers, when_behind, None, effort, antennas)
+    reception.statistics = tap(
+        block, reception.deliver, reception.on_samples, reception.watches_frames
     )
     graph = gr.top_block("OTFS rx")
-    graph.connect(*radio.open(transmit=False), block)
+    for port in range(antennas):
+        graph.connect((source, port), (block, port))
     reception.progress = Progress()
-    with running(graph, [block]) as is_running:
+    with running(graph, [source, block]) as is_running:
         while is_running() and reception.statistics.samples < reception.sample_limit:
             if reception.collector and reception.collector.complete:
                 break

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..dsp.arrays import Array
-from ..dsp.checks import check_name
+from ..dsp.checks import check_name, check_whole
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from ..dsp.modulation import modulate_frame
 from ..dsp.resampler import Converter, resampler_to
@@ -13,7 +13,7 @@ from .air.burst_format import burst_format_of
 from .air.coding import codec_of
 from .air.header import SEQUENCES, Header
 from .air.ldpc import CODE_RATES, DEFAULT_CODE_RATE
-from .air.packets import MAX_PACKET, SEGMENT_HEADER, Packer
+from .air.packets import MAX_PACKET, SEGMENT_HEADER, Packer, whole_packet
 
 _FULL_SCALE = 0.999
 
@@ -49,24 +49,41 @@ class Transmitter:
 
     @property
     def full_packet(self) -> int:
-        """Bytes in the largest packet that fits one frame."""
-        return min(self.queue.capacity - SEGMENT_HEADER, MAX_PACKET)
+        return self.largest_packet(self.config.constellation, self.code_rate)
 
     @property
     def payload_rate(self) -> float:
         """Bits a second, with frames back to back."""
         return 8 * (self.queue.capacity - SEGMENT_HEADER) / self.burst_format.burst_seconds
 
+    def largest_packet(self, constellation: str, code_rate: str) -> int:
+        """Bytes in the largest packet that fits one frame at this mode."""
+        return min(self._codec.capacity(constellation, code_rate) - SEGMENT_HEADER, MAX_PACKET)
+
     def next_symbols(self) -> Array:
-        payload = self.queue.next_payload()
+        return self._encode(self.queue.next_payload(), self.config.constellation, self.code_rate)
+
+    def symbols_of(self, packet: bytes, constellation: str, code_rate: str) -> Array:
+        """A frame for this packet alone, past the queue. It must fit."""
+        check_whole(
+            "a packet's size", len(packet), 0, self.largest_packet(constellation, code_rate)
+        )
+        return self._encode(whole_packet(packet), constellation, code_rate)
+
+    def _encode(self, payload: bytes, constellation: str, code_rate: str) -> Array:
         sequence, self.frames = self.frames % SEQUENCES, self.frames + 1
-        header = Header(self.config.constellation, self.code_rate, len(payload), sequence)
-        return self._codec.encode(header, payload)
+        return self._codec.encode(Header(constellation, code_rate, len(payload), sequence), payload)
+
+    def shape(self, symbols: Array) -> Array:
+        """A burst ends in more silence than the resampler holds back."""
+        burst = self.burst_format.burst(modulate_frame(symbols, self.config))
+        return converted(burst, self._converter)
 
     def next_burst(self) -> Array:
-        """A burst ends in more silence than the resampler holds back."""
-        burst = self.burst_format.burst(modulate_frame(self.next_symbols(), self.config))
-        return converted(burst, self._converter)
+        return self.shape(self.next_symbols())
+
+    def burst_of(self, packet: bytes, constellation: str, code_rate: str) -> Array:
+        return self.shape(self.symbols_of(packet, constellation, code_rate))
 
     def bursts(self, packets: Iterable[bytes], share_frames: bool = True) -> Iterator[Array]:
         for packet in packets:

@@ -1,0 +1,82 @@
+id: otfs_sbl_radio_sink
+label: OTFS Radio Sink
+category: '[OTFS]'
+flags: [python, throttle]
+
+parameters:
+- id: config
+  label: Frame Configuration
+  dtype: raw
+  default: frame
+  hide: part
+- id: device
+  label: Device
+  dtype: string
+  default: usrp
+- id: frequency
+  label: Frequency (Hz)
+  dtype: real
+  default: '0'
+- id: gain
+  label: Gain (dB)
+  dtype: raw
+  default: None
+- id: antenna
+  label: Antenna Port
+  dtype: string
+  default: ''
+  hide: ${ 'none' if antenna else 'part' }
+- id: clock_source
+  label: Clock Source
+  dtype: string
+  default: ''
+  hide: ${ 'none' if clock_source else 'part' }
+- id: lo_offset
+  label: LO Offset (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if lo_offset else 'part' }
+- id: sample_rate
+  label: Forced Sample Rate
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sample_rate is None else 'none' }
+
+inputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ device.partition(':')[0] in ('usrp', 'soapy', 'zmq') }
+
+templates:
+  imports: from gnuradio import otfs_sbl
+  make: |-
+    otfs_sbl.radio_sink(
+        config=${config},
+        device=${device},
+        frequency=${frequency},
+        gain=${gain},
+        antenna=${antenna},
+        clock_source=${clock_source},
+        lo_offset=${lo_offset},
+        sample_rate=${sample_rate},
+    )
+  callbacks:
+  - set_frequency(${frequency})
+  - set_gain(${gain})
+
+documentation: |
+  Sends the OTFS Transmitter's bursts from a USRP or a SoapySDR radio. Leave the Transmitter's own
+  Sample Rate at None. A lone burst goes out at once, and a flowgraph that ends by itself waits until
+  the radio has sent everything.
+
+  Device is usrp, usrp:ARGS (such as usrp:serial=1234) or soapy:ARGS (such as soapy:driver=hackrf).
+  A gain of None and an empty antenna or clock source are left to the device. A gain turns automatic
+  gain off. LO Offset moves the radio's own DC spur off the carrier.
+
+  The block chooses a sample rate that the radio has, unless you force one, and sets the radio's
+  filter. The console shows what the radio took, and warns where that is not what you asked for.
+
+file_format: 1

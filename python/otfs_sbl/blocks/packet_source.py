@@ -1,0 +1,154 @@
+"""How PDUs get into a transmitter, whatever their senders do."""
+
+import itertools
+import time
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..dsp.arrays import Array
+from ..dsp.checks import check_whole
+from ..dsp.constellation import CONSTELLATIONS
+from ..link.air.ldpc import CODE_RATES
+from ..link.air.packets import MAX_PACKET, SEGMENT_HEADER
+from ..link.transmitter import Transmitter
+from .base import WORK_DONE, flowgraphs_of
+from .frames import Producer
+from .messages import packet_from_pdu
+
+_SYSTEM, _DONE = pmt.intern("system"), pmt.intern("done")
+_MODE_KEYS = pmt.intern("constellation"), pmt.intern("code_rate")
+_READING_SECONDS = 0.002
+_MOST_UNREAD = 2**18
+_TOO_FAST = "they come faster than the link carries: slow them, or raise queue_bytes"
+
+
+class PacketSource(Producer):
+    """GNU Radio cannot slow a message's sender, so what the queue cannot hold is dropped.
+
+    The scheduler calls `_work` only while no message waits, and a C++ block sends PDUs faster than
+    Python reads them. So they are moved off the port unread, which is quicker than sending them.
+    """
+
+    def __init__(
+        self, name: str, link: Transmitter, out_size: int, continuous: bool, queue_bytes: int
+    ) -> None:
+        super().__init__(name, [], np.complex64, out_size)
+        self.packets_dropped = 0
+        self._link, self._continuous = link, continuous
+        self._queue_bytes = check_whole("queue_bytes", queue_bytes, 1, 2**32)
+        self._port = self._add_input_port("pdus", self._take_pdu)
+        self.set_msg_handler(_SYSTEM, self._take_word)
+        self._unread: deque[Any] = deque()
+        self._own_frames: deque[tuple[bytes, str, str]] = deque()  # with a mode of their own
+        self._own_bytes = self._ended_senders = 0
+        self._complaints: set[str] = set()
+
+    @property
+    def frames(self) -> int:
+        return self._link.frames
+
+    def _output_for(self, symbols: Array, first: bool, last: bool) -> Array:
+        return symbols
+
+    def _start(self) -> None:
+        super()._start()
+        self._sending = self._ending = False
+        self._ended_senders = 0
+        # What senders said after the last run had ended does not hold for this one.
+        if self.nmsgs(_SYSTEM) and self._senders():
+            self._take_all(_SYSTEM)
+
+    def _senders(self) -> int:
+        edge = f"->{self.alias()}:pdus"
+        edges = (graph.msg_edge_list().splitlines() for graph in flowgraphs_of(self.alias()))
+        return min((sum(line.endswith(edge) for line in it) for it in edges), default=0)
+
+    def _take_word(self, message: Any) -> None:
+        """GNU Radio's own handler ends a block with the first of its senders."""
+        if pmt.is_pair(message) and pmt.eq(pmt.car(message), _DONE):
+            self._ended_senders += 1
+            self._ending = self._ended_senders >= self._senders()
+
+    def _take_all(self, port: Any) -> list[Any]:
+        return list(map(self.delete_head_nowait, itertools.repeat(port, self.nmsgs(port))))
+
+    def _take_pdu(self, message: Any) -> None:
+        self._unread.append(message)
+        self._read()
+        self._unread += self._take_all(self._port)
+
+    def _read(self) -> None:
+        deadline = time.monotonic() + _READING_SECONDS
+        while self._unread and time.monotonic() < deadline:
+            self._admit(self._unread.popleft())
+        if len(self._unread) > _MOST_UNREAD:
+            self._drop_unread()
+
+    def _admit(self, message: Any) -> None:
+        packet = packet_from_pdu(message)
+        if packet is None:
+            self._drop("they are not PDUs of bytes")
+        elif len(packet) > MAX_PACKET:
+            self._drop(f"they are over {MAX_PACKET} bytes: split them")
+        elif self._queued() and self._queued() + len(packet) > self._queue_bytes:
+            self._drop(_TOO_FAST)
+            self._drop_unread()
+        elif (mode := _mode_of(pmt.car(message))) is None:
+            self._link.queue.add(packet)
+        elif mode[0] not in CONSTELLATIONS or mode[1] not in CODE_RATES:
+            self._drop("their constellation or code_rate is unknown: use such as 16qam and 3/4")
+        elif len(packet) > self._link.largest_packet(*mode):
+            self._drop("they do not fit one frame at their constellation and code_rate")
+        else:
+            self._own_frames.append((packet, *mode))
+            self._own_bytes += SEGMENT_HEADER + len(packet)
+
+    def _queued(self) -> int:
+        return self._link.queue.queued_bytes + self._own_bytes
+
+    def _drop_unread(self) -> None:
+        self._drop(_TOO_FAST, len(self._unread))
+        self._unread.clear()
+
+    def _drop(self, reason: str, count: int = 1) -> None:
+        self.packets_dropped += count
+        if reason not in self._complaints:
+            self._complaints.add(reason)
+            self._say(f"dropping packets because {reason}")
+
+    def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if not len(self._pending):
+            # A sender's last PDUs can still be on the port when word of its end has come.
+            self._unread += self._take_all(self._port)
+            self._read()
+            idling = self._continuous and (self._sending or not self._ending)
+            if not (self._queued() or idling):
+                return WORK_DONE if self._is_through() else 0
+            symbols = self._next_symbols()
+            last = not self._continuous or self._is_through()
+            self._pending = self._output_for(symbols, not self._sending, last)
+            self._sending = not last
+        return self._hand_out(outputs)
+
+    def _is_through(self) -> bool:
+        return self._ending and not (self._queued() or self._unread)
+
+    def _next_symbols(self) -> Array:
+        # A frame in between would break a packet that spans frames.
+        if self._link.queue.queued_bytes or not self._own_frames:
+            return self._link.next_symbols()
+        packet, *mode = self._own_frames.popleft()
+        self._own_bytes -= SEGMENT_HEADER + len(packet)
+        return self._link.symbols_of(packet, *mode)
+
+
+def _mode_of(metadata: Any) -> tuple[str, str] | None:
+    if pmt.is_null(metadata) or not pmt.is_dict(metadata):
+        return None
+    constellation, code_rate = (pmt.dict_ref(metadata, key, pmt.PMT_NIL) for key in _MODE_KEYS)
+    if pmt.is_null(constellation) or pmt.is_null(code_rate):
+        return None
+    return str(constellation), str(code_rate)

@@ -1,0 +1,1 @@
+"""Radios, for the command line and for flowgraphs alike: setting one up, and feeding it."""

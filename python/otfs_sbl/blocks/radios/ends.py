@@ -1,0 +1,84 @@
+"""Where samples leave or enter the program: what a radio and a socket have in common."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from ..._optional import require
+from ...dsp.checks import check_number
+from ...dsp.frame import FrameConfig
+from ...dsp.resampler import RATE_LIMITS
+from ...link.air.burst_format import burst_format_of
+
+_POLL_MILLISECONDS, _QUEUED_MESSAGES = 100, 64
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """A setting of None or "" is left to the device, and the sample rate to `Radio`."""
+
+    device: str
+    frequency: float | None = None
+    gain: float | None = None
+    antenna: str = ""
+    clock_source: str = ""
+    lo_offset: float = 0.0
+    sample_rate: float | None = None
+    antennas: int = 1
+
+
+class End:
+    """`blocks` to connect in a row, at `sample_rate`."""
+
+    blocks: list[Any]
+    sample_rate: float
+    offset = 0.0  # of the signal above the samples' centre, in Hz
+    settling_seconds = 0.0  # of silence around a transmission, while an amplifier switches
+    is_paced = True  # by a clock, whether or not anybody listens
+
+    def __init__(self, wishes: Wishes, config: FrameConfig) -> None:
+        self.name, self.burst_format = wishes.device, burst_format_of(config)
+        self.link_rate = self.burst_format.sample_rate
+        if wishes.sample_rate is not None:
+            limits = (limit * self.link_rate for limit in RATE_LIMITS)
+            check_number("the sample rate in S/s", wishes.sample_rate, *limits)
+
+    def settings(self) -> dict[str, Any]:
+        return {"sample_rate": self.sample_rate}
+
+    def held_samples(self) -> int:
+        """How much silence must follow a transmission, for all of it to arrive."""
+        raise NotImplementedError
+
+    def check_rate(self) -> None:
+        pass
+
+    def set_gain(self, gain: float | None) -> None:
+        raise ValueError(f"{self.name} is no radio, and has no gain")
+
+    def set_frequency(self, frequency: float) -> None:
+        raise ValueError(f"{self.name} is no radio, and has no frequency")
+
+
+class Socket(End):
+    """ZeroMQ in place of a radio. The sender binds, and sends in real time."""
+
+    is_paced = False
+
+    def __init__(self, wishes: Wishes, config: FrameConfig, transmit: bool) -> None:
+        super().__init__(wishes, config)
+        if wishes != Wishes(wishes.device, wishes.frequency, sample_rate=wishes.sample_rate):
+            raise ValueError("a socket has one antenna, and no setting but its sample rate")
+        self.sample_rate = wishes.sample_rate or self.link_rate
+        zeromq, size = require("gnuradio.zeromq", "ZeroMQ"), gr.sizeof_gr_complex
+        address = wishes.device.partition(":")[2]
+        how = size, 1, address, _POLL_MILLISECONDS, False, _QUEUED_MESSAGES
+        if transmit:
+            self.blocks = [blocks.throttle(size, self.sample_rate), zeromq.push_sink(*how)]
+        else:
+            self.blocks = [zeromq.pull_source(*how)]
+
+    def held_samples(self) -> int:
+        """A receiver looks past a burst's end, and on a socket no noise follows."""
+        return round(self.burst_format.burst_seconds * self.sample_rate)

@@ -1,0 +1,194 @@
+"""The one place where a radio is set up. Drivers take what they can, so all is read back."""
+
+import math
+import re
+import sys
+from typing import Any
+
+from gnuradio import gr
+
+from ...dsp.channel import ROLL_OFF
+from ...dsp.checks import check_number
+from ...dsp.frame import FrameConfig
+from ...dsp.resampler import RATE_LIMITS, SAME_RATE
+from ..transmit import LOWEST_CARRIER
+from .drivers import DRIVERS
+from .ends import End, Socket, Wishes
+
+_TUNING_STEP = 1e3  # Hz; a receiver takes a smaller error for part of the carrier offset
+_CARRIER_MARGIN = 250e3  # the filter leaves this much on each side for the far end's oscillator
+_GAIN_STEP = 0.05
+
+
+class Radio(End):
+    settling_seconds = 4e-4
+
+    def __init__(self, wishes: Wishes, config: FrameConfig, transmit: bool) -> None:
+        super().__init__(wishes, config)
+        self._wishes, self._band = wishes, (1 + ROLL_OFF) * config.sample_rate
+        self._frequency = _checked_frequency(wishes.frequency)
+        check_number("the LO offset in Hz", wishes.lo_offset, -1e9, 1e9)
+        kind, _, address = wishes.device.partition(":")
+        self._driver = driver = DRIVERS[kind](address, transmit, wishes.antennas)
+        self.blocks = [driver.block]
+        if wishes.clock_source:
+            driver.use_clock(wishes.clock_source)
+            self._compare("clock source", wishes.clock_source, driver.clock()[0])
+        self._set_antenna(wishes.antenna)
+        self._set_rate()
+        self._tune()
+        if self.offset:  # what the radio could not shift by itself takes a wider band
+            self._set_rate()
+            self._tune()
+        self._check_room()
+        self._set_filter()
+        self.set_gain(wishes.gain)
+        self._say(f"{'transmits' if transmit else 'receives'} {self._summary()}")
+        if kind == "soapy" and not transmit and _version_of_gnu_radio() < [3, 10, 5]:
+            self._say("warning: before GNU Radio 3.10.5 overflows cannot be counted")
+
+    def settings(self) -> dict[str, Any]:
+        """What the radio took."""
+        driver = self._driver
+        return {
+            "frequency": self._centre + self.offset,
+            "sample_rate": self.sample_rate,
+            "gain": driver.get("gain"),
+            "agc": driver.has_agc_on(),
+            "antenna": driver.get("antenna"),
+            "bandwidth": driver.get("bandwidth"),
+            "clock_source": driver.clock()[0],
+            "digital_offset": self.offset,
+        }
+
+    def held_samples(self) -> int:
+        return self._driver.held_samples()
+
+    def check_rate(self) -> None:
+        """Many radios have one rate for both directions, which the later set-up decides."""
+        rate = self._driver.get("sample_rate")
+        if not math.isclose(rate, self.sample_rate, rel_tol=SAME_RATE):
+            raise ValueError(
+                f"{self.name} has gone from {self.sample_rate:.10g} to {rate:.10g} S/s: "
+                "give its two directions the same sample rate"
+            )
+
+    def set_gain(self, gain: float | None) -> None:
+        if gain is None:
+            return
+        check_number("the gain in dB", gain, -200, 200)
+        self._driver.stop_agc()  # it would overrule the gain, and change it within a frame
+        if (offered := self._driver.offered("gain", gain)) is not None:
+            self._driver.set("gain", offered)
+        if abs((taken := self._driver.get("gain")) - gain) > _GAIN_STEP:
+            self._compare("gain", f"{gain:g} dB", f"{taken:g} dB")
+
+    def set_frequency(self, frequency: float) -> None:
+        self._frequency = _checked_frequency(frequency)
+        self._centre = self._driver.tune(frequency, self._wishes.lo_offset)
+        if abs(self._centre + self.offset - frequency) > _TUNING_STEP:
+            self._compare("frequency", _mega(frequency), _mega(self._centre + self.offset))
+
+    def _set_antenna(self, antenna: str) -> None:
+        if antenna:
+            if antenna not in (ports := self._driver.antennas()):
+                raise ValueError(f"it has no antenna {antenna!r}, only {', '.join(ports) or 'one'}")
+            self._driver.set("antenna", antenna)
+            self._compare("antenna", antenna, self._driver.get("antenna"))
+
+    def _set_rate(self) -> None:
+        if forced := self._wishes.sample_rate:
+            self._ask_for_rate(forced)
+            return
+        lowest, highest = self._driver.sound_rates
+        wanted = min(max(self.link_rate + 2 * abs(self.offset), lowest), highest)
+        self._ask_for_rate(wanted)
+        # A radio that divides a fixed clock rounds either way, and filters best at even divisors.
+        clock = self._driver.clock()[1]
+        divisor = clock / self.sample_rate
+        if divisor > 2 and math.isclose(divisor, round(divisor), rel_tol=SAME_RATE):
+            if round(divisor) % 2 or self.sample_rate < wanted * (1 - SAME_RATE):
+                self._ask_for_rate(clock / max(clock / wanted // 2 * 2, 1))
+
+    def _ask_for_rate(self, rate: float) -> None:
+        self._driver.set("sample_rate", self._driver.offered("sample_rate", rate) or rate)
+        self.sample_rate = self._driver.get("sample_rate")
+
+    def _tune(self) -> None:
+        lo_offset = self._wishes.lo_offset
+        self._centre = self._driver.tune(self._frequency, lo_offset)
+        left = self._frequency - self._centre
+        if not min(0, -lo_offset) - _TUNING_STEP <= left <= max(0, -lo_offset) + _TUNING_STEP:
+            raise ValueError(f"it tunes to {_mega(self._centre)}, not {_mega(self._frequency)}")
+        self.offset = left if abs(left) > _TUNING_STEP else 0.0
+
+    def _check_room(self) -> None:
+        rate, forced = _mega(self.sample_rate, "S/s"), self._wishes.sample_rate
+        if forced and not math.isclose(forced, self.sample_rate, rel_tol=SAME_RATE):
+            self._compare("sample rate", _mega(forced, "S/s"), rate)
+        room = self.sample_rate - 2 * abs(self.offset)
+        fix = "use a narrower preset, such as air-1m, at both ends"
+        if self.offset:
+            fix = f"use a smaller LO offset, or {fix}"
+        if room < RATE_LIMITS[0] * self.link_rate:
+            raise ValueError(f"{rate} cannot hold a signal {_mega(self._band)} wide: {fix}")
+        if room <= self._band:
+            self._say(f"warning: {rate} cuts the signal's edges, which costs some SNR: {fix}")
+
+    def _set_filter(self) -> None:
+        """The analogue filter is centred on the oscillator."""
+        aside = 2 * abs(self._wishes.lo_offset)
+        if width := self._driver.offered("bandwidth", self._band + 2 * _CARRIER_MARGIN + aside):
+            self._driver.set("bandwidth", width)
+        if 0 < (taken := self._driver.get("bandwidth")) < self._band + aside:
+            self._compare("filter", _mega(self._band + aside) + " or more", _mega(taken))
+
+    def _summary(self) -> str:
+        taken = self.settings()
+        resampled = not math.isclose(self.sample_rate, self.link_rate, rel_tol=SAME_RATE)
+        parts = [
+            f"on {_mega(taken['frequency'])} at {_mega(self.sample_rate, 'S/s')}"
+            + " (resampled)" * resampled,
+            "automatic gain" if taken["agc"] else f"gain {taken['gain']:g} dB",
+            taken["antenna"] and f"antenna {taken['antenna']}",
+            taken["bandwidth"] and f"filter {_mega(taken['bandwidth'])}",
+            taken["clock_source"] and f"clock {taken['clock_source']}",
+            self._wishes.lo_offset
+            and f"LO offset {_mega(self._wishes.lo_offset)}" + " (digital)" * bool(self.offset),
+        ]
+        return ", ".join(str(part) for part in parts if part)
+
+    def _compare(self, setting: str, asked: str, taken: str) -> None:
+        if asked != taken:
+            self._say(f"warning: its {setting} is {taken}, not {asked}")
+
+    def _say(self, text: str) -> None:
+        print(f"{self.name}: {text}", file=sys.stderr, flush=True)
+
+
+def open_end(wishes: Wishes, config: FrameConfig, transmit: bool) -> End:
+    kind = str(wishes.device).partition(":")[0]
+    if kind not in (*DRIVERS, "zmq"):
+        raise ValueError(
+            f"unknown device {wishes.device!r}: use usrp, usrp:ARGS, soapy:ARGS or zmq:ADDRESS"
+        )
+    try:
+        return (Socket if kind == "zmq" else Radio)(wishes, config, transmit)
+    except ValueError as error:
+        raise ValueError(f"cannot set up {wishes.device}: {str(error).strip()}") from None
+    except (RuntimeError, LookupError) as error:
+        raise ValueError(
+            f"cannot set up {wishes.device} ({str(error).strip()}): check its address and settings"
+        ) from None
+
+
+def _checked_frequency(frequency: float | None) -> float:
+    return check_number("the frequency in Hz", frequency, LOWEST_CARRIER, 1e12)
+
+
+def _version_of_gnu_radio() -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", gr.version())[:3]]
+
+
+def _mega(value: float, unit: str = "Hz") -> str:
+    return f"{value / 1e6:.9g} M{unit}"
