@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -13,12 +14,11 @@ from ...air.coding import codec_of
 from ...air.ldpc import CODE_RATES
 from ...air.packets import MAX_PACKET, SEGMENT_HEADER
 
-# Losses fall from nearly all to nearly none over a few times this.
-_WIDTH_DB = 0.4
-# How far one surprising frame moves its mode's threshold, and how far each frame moves all back.
-_LEARNING_DB, _FORGETTING_DB = 0.5, 0.008
-_FORGETTING_SHARE = 0.002
-_SHANNON_GAP_DB = 2.0  # about the least that these codes need, in Gaussian noise
+# Over Shannon's bound: the least that these codes need on any channel, and a guess at what they do.
+_LEAST_GAP_DB, _LIKELY_GAP_DB = 1.0, 4.0
+_NEIGHBOURS_DB = (1, -1, 2, -2)
+_PROBE_EVERY = 24  # frames
+_MEMORY, _LEAST_MEMORY = 30, 2  # frames
 
 
 class Mode(NamedTuple):
@@ -35,6 +35,11 @@ class Mode(NamedTuple):
     def bits(self) -> float:
         """Of payload in a symbol."""
         return CONSTELLATIONS[self.constellation].bits * float(Fraction(self.code_rate))
+
+    @property
+    def bound_db(self) -> float:
+        """The SNR that Shannon's bound asks for."""
+        return decibels(2**self.bits - 1)
 
 
 def modes_of(
@@ -54,26 +59,68 @@ def modes_of(
     return [modes[bits] for bits in sorted(modes)]
 
 
-class RateChooser:
-    """Each mode has a threshold: the SNR at which it loses half of its frames.
+@dataclass
+class _Record:
+    """The share of a mode's frames that arrived lately, and how many frames that rests on."""
 
-    Thresholds start as low as any channel allows. Losses raise them, and they sink back slowly, so
-    a faster mode is tried now and then. No table has to know the channel or the receiver.
+    chance: float
+    weight: float = 0.0
+    updated: int = 0
+
+
+class RateChooser:
+    """Learns, for each whole dB of SNR, how many frames of each mode arrive.
+
+    A change of SNR thus takes effect at once, and no table has to know the channel or the receiver.
+    Now and then a single frame tries a mode that might do better than its record says.
     """
 
     def __init__(self, modes: Sequence[Mode]) -> None:
-        self._lowest = {mode: decibels(2**mode.bits - 1) + _SHANNON_GAP_DB for mode in modes}
-        self._thresholds = dict(self._lowest)
+        self._modes = modes
+        self._records: dict[int, dict[Mode, _Record]] = {}
+        self._frames = 0
+        self._promising: Mode | None = None
 
     def best(self, snr_db: float) -> Mode:
-        return max(self._thresholds, key=lambda mode: mode.capacity * self._chance(mode, snr_db))
+        records = self._records_at(snr_db)
+        return max(records, key=lambda mode: mode.capacity * records[mode].chance)
+
+    def choose(self, snr_db: float) -> Mode:
+        """For the next full frame."""
+        self._frames += 1
+        promising, self._promising = self._promising, None
+        if promising is None and self._frames % _PROBE_EVERY:
+            return self.best(snr_db)
+        records, rivals = self._records_at(snr_db), self._rivals(snr_db)
+        if promising and promising in rivals:
+            return promising
+        return min(rivals, key=lambda mode: records[mode].updated, default=self.best(snr_db))
 
     def learn(self, mode: Mode, snr_db: float, arrived: bool) -> None:
-        thresholds = self._thresholds
-        thresholds[mode] += _LEARNING_DB * (self._chance(mode, snr_db) - arrived)
-        for other, lowest in self._lowest.items():
-            sinking = _FORGETTING_DB + _FORGETTING_SHARE * (thresholds[other] - lowest)
-            thresholds[other] = max(thresholds[other] - sinking, lowest)
+        record = self._records_at(snr_db)[mode]
+        fading = math.exp((record.updated - self._frames) / _MEMORY)
+        record.weight = min(max(record.weight * fading, _LEAST_MEMORY), _MEMORY) + 1
+        record.chance += (arrived - record.chance) / record.weight
+        record.updated = self._frames
+        if arrived and mode in self._rivals(snr_db):
+            self._promising = mode
 
-    def _chance(self, mode: Mode, snr_db: float) -> float:
-        return 1 / (1 + math.exp(min((self._thresholds[mode] - snr_db) / _WIDTH_DB, 500)))
+    def _rivals(self, snr_db: float) -> list[Mode]:
+        """The modes that would beat the best if they lost nothing."""
+        best = self.best(snr_db)
+        beat = best.capacity * self._records_at(snr_db)[best].chance
+        return [
+            mode
+            for mode in self._modes
+            if mode != best and mode.capacity > beat and snr_db > mode.bound_db + _LEAST_GAP_DB
+        ]
+
+    def _records_at(self, snr_db: float) -> dict[Mode, _Record]:
+        if (level := round(snr_db)) not in self._records:
+            known = (self._records.get(level + step) for step in _NEIGHBOURS_DB)
+            near = next(filter(None, known), None)
+            self._records[level] = {
+                mode: _Record(near[mode].chance if near else level > mode.bound_db + _LIKELY_GAP_DB)
+                for mode in self._modes
+            }
+        return self._records[level]

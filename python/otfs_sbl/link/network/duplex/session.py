@@ -14,8 +14,6 @@ from .rates import Mode, RateChooser
 
 _MAX_FLIGHTS = 2**12
 _SNR_MEMORY = 0.7  # a frame
-# A longer run of losses in one report is an outage, which says nothing about the mode.
-_LOSSES_TO_LEARN = 4
 
 
 class _Flight(NamedTuple):
@@ -43,7 +41,7 @@ class Session:
     ) -> None:
         """After `patience` frames that ask for an answer in vain, data is held back."""
         self.name, self.peer = name, peer
-        self.mode = self._safest = modes[0]
+        self._safest = modes[0]
         self.snr_db = self.peer_snr_db = self.round_trip = 0.0
         self.answered = -math.inf  # when the peer last had news of our frames
         self._queue, self._counters = queue, counters
@@ -53,6 +51,10 @@ class Session:
         self._number = self._latest = self._received = 0
         self._unanswered = self._patience = patience
         self.owes_answer = False
+
+    @property
+    def mode(self) -> Mode:
+        return self._chooser.best(self.peer_snr_db)
 
     @property
     def has_work(self) -> bool:
@@ -66,7 +68,7 @@ class Session:
         if self._unanswered < self._patience:
             # A frame takes as long in any mode, so what fits the safest goes in that.
             if HEADER_BYTES + self._outbox.waiting_bytes + self._queue.size > mode.capacity:
-                mode = self.mode
+                mode = self._chooser.choose(self.peer_snr_db)
             room = mode.capacity - HEADER_BYTES
             spans, pieces = self._outbox.fill(room, lambda: self._queue.take(now))
         message = Message(
@@ -109,16 +111,19 @@ class Session:
         if not (self._flights and self._flights[0].number <= latest < self._number):
             return
         self.answered, self._unanswered, self.peer_snr_db = now, 0, message.snr_db
-        losses = 0
+        outcomes = []
         while self._flights and self._flights[0].number <= latest:
             flight = self._flights.popleft()
-            age = latest - flight.number
-            arrived = bool(message.received >> age & 1)
+            arrived = bool(message.received >> latest - flight.number & 1)
             (self._outbox.acknowledge if arrived else self._outbox.repeat)(flight.spans)
             self._counters.frames_acknowledged += arrived
             self._counters.frames_unacknowledged += not arrived
-            losses += not arrived
-            if age < REPORTED_FRAMES and (arrived or losses <= _LOSSES_TO_LEARN):
-                self._chooser.learn(flight.mode, min(flight.snr_db, message.snr_db), arrived)
+            outcomes.append((flight, arrived))
         self.round_trip = now - flight.time
-        self.mode = self._chooser.best(message.snr_db)
+        self._learn(outcomes[-REPORTED_FRAMES:])
+
+    def _learn(self, outcomes: list[tuple[_Flight, bool]]) -> None:
+        """Losses that reach the safest mode too are an outage, and no fault of the others."""
+        if all(arrived for flight, arrived in outcomes if flight.mode == self._safest):
+            for flight, arrived in outcomes:
+                self._chooser.learn(flight.mode, min(flight.snr_db, self.peer_snr_db), arrived)
