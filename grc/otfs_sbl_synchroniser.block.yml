@@ -25,6 +25,9 @@ outputs:
 - id: statistics
   domain: message
   optional: true
+- id: monitor
+  domain: message
+  optional: true
 
 asserts:
 - ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }

@@ -20,7 +20,8 @@ _MODULES = {
     "blocks.radios.sink": ("radio_sink",),
     "blocks.radios.source": ("radio_source",),
     "blocks.receiver": ("receiver",),
-    "blocks.displays": ("channel_map", "grid_view", "constellation_view", "statistics_panel"),
+    "blocks.displays.views": ("channel_map", "grid_view", "constellation_view", "statistics_panel"),
+    "blocks.displays.dashboard": ("dashboard",),
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 _SUBPACKAGES = ("dsp", "link", "sim")

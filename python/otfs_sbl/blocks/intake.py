@@ -14,7 +14,8 @@ from ..link.receiver import Receiver, Tally
 from ..link.reception.decoding import FrameDecoder, ReceivedFrame
 from ..link.reception.statistics import Statistics
 from .base import Block, ask_for_buffer
-from .messages import Pacer, monitor_message, pdus_of, to_pmt
+from .messages import Pacer, pdus_of, to_pmt
+from .monitor import SpectrumProbe, frame_message
 from .radio_tags import RadioTags
 
 PORTS = ("pdus", "statistics", "monitor")
@@ -44,10 +45,11 @@ class _Publisher(Block):
     frames to deliver then. So the intake ends this block itself, afterwards.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, constellation: str, sample_rate: float) -> None:
         super().__init__("receiver_ports", [], [])
         self._pdus, self._statistics, self._monitor = map(self._add_output_port, PORTS)
-        self._pacer = Pacer()
+        self._pacer, self._probe = Pacer(), SpectrumProbe(sample_rate)
+        self._constellation = constellation
 
     def wants_picture(self) -> bool:
         return self._is_heard(self._monitor) and self._pacer.is_due()
@@ -56,8 +58,15 @@ class _Publisher(Block):
         for pdu in pdus_of(frame) if self._is_heard(self._pdus) else ():
             self.message_port_pub(self._pdus, pdu)
         if frame.thorough and self._is_heard(self._monitor):
-            message = monitor_message(frame.grid, frame.channel, frame.symbols)
-            self.message_port_pub(self._monitor, message)
+            if frame.header:
+                self._constellation = frame.header.constellation
+            seen = frame.grid, frame.channel, frame.symbols, self._constellation, frame.snr_db
+            self.message_port_pub(self._monitor, frame_message(*seen))
+
+    def publish_spectrum(self, samples: Array) -> None:
+        if self._is_heard(self._monitor):
+            if (message := self._probe.message_after(samples)) is not None:
+                self.message_port_pub(self._monitor, message)
 
     def publish_statistics(self, statistics: Statistics) -> None:
         self.message_port_pub(self._statistics, to_pmt(statistics.as_dict()))
@@ -72,7 +81,8 @@ class Intake(Block):
 
     def __init__(self, decoder: FrameDecoder, settings: Settings) -> None:
         super().__init__("receiver", [np.complex64] * settings.antennas, [])
-        self.statistics, self.publisher = Statistics(), _Publisher()
+        self.statistics = Statistics()
+        self.publisher = _Publisher(decoder.config.constellation, settings.sample_rate)
         self.on_frame: list[Callable[[ReceivedFrame], None]] = [self.publisher.publish_frame]
         self.on_samples: list[Callable[[Array], None]] = []
         self.thorough = False
@@ -133,6 +143,7 @@ class Intake(Block):
         count = min(waiting, _LARGEST_BITE)
         samples = np.stack([it[:count] for it in inputs]) if inputs[1:] else inputs[0][:count]
         tags = self.get_tags_in_window(0, 0, count)
+        self.publisher.publish_spectrum(inputs[0][:count])
         for listener in self.on_samples:
             listener(samples)
         for run in self._radio.split(samples, self.nitems_read(0), tags):

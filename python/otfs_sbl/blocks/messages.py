@@ -1,6 +1,5 @@
 """The PMT forms of channels, packets and reports."""
 
-import math
 import struct
 import time
 from collections.abc import Mapping
@@ -9,13 +8,10 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dsp.arrays import Array, power
-from ..dsp.channel import Channel, received_snr_db
+from ..dsp.arrays import Array
+from ..dsp.channel import Channel
 from ..link.reception.decoding import ReceivedFrame
 
-GRID_FLOOR_DB, GRID_STEPS_PER_DB = -40, 3
-_MONITOR_SECONDS = 0.1
-_MONITOR_SYMBOLS, _MONITOR_SIDE = 1500, 256
 # PMT's serial form, which is far quicker to go through than a list of numbers.
 _U8_VECTOR = struct.Struct(">HIH")
 _VECTORS = {
@@ -37,6 +33,8 @@ def to_pmt(value: Any) -> Any:
         for key, entry in value.items():
             fields = pmt.dict_add(fields, pmt.intern(key), to_pmt(entry))
         return fields
+    if isinstance(value, str):
+        return pmt.intern(value)
     if isinstance(value, bool):
         return pmt.from_bool(value)
     return pmt.from_long(value) if isinstance(value, int) else pmt.from_double(float(value))
@@ -44,6 +42,13 @@ def to_pmt(value: Any) -> Any:
 
 def field(message: Any, key: str) -> Any:
     return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
+
+
+def numbers_in(message: Any) -> dict[str, float]:
+    """A dictionary's entries that are plain numbers."""
+    entries = (pmt.nth(index, message) for index in range(pmt.length(message)))
+    values = {str(pmt.car(entry)): pmt.cdr(entry) for entry in entries}
+    return {key: pmt.to_python(value) for key, value in values.items() if pmt.is_number(value)}
 
 
 def channel_fields(channel: Channel) -> dict[str, Any]:
@@ -83,30 +88,13 @@ def pdus_of(frame: ReceivedFrame) -> list[Any]:
 
 
 class Pacer:
-    """Lets through at most one event in each interval."""
+    """Lets through one event in each interval, on average at most."""
 
-    def __init__(self) -> None:
-        self._next = 0.0
+    def __init__(self, seconds: float = 0.1) -> None:
+        self._seconds, self._next = seconds, 0.0
 
     def is_due(self) -> bool:
         if (now := time.monotonic()) < self._next:
             return False
-        self._next = now + _MONITOR_SECONDS
+        self._next = max(self._next + self._seconds, now + self._seconds / 2)
         return True
-
-
-def monitor_message(grid: Array, channel: Channel, symbols: Array) -> Any:
-    """A frame, thinned out for the displays. The grid is in dB over its mean, one byte a cell."""
-    levels = power(grid)
-    levels /= max(float(levels.mean()), 1e-30)
-    for axis, size in enumerate(grid.shape):
-        starts = np.arange(0, size, math.ceil(size / _MONITOR_SIDE))
-        levels = np.maximum.reduceat(levels, starts, axis)
-    steps = (10 * np.log10(levels + 1e-9) - GRID_FLOOR_DB) * GRID_STEPS_PER_DB
-    picture = {"grid": np.clip(steps, 0, 255).astype(np.uint8).tobytes(), "grid_rows": len(levels)}
-    thinned = symbols[:: math.ceil(len(symbols) / _MONITOR_SYMBOLS)].astype(np.complex64)
-    return to_pmt(
-        channel_fields(channel)
-        | picture
-        | {"symbols": thinned, "snr_db": received_snr_db(grid, channel)}
-    )

@@ -13,7 +13,8 @@ from ...dsp.layout import layout_of
 from ...dsp.modulation import is_usable
 from ...dsp.sparse.settings import SolverSettings
 from ..frames import FrameBlock
-from ..messages import Pacer, channel_fields, channel_from_pmt, monitor_message, to_pmt
+from ..messages import Pacer, channel_fields, channel_from_pmt, to_pmt
+from ..monitor import frame_message
 
 CHANNEL, VARIANCE = "otfs_channel", "otfs_variance"
 
@@ -92,7 +93,9 @@ class detector(FrameBlock):
         variance = np.asarray(found.variance, np.float32)
         self._tag_frame(VARIANCE, to_pmt(variance if variance.ndim else float(variance)))
         if self._is_heard(self._monitor) and self._pacer.is_due():
-            self.message_port_pub(self._monitor, monitor_message(grid, channel, found.symbols))
+            snr_db, constellation = received_snr_db(grid, channel), self._config.constellation
+            message = frame_message(grid, channel, found.symbols, constellation, snr_db)
+            self.message_port_pub(self._monitor, message)
         return found.symbols
 
     def _place(self, index: int) -> int:

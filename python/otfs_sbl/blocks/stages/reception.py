@@ -19,6 +19,7 @@ from ...link.reception.statistics import INTAKE_FIELDS, Statistics
 from ...link.reception.synchroniser import Burst, Synchroniser
 from ..frames import Flushing, FrameBlock
 from ..messages import Pacer, field, pdus_of, to_pmt, variance_from_pmt
+from ..monitor import SpectrumProbe
 from ..radio_tags import RadioTags, checked_rate
 from .equalisation import CHANNEL, VARIANCE
 
@@ -34,6 +35,7 @@ class _Synchroniser(FrameBlock):
         self._bursts: deque[Burst] = deque()
         self._finished = False
         self._port, self._pacer = self._add_output_port("statistics"), Pacer()
+        self._monitor, self._probe = self._add_output_port("monitor"), SpectrumProbe(sample_rate)
 
     def _start(self) -> None:
         super()._start()
@@ -64,6 +66,9 @@ class _Synchroniser(FrameBlock):
             tags = self.get_tags_in_window(0, 0, len(samples))
             for run in self._radio.split(samples, position, tags):
                 self._bursts.extend(self._synchroniser.feed(run))
+            if self._is_heard(self._monitor):
+                if (spectra := self._probe.message_after(samples)) is not None:
+                    self.message_port_pub(self._monitor, spectra)
             self.consume(0, len(samples))
             if self._pacer.is_due():
                 self.message_port_pub(self._port, to_pmt(self.intake_statistics()))
@@ -86,7 +91,8 @@ class synchroniser(Flushing):
     def __init__(self, config: FrameConfig, sample_rate: float | None = None) -> None:
         self._block = _Synchroniser(checked_config(config), checked_rate(sample_rate, config))
         super().__init__("synchroniser", self._block)
-        self._forward_output(self._block, "statistics")
+        for port in ("statistics", "monitor"):
+            self._forward_output(self._block, port)
 
     def statistics(self) -> dict[str, float]:
         return self._block.intake_statistics()

@@ -1,0 +1,181 @@
+"""The plots that the displays are made of. Axes are costly to draw, so their ranges seldom move."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...dsp.arrays import Array
+from ...dsp.channel import NO_PATHS, Channel
+from ...dsp.constellation import CONSTELLATIONS
+from ...dsp.delay_doppler_map import FLOOR_DB, delay_doppler_map, path_units
+from ...dsp.frame import FrameConfig
+from ...dsp.layout import layout_of
+from ..monitor import SPECTRA_A_SECOND, SPECTRUM_BINS
+from .base import pg
+
+BLUE, RED, GREY = "#1f77b4", "#d62728", "#b0b0b0"
+_GRID_LEVELS_DB = -25, 25
+_WATERFALL_SECONDS, _TREND_SECONDS = 5, 30
+_LEAST_SPAN_DB, _MOST_SPAN_DB = 30, 90
+
+
+class Plot:
+    def __init__(self, title: str, x: str, y: str) -> None:
+        self.widget = pg.PlotWidget(background="w")
+        self._axes = self.widget.getPlotItem()
+        self._axes.setTitle(title or None, color="k")
+        self._axes.hideButtons()
+        self._axes.getAxis("left").setWidth(56)
+        for side, text in (("bottom", x), ("left", y)):
+            _blacken(self._axes.getAxis(side), text)
+
+
+def _blacken(axis: Any, text: str) -> None:
+    axis.setTextPen("k")
+    axis.enableAutoSIPrefix(False)
+    axis.setLabel(text, color="#000")
+    axis.showLabel(bool(text))
+
+
+class _Picture(Plot):
+    def __init__(self, title: str, x: str, y: str) -> None:
+        super().__init__(title, x, y)
+        self.image = pg.ImageItem(np.full((1, 1), -1e3), axisOrder="row-major")
+        self.image.setLookupTable(pg.colormap.get("viridis").getLookupTable())
+        self._axes.addItem(self.image)
+
+    def _span(self, x: Sequence[float], y: Sequence[float]) -> None:
+        self._area = x[0], y[0], x[1] - x[0], y[1] - y[0]
+        self.image.setRect(*self._area)
+        self._axes.setRange(xRange=x, yRange=y, padding=0)
+
+    def _add_scale(self, levels: Sequence[float], unit: str) -> None:
+        bar = pg.ColorBarItem(values=levels, colorMap=pg.colormap.get("viridis"), interactive=False)
+        bar.setImageItem(self.image, insert_in=self._axes)
+        _blacken(bar.getAxis("right"), "")
+        _blacken(bar.getAxis("left"), unit)
+
+    def show(self, levels: Array) -> None:
+        self.image.setImage(levels, autoLevels=False)
+        self.image.setRect(*self._area)
+
+
+def _rings(size: int) -> Any:
+    return pg.ScatterPlotItem(size=size, pen=pg.mkPen("r", width=1.5), brush=None)
+
+
+class ChannelPlot(_Picture):
+    def __init__(self, config: FrameConfig, title: str) -> None:
+        super().__init__(title, "Delay (µs)", "Doppler (Hz)")
+        self._config, blank = config, delay_doppler_map(NO_PATHS, config)
+        self._span(blank.microseconds, blank.hertz)
+        self._add_scale((FLOOR_DB, 0), "Power (dB)")
+        self._rings = _rings(17)
+        self._axes.addItem(self._rings)
+
+    def show_channel(self, channel: Channel) -> None:
+        self.show(delay_doppler_map(channel, self._config).levels)
+
+    def mark(self, truth: Channel) -> None:
+        self._rings.setData(*path_units(truth, self._config))
+
+
+class GridPlot(_Picture):
+    def __init__(self, config: FrameConfig, title: str) -> None:
+        super().__init__(title, "Delay (bins)", "Doppler (bins)")
+        layout, (n, m) = layout_of(config), config.shape
+        self._span((-0.5, m - 0.5), (-0.5, n - 0.5))
+        self._add_scale(_GRID_LEVELS_DB, "Power over the mean (dB)")
+        rows, columns = (~layout.is_data).nonzero()
+        xs, ys = (np.array([cells.min() - 0.5, cells.max() + 0.5]) for cells in (columns, rows))
+        self._axes.plot(xs[[0, 1, 1, 0, 0]], ys[[0, 0, 1, 1, 0]], pen=pg.mkPen("w", width=1.5))
+        self._axes.addItem(pilot := _rings(9))
+        pilot.setData([layout.pilot_column], [layout.pilot_row])
+
+
+class ConstellationPlot(Plot):
+    def __init__(self, config: FrameConfig, title: str) -> None:
+        super().__init__(title, "In-phase", "Quadrature")
+        self._axes.setAspectLocked()
+        self._axes.setRange(xRange=(-1.5, 1.5), yRange=(-1.5, 1.5))
+        self.symbols = pg.ScatterPlotItem(size=3, pen=None, brush=BLUE)
+        self._ideal = pg.ScatterPlotItem(symbol="+", pen=None, brush="r")
+        for item in (self.symbols, self._ideal):
+            self._axes.addItem(item)
+        self.show(np.empty(0, complex), config.constellation)
+
+    def show(self, symbols: Array, constellation: str) -> None:
+        ideal = CONSTELLATIONS[constellation].points
+        self.symbols.setData(symbols.real, symbols.imag)
+        self._ideal.setData(ideal.real, ideal.imag)
+
+
+class SpectrumPlots:
+    """The spectrum, with the signal's band shaded, and a waterfall on the same frequencies."""
+
+    def __init__(self, config: FrameConfig) -> None:
+        self.spectrum = Plot("Spectrum: typical, and peak in grey", "", "dBFS")
+        self.waterfall = _Picture("", "Frequency from the carrier (MHz)", "Seconds ago")
+        self.waterfall._axes.invertY()
+        axes, edge = self.spectrum._axes, config.sample_rate / 2e6
+        axes.addItem(pg.LinearRegionItem((-edge, edge), brush=BLUE + "18", pen="w", movable=False))
+        self._peak, self.typical = axes.plot(pen=GREY), axes.plot(pen=BLUE)
+        self._rows = np.full((_WATERFALL_SECONDS * SPECTRA_A_SECOND, SPECTRUM_BINS), np.nan)
+        self._levels = math.inf, -math.inf
+        self._span(2 * config.sample_rate)
+
+    def _span(self, sample_rate: float) -> None:
+        self._sample_rate, edge = sample_rate, sample_rate / 2e6
+        self._megahertz = np.linspace(-edge, edge, SPECTRUM_BINS, endpoint=False)
+        self.spectrum._axes.setXRange(-edge, edge, padding=0)
+        self.waterfall._span((-edge, edge), (0, _WATERFALL_SECONDS))
+
+    def add(self, spectra: Array, sample_rate: float) -> None:
+        """`spectra` is [time, frequency], the oldest first."""
+        if sample_rate != self._sample_rate:
+            self._span(sample_rate)
+        self._rows = np.vstack((spectra[::-1], self._rows))[: len(self._rows)]
+        heard = self._rows[~np.isnan(self._rows[:, 0])]
+        recent = heard[:SPECTRA_A_SECOND]
+        self._peak.setData(self._megahertz, recent.max(axis=0))
+        self.typical.setData(self._megahertz, typical := np.median(recent, axis=0))
+        self._suit_levels(max(typical.min(), heard.max() - _MOST_SPAN_DB), heard.max())
+        self.waterfall.show(np.nan_to_num(self._rows, nan=self._levels[0]))
+
+    def _suit_levels(self, lowest: float, highest: float) -> None:
+        (low, high), highest = self._levels, max(highest, lowest + _LEAST_SPAN_DB)
+        if not (low <= lowest <= low + 15 and high - 15 <= highest <= high):
+            self._levels = 5 * math.floor(lowest / 5 - 0.5), 5 * math.ceil(highest / 5 + 0.5)
+            self.spectrum._axes.setYRange(*self._levels, padding=0)
+            self.waterfall.image.setLevels(self._levels)
+
+
+class TrendPlot(Plot):
+    """A value over the last half minute. NaN leaves a gap."""
+
+    def __init__(self, title: str, x: str, colour: str, bottom: float, least_top: float) -> None:
+        super().__init__(title, x, "")
+        self._axes.getAxis("left").setWidth(40)
+        self._axes.setRange(xRange=(-_TREND_SECONDS, 0), yRange=(bottom, least_top), padding=0.04)
+        self._bottom, self._top, self._least_top = bottom, least_top, least_top
+        self.curve = self._axes.plot(pen=pg.mkPen(colour, width=2), connect="finite")
+        self.points: deque[tuple[float, float]] = deque()
+
+    def clear(self) -> None:
+        self.points.clear()
+        self.curve.setData([], [])
+
+    def add(self, now: float, value: float) -> None:
+        self.points.append((now, value))
+        while self.points[0][0] < now - _TREND_SECONDS:
+            self.points.popleft()
+        times, values = np.transpose(self.points)
+        self.curve.setData(times - now, values)
+        highest = np.nan_to_num(values).max()
+        top = self._least_top * 2 ** math.ceil(math.log2(max(highest / self._least_top, 1)))
+        if top != self._top:
+            self._top = top
+            self._axes.setYRange(self._bottom, top, padding=0.04)
