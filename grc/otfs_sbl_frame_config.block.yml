@@ -8,12 +8,30 @@ parameters:
   label: Preset
   dtype: string
   default: paper
-  options: [paper, air, air-short, air-1m, air-wide, custom]
+  options: [paper, air, air-short, air-1m, air-wide, air-15m, custom]
 - id: constellation
   label: Constellation
   dtype: string
   default: 4qam
   options: [bpsk, 4qam, 16qam, 64qam]
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: rcp
+  options: [rcp, cp, zp, rzp, ofdm]
+  option_labels: ['OTFS, a prefix a frame (rcp)', 'OTFS, a prefix a block (cp)', 'OTFS, zeros after each block (zp)', 'OTFS, zeros after the frame (rzp)', OFDM]
+  hide: ${ 'part' if waveform == 'rcp' else 'none' }
+- id: pilot
+  label: Pilot
+  dtype: string
+  default: embedded
+  options: [embedded, spread, superimposed]
+  hide: ${ 'part' if pilot == 'embedded' else 'none' }
+- id: subcarriers
+  label: 'OFDM Subcarriers (None: M)'
+  dtype: raw
+  default: None
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
 - id: carrier
   label: Carrier for Speeds (Hz)
   dtype: real
@@ -80,7 +98,7 @@ parameters:
   default: None
   hide: ${ 'part' if preset == 'custom' else 'all' }
 
-value: ${ otfs_sbl.frame_config(constellation=constellation, carrier=carrier, **(dict(m=m, n=n, spacing=spacing, l_max=l_max, k_max=k_max, eta=eta, guard=guard, prefix=prefix, pilot_rows=pilot_rows, pilot_columns=pilot_columns,
+value: ${ otfs_sbl.frame_config(constellation=constellation, carrier=carrier, waveform=waveform, pilot=pilot, subcarriers=subcarriers if waveform == 'ofdm' else None, **(dict(m=m, n=n, spacing=spacing, l_max=l_max, k_max=k_max, eta=eta, guard=guard, prefix=prefix, pilot_rows=pilot_rows, pilot_columns=pilot_columns,
   pilot_db=pilot_db) if preset == 'custom' else dict(preset=preset))) }
 
 templates:
@@ -104,12 +122,17 @@ templates:
     % endif
         constellation=${constellation},
         carrier=${carrier},
+        waveform=${waveform},
+        pilot=${pilot},
+    % if waveform() == 'ofdm':
+        subcarriers=${subcarriers},
+    % endif
     )
     print("${id}:", ${id})
 
 documentation: |
-  The grid, pilot, guard and constellation. The other OTFS blocks name this variable; its usual ID
-  is "frame".
+  The waveform, grid, pilot, guard and constellation. The other OTFS blocks name this variable; its
+  usual ID is "frame".
 
   Preset paper is for the simulated link, and the air presets are for radios. Choose custom to set
   every field. A setting that does not fit turns the block red, and its error gives a value that
@@ -117,7 +140,7 @@ documentation: |
 
   The flowgraph prints the frame's capacity, overhead, sample rate and top speed as it starts.
   Other blocks can use them as frame.data_bits, frame.overhead, frame.sample_rate and
-  frame.max_speed. A radio runs at 2 * frame.sample_rate.
+  frame.max_speed. Bursts run at 2 * frame.sample_rate.
 
   The carrier only converts between speed and Doppler. It tunes nothing.
 

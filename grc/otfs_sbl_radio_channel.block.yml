@@ -103,6 +103,42 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: back_off_db
+  label: Amplifier Back-off (dB, or None)
+  category: Radio
+  dtype: raw
+  default: None
+  hide: part
+- id: clip_db
+  label: ADC Clips over the Signal (dB, or None)
+  category: Radio
+  dtype: raw
+  default: None
+  hide: part
+- id: leak_db
+  label: Carrier Leak over the Signal (dB, or None)
+  category: Radio
+  dtype: raw
+  default: None
+  hide: part
+- id: swap_iq
+  label: Swap I and Q
+  category: Radio
+  dtype: bool
+  default: 'False'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: interference
+  label: Interference
+  dtype: string
+  default: ''
+  hide: part
+- id: antennas
+  label: Receive Antennas
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - domain: stream
@@ -111,6 +147,7 @@ inputs:
 outputs:
 - domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - id: truth
   domain: message
   optional: true
@@ -124,6 +161,7 @@ asserts:
 - ${ channel != 'paths' or (len(paths) > 0 and all(len(path) == 3 and path[1] >= 0 for path in paths)) }
 - ${ abs(clock_offset_ppm) <= 1000 }
 - ${ linewidth_hz >= 0 }
+- ${ 1 <= antennas <= 4 }
 
 templates:
   imports: from gnuradio import otfs_sbl
@@ -146,17 +184,32 @@ templates:
         iq_gain_db=${iq_gain_db},
         iq_phase_degrees=${iq_phase_degrees},
         linewidth_hz=${linewidth_hz},
+        interference=${interference},
+        leak_db=${leak_db},
+        swap_iq=${swap_iq},
+        back_off_db=${back_off_db},
+        clip_db=${clip_db},
+        antennas=${antennas},
     )
   callbacks:
   - set_snr_db(${snr_db})
   - set_speed(${speed})
   - set_carrier_offset_hz(${carrier_offset_hz})
+  - set_interference(${interference})
+  - set_back_off_db(${back_off_db})
+  - set_clip_db(${clip_db})
 
 documentation: |
   Stands between the OTFS Transmitter and the OTFS Receiver in place of two radios and the air:
-  fading, noise, carrier and clock offset, DC, IQ imbalance and phase noise.
+  fading, noise, carrier and clock offset, DC, IQ imbalance, phase noise, overdrive, and other
+  users of the band. It has an output for each receive antenna.
 
-  The SNR is the mean power over the noise in the symbol rate. SNR, speed and carrier offset can
-  change while it runs.
+  The SNR is the mean power over the noise in the symbol rate. Other levels are in dB over the
+  signal.
+
+  Interference is a list such as tone:30@-200k,fm:20,channel:20,bursts:30. Each entry is a kind,
+  its level, and its place in Hz; without a place it falls anywhere in the band.
+
+  SNR, speed, carrier offset, interference, back-off and clipping can change while it runs.
 
 file_format: 1

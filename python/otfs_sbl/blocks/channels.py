@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,15 @@ class _Channel(FrameBlock):
     """Takes on new settings between frames."""
 
     def __init__(
-        self, name: str, channel: StreamChannel | RadioChannel, size: int, continuous: bool
+        self,
+        name: str,
+        channel: StreamChannel | RadioChannel,
+        size: int,
+        continuous: bool,
+        antennas: int = 1,
     ) -> None:
-        super().__init__(name, np.complex64, size, np.complex64, size)
+        super().__init__(name, np.complex64, size, np.complex64, antennas * size)
+        self.antennas = antennas
         self.channel, self.model, self._continuous = channel, channel.fading.model, continuous
         self.offset_hz = 0.0
         self._truth = self._add_output_port("truth")
@@ -38,16 +45,16 @@ class _Channel(FrameBlock):
             fields = channel_fields(self.channel.fading.channel())
             self.message_port_pub(self._truth, to_pmt(fields | {"frame": self.frames}))
         received = self.channel.process(frame)
-        self._last = len(received) - 1
-        return received
+        self._last = received.shape[-1] - 1
+        return received.T.ravel()
 
     def _place(self, index: int) -> int:
-        return self._last if index == self._filled - 1 else min(index, self._last)
+        return self.antennas * (self._last if index == self._filled - 1 else min(index, self._last))
 
 
 class _Adjustable(Flushing):
     def __init__(self, name: str, block: _Channel, config: FrameConfig) -> None:
-        super().__init__(name, block)
+        super().__init__(name, block, block.antennas)
         self._block = block
         self._forward_output(block, "truth")
         if misfit := block.model.misfit(config):
@@ -108,7 +115,13 @@ class dd_channel(_Adjustable):
 class radio_channel(_Adjustable):
     """Fading, noise and a radio's impairments, on the transmitter's samples.
 
-    The SNR is the mean power over the noise in the symbol rate. `dc_db` is relative to the signal.
+    The SNR is the mean power over the noise in the symbol rate. Levels in dB are against the
+    signal's mean power, and None leaves a fault out. It has an output for each antenna.
+
+    interference: other users of the band, such as "tone:30@-200k,fm:20,channel:20,bursts:30".
+    leak_db: the transmitter's carrier leak. `dc_db` is the receiver's own.
+    back_off_db: where the transmitter's amplifier saturates.
+    clip_db: where the receiver's ADC clips. That level becomes full scale.
     """
 
     def __init__(
@@ -131,6 +144,12 @@ class radio_channel(_Adjustable):
         fixed_powers: bool = True,
         los_db: float | None = None,
         paths: Paths = (),
+        interference: str = "",
+        leak_db: float | None = None,
+        swap_iq: bool = False,
+        back_off_db: float | None = None,
+        clip_db: float | None = None,
+        antennas: int = 1,
     ) -> None:
         impairments = Impairments(
             carrier_offset_hz=carrier_offset_hz,
@@ -140,18 +159,34 @@ class radio_channel(_Adjustable):
             iq_gain_db=iq_gain_db,
             iq_phase_degrees=iq_phase_degrees,
             linewidth_hz=linewidth_hz,
+            interference=interference,
+            leak_db=leak_db,
+            swap_iq=swap_iq,
+            back_off_db=back_off_db,
+            clip_db=clip_db,
         )
         model = ChannelModel(
             channel, speed=speed, jakes=jakes, fixed_powers=fixed_powers, los_db=los_db, paths=paths
         )
         rng = np.random.default_rng(check_seed(seed))
-        self._radio = RadioChannel(checked_config(config), model, snr_db, impairments, rng)
+        self._radio = RadioChannel(
+            checked_config(config), model, snr_db, impairments, rng, antennas
+        )
         size = burst_format_of(config).burst_samples
-        block = _Channel("radio_channel", self._radio, size, continuous)
+        block = _Channel("radio_channel", self._radio, size, continuous, self._radio.antennas)
         super().__init__("radio_channel", block, config)
 
     def set_carrier_offset_hz(self, carrier_offset_hz: float) -> None:
-        radio = self._radio
-        radio.impairments = dataclasses.replace(
-            radio.impairments, carrier_offset_hz=carrier_offset_hz
-        )
+        self._impair(carrier_offset_hz=carrier_offset_hz)
+
+    def set_interference(self, interference: str) -> None:
+        self._impair(interference=interference)
+
+    def set_back_off_db(self, back_off_db: float | None) -> None:
+        self._impair(back_off_db=back_off_db)
+
+    def set_clip_db(self, clip_db: float | None) -> None:
+        self._impair(clip_db=clip_db)
+
+    def _impair(self, **changes: Any) -> None:
+        self._radio.impairments = dataclasses.replace(self._radio.impairments, **changes)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import blocks
 
 from ..dsp.arrays import Array
 from .base import WORK_DONE, Block, Composite, ask_for_buffer
@@ -190,9 +191,13 @@ class FrameBlock(Producer):
 class Flushing(Composite):
     """A FrameBlock that also processes the part of a frame that a finite input ends with."""
 
-    def __init__(self, name: str, block: FrameBlock) -> None:
-        sizes = ([np.dtype(kind).itemsize] for kind in (block.in_type, block.out_type))
+    def __init__(self, name: str, block: FrameBlock, outputs: int = 1) -> None:
+        """With several `outputs`, the block's items go to each in turn."""
+        in_size, out_size = (np.dtype(kind).itemsize for kind in (block.in_type, block.out_type))
         block.input_end = InputEnd(block.in_type)
-        super().__init__(name, next(sizes), next(sizes), [block, block.input_end])
-        self.connect(self, block, self)
+        super().__init__(name, [in_size], [out_size] * outputs, [block, block.input_end])
         self.connect(self, block.input_end)
+        dealer = [blocks.stream_to_streams(out_size, outputs)] if outputs > 1 else []
+        self.connect(self, block, *dealer)
+        for port in range(outputs):
+            self.connect(([block, *dealer][-1], port), (self, port))

@@ -1,5 +1,6 @@
 """The paper's link as a flowgraph, from one file to another."""
 
+import inspect
 import os
 from typing import IO
 
@@ -22,7 +23,8 @@ class Loopback:
         methods: tuple[str, str],
     ) -> None:
         """`methods` are the estimator's and the detector's."""
-        settings = {name: value for name, value in vars(model).items() if name != "name"}
+        taken = inspect.signature(channels.dd_channel).parameters
+        settings = {name: value for name, value in vars(model).items() if name in taken}
         self.receiver = (
             modulation.demodulator(config),
             equalisation.estimator(config, methods[0]),

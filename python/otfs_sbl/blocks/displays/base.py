@@ -31,7 +31,9 @@ def kind_of(message: Any) -> str | None:
         return None
     if pmt.is_uniform_vector(pmt.cdr(message)):
         return None
-    return next((kind for key, kind in _KINDS.items() if not pmt.is_null(field(message, key))), None)
+    return next(
+        (kind for key, kind in _KINDS.items() if not pmt.is_null(field(message, key))), None
+    )
 
 
 class Display(Block):

@@ -14,7 +14,7 @@ from ..messages import channel_from_pmt
 from ..monitor import spectra_in, symbols_in
 from .base import Display, Qt
 from .health import RECENT_SECONDS, STAGES, Verdict, judge
-from .plots import BLUE, RED, ChannelPlot, ConstellationPlot, SpectrumPlots, TrendPlot
+from .plots import ChannelPlot, ConstellationPlot, SpectrumPlots, TrendPlot, colour_of
 from .views import FIGURES, Figures
 
 _KINDS = ("spectrum", "frame", "decoder", "synchroniser")
@@ -51,9 +51,10 @@ class dashboard(Display):
         self._band = SpectrumPlots(config)
         self._channel = ChannelPlot(config, "Channel")
         self._symbols = ConstellationPlot(config, "Equalised symbols")
-        self._snr = TrendPlot("SNR (dB)", "", BLUE, -5, 20)
-        self._throughput = TrendPlot("Throughput (kb/s)", "", BLUE, 0, 12.5)
-        self._loss = TrendPlot("Frames lost (%)", "Seconds from now", RED, 0, 100)
+        colour = colour_of(config)
+        self._snr = TrendPlot("SNR (dB)", "", colour, -5, 20)
+        self._throughput = TrendPlot("Throughput (kb/s)", "", colour, 0, 12.5)
+        self._loss = TrendPlot("Frames lost (%)", "Seconds from now", colour, 0, 100)
         self._compact = compact
         self._show(self._lay_out())
 
@@ -107,7 +108,7 @@ class dashboard(Display):
         now = time.monotonic()
         self._draw_frame(news.pop("frame", None), now)
         if taken := [spectra_in(self._spectra.popleft()) for _ in range(len(self._spectra))]:
-            self._band.add(np.vstack([spectra for spectra, _ in taken]), taken[-1][1])
+            self._band.add(now, np.vstack([spectra for spectra, _ in taken]), taken[-1][1])
         reported = self._figures.add(news, now)
         self._announce(judge(self._figures.history, now))
         if reported:
@@ -115,7 +116,7 @@ class dashboard(Display):
             recent = self._figures.history.recent()
             self._snr.add(now, recent["snr_db"] if recent.get("headers_ok") else math.nan)
             self._throughput.add(now, recent.get("throughput", 0) / 1e3)
-            self._loss.add(now, 100 * recent.get("loss", 1))
+            self._loss.add(now, 100 * recent.get("loss", math.nan))
 
     def _draw_frame(self, message: Any, now: float) -> None:
         if message is not None:

@@ -56,7 +56,10 @@ class History:
         return counts
 
     def recent(self) -> Counts:
-        """Over the last seconds, with `loss` (a share) and `throughput` (bits a second)."""
+        """Over the last seconds, with `loss` (a share) and `throughput` (bits a second).
+
+        With no frame heard, a dead link looks like a silent transmitter, and the loss is NaN.
+        """
         if not self._reports:
             return {}
         (first, then), (last, _) = self._reports[0], self._reports[-1]
@@ -64,7 +67,8 @@ class History:
         if "frames_ok" in counts:
             # Dropped frames count as lost only once a later good one shows the gap.
             lost = max(counts["frames_lost"], counts["frames_dropped"])
-            counts["loss"] = lost / (lost + counts["frames_ok"]) if counts["frames_ok"] else 1.0
+            sent = lost + counts["frames_ok"]
+            counts["loss"] = lost / sent if sent else math.nan
             counts["throughput"] = 8 * counts["bytes"] / (last - first) if last > first else 0.0
         return counts
 
@@ -103,7 +107,9 @@ def judge(history: History, now: float) -> Verdict:
     trouble = next(iter(found), None)
     for counter, (stage, advice) in STAGES.items():
         if not counts[counter]:
-            return Verdict("down", f"LINK DOWN at the {stage}", found.get(trouble or "", advice), counter)
+            return Verdict(
+                "down", f"LINK DOWN at the {stage}", found.get(trouble or "", advice), counter
+            )
     lost = f"{counts['loss']:.0%} of frames lost" if counts["loss"] else "no frames lost"
     if trouble:
         return Verdict(trouble, f"LINK UP, {trouble.upper()}", f"{lost}; {found[trouble]}")

@@ -12,14 +12,19 @@ from ...dsp.channel import NO_PATHS, Channel
 from ...dsp.constellation import CONSTELLATIONS
 from ...dsp.delay_doppler_map import FLOOR_DB, delay_doppler_map, path_units
 from ...dsp.frame import FrameConfig
-from ...dsp.layout import layout_of
+from ...dsp.waveforms import waveform_of
 from ..monitor import SPECTRA_A_SECOND, SPECTRUM_BINS
 from .base import pg
 
-BLUE, RED, GREY = "#1f77b4", "#d62728", "#b0b0b0"
+BLUE, GREY = "#1f77b4", "#b0b0b0"
+_COLOURS = {"ofdm": "#d62728"}  # as in the simulator's figures
 _GRID_LEVELS_DB = -25, 25
 _WATERFALL_SECONDS, _TREND_SECONDS = 5, 30
 _LEAST_SPAN_DB, _MOST_SPAN_DB = 30, 90
+
+
+def colour_of(config: FrameConfig) -> str:
+    return _COLOURS.get(config.waveform, BLUE)
 
 
 class Plot:
@@ -28,6 +33,7 @@ class Plot:
         self._axes = self.widget.getPlotItem()
         self._axes.setTitle(title or None, color="k")
         self._axes.hideButtons()
+        self._axes.layout.setContentsMargins(4, 1, 10, 1)
         self._axes.getAxis("left").setWidth(56)
         for side, text in (("bottom", x), ("left", y)):
             _blacken(self._axes.getAxis(side), text)
@@ -85,10 +91,13 @@ class ChannelPlot(_Picture):
 
 class GridPlot(_Picture):
     def __init__(self, config: FrameConfig, title: str) -> None:
-        super().__init__(title, "Delay (bins)", "Doppler (bins)")
-        layout, (n, m) = layout_of(config), config.shape
+        y, x = (name[0].upper() + name[1:] for name in waveform_of(config).axes)
+        super().__init__(title, x, y)
+        layout, (n, m) = config.layout, config.shape
         self._span((-0.5, m - 0.5), (-0.5, n - 0.5))
         self._add_scale(_GRID_LEVELS_DB, "Power over the mean (dB)")
+        if not all(layout.guard_shape):
+            return
         rows, columns = (~layout.is_data).nonzero()
         xs, ys = (np.array([cells.min() - 0.5, cells.max() + 0.5]) for cells in (columns, rows))
         self._axes.plot(xs[[0, 1, 1, 0, 0]], ys[[0, 0, 1, 1, 0]], pen=pg.mkPen("w", width=1.5))
@@ -101,8 +110,8 @@ class ConstellationPlot(Plot):
         super().__init__(title, "In-phase", "Quadrature")
         self._axes.setAspectLocked()
         self._axes.setRange(xRange=(-1.5, 1.5), yRange=(-1.5, 1.5))
-        self.symbols = pg.ScatterPlotItem(size=3, pen=None, brush=BLUE)
-        self._ideal = pg.ScatterPlotItem(symbol="+", pen=None, brush="r")
+        self.symbols = pg.ScatterPlotItem(size=3, pen=None, brush=colour_of(config))
+        self._ideal = pg.ScatterPlotItem(symbol="+", pen=None, brush="k")
         for item in (self.symbols, self._ideal):
             self._axes.addItem(item)
         self.show(np.empty(0, complex), config.constellation)
@@ -122,9 +131,9 @@ class SpectrumPlots:
         self.waterfall._axes.invertY()
         axes, edge = self.spectrum._axes, config.sample_rate / 2e6
         axes.addItem(pg.LinearRegionItem((-edge, edge), brush=BLUE + "18", pen="w", movable=False))
-        self._peak, self.typical = axes.plot(pen=GREY), axes.plot(pen=BLUE)
+        self._peak, self.typical = axes.plot(pen=GREY), axes.plot(pen=colour_of(config))
         self._rows = np.full((_WATERFALL_SECONDS * SPECTRA_A_SECOND, SPECTRUM_BINS), np.nan)
-        self._levels = math.inf, -math.inf
+        self._levels, self._newest_row = (math.inf, -math.inf), -1
         self._span(2 * config.sample_rate)
 
     def _span(self, sample_rate: float) -> None:
@@ -133,16 +142,20 @@ class SpectrumPlots:
         self.spectrum._axes.setXRange(-edge, edge, padding=0)
         self.waterfall._span((-edge, edge), (0, _WATERFALL_SECONDS))
 
-    def add(self, spectra: Array, sample_rate: float) -> None:
-        """`spectra` is [time, frequency], the oldest first."""
+    def add(self, now: float, spectra: Array, sample_rate: float) -> None:
+        """`spectra` is [time, frequency], the oldest first. They fill the time since the last."""
         if sample_rate != self._sample_rate:
             self._span(sample_rate)
-        self._rows = np.vstack((spectra[::-1], self._rows))[: len(self._rows)]
+        row = int(now * SPECTRA_A_SECOND)
+        count, self._newest_row = np.clip(row - self._newest_row, 1, SPECTRA_A_SECOND), row
+        picked = np.linspace(len(spectra), 0, count + 1)[1:].astype(int)
+        self._rows = np.vstack((spectra[picked], self._rows))[: len(self._rows)]
         heard = self._rows[~np.isnan(self._rows[:, 0])]
         recent = heard[:SPECTRA_A_SECOND]
         self._peak.setData(self._megahertz, recent.max(axis=0))
-        self.typical.setData(self._megahertz, typical := np.median(recent, axis=0))
-        self._suit_levels(max(typical.min(), heard.max() - _MOST_SPAN_DB), heard.max())
+        self.typical.setData(self._megahertz, np.median(recent, axis=0))
+        floor = float(np.percentile(heard[::8], 5))
+        self._suit_levels(max(floor, heard.max() - _MOST_SPAN_DB), heard.max())
         self.waterfall.show(np.nan_to_num(self._rows, nan=self._levels[0]))
 
     def _suit_levels(self, lowest: float, highest: float) -> None:
@@ -173,7 +186,10 @@ class TrendPlot(Plot):
         while self.points[0][0] < now - _TREND_SECONDS:
             self.points.popleft()
         times, values = np.transpose(self.points)
-        self.curve.setData(times - now, values)
+        if np.isfinite(np.diff(values)).any():  # pyqtgraph fails on a thick curve with no segment
+            self.curve.setData(times - now, values)
+        else:
+            self.curve.setData([], [])
         highest = np.nan_to_num(values).max()
         top = self._least_top * 2 ** math.ceil(math.log2(max(highest / self._least_top, 1)))
         if top != self._top:

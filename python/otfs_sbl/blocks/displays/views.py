@@ -1,5 +1,6 @@
 """The displays that show one thing each."""
 
+import math
 import time
 from typing import Any
 
@@ -105,17 +106,17 @@ class Figures:
         return bool(reports)
 
     def texts(self) -> dict[str, str]:
-        """A frame's readings are withheld while no frame is heard."""
+        """While no frame is heard, its readings are stale, and losses cannot be counted."""
         recent = self.history.recent()
         values = recent | self.history.totals()
         if "iterations" in values:  # a whole number, yet no counter
             values["iterations"] = self.history.newest["iterations"]
-        unheard = _OF_A_FRAME if recent.get("headers_ok") == 0 else ()
-        return {
-            key: "-" if key in unheard else show(values[key])
-            for key, (_, show) in FIGURES.items()
-            if key in values
-        }
+        texts = {key: show(values[key]) for key, (_, show) in FIGURES.items() if key in values}
+        if recent.get("headers_ok") == 0:
+            texts |= dict.fromkeys(_OF_A_FRAME, "-")
+        if math.isnan(recent.get("loss", 0)):
+            texts |= {"loss": "-", "frames_lost": f"{texts['frames_lost']} or more"}
+        return texts
 
 
 class statistics_panel(Display):

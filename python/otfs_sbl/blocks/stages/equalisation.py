@@ -35,7 +35,9 @@ class estimator(FrameBlock):
         max_iterations: int = SolverSettings.max_iterations,
     ) -> None:
         self._config = checked_config(config)
-        super().__init__("estimator", np.complex64, config.cells, np.complex64, config.cells)
+        super().__init__(
+            "estimator", np.complex64, config.grid_size, np.complex64, config.grid_size
+        )
         self._settings = SolverSettings(
             shrink=shrink, tolerance=tolerance, max_iterations=max_iterations
         )
@@ -71,7 +73,9 @@ class detector(FrameBlock):
 
     def __init__(self, config: FrameConfig, method: str | Detector = DEFAULT_DETECTOR) -> None:
         self._config = checked_config(config)
-        super().__init__("detector", np.complex64, config.cells, np.complex64, config.data_symbols)
+        super().__init__(
+            "detector", np.complex64, config.grid_size, np.complex64, config.data_symbols
+        )
         self._monitor, self._pacer = self._add_output_port("monitor"), Pacer()
         self.set_method(method)
 

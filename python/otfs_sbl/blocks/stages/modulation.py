@@ -5,14 +5,16 @@ import numpy as np
 from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig, checked_config
 from ...dsp.layout import build_grid, layout_of
-from ...dsp.modulation import add_prefix, demodulate, is_usable, modulate
+from ...dsp.modulation import frame_to_grid, grid_to_frame, is_usable
+from ...dsp.waveforms import waveform_of
 from ...dsp.whitening import prbs_bits
 from ..frames import Flushing, FrameBlock
 
 
 class _Framer(FrameBlock):
     def __init__(self, config: FrameConfig) -> None:
-        super().__init__("framer", np.complex64, config.data_symbols, np.complex64, config.cells)
+        size = config.grid_size
+        super().__init__("framer", np.complex64, config.data_symbols, np.complex64, size)
         self._config, self._layout = config, layout_of(config)
 
     def _process(self, frame: Array) -> Array:
@@ -34,17 +36,20 @@ class framer(Flushing):
 
 
 class modulator(FrameBlock):
-    """Grids to time samples, each frame after its cyclic prefix."""
+    """Grids to time samples, with the prefixes or zeros of the configuration's waveform."""
 
     def __init__(self, config: FrameConfig) -> None:
         self._config = checked_config(config)
-        super().__init__("modulator", np.complex64, config.cells, np.complex64, config.frame_length)
+        size = config.frame_length
+        super().__init__("modulator", np.complex64, config.grid_size, np.complex64, size)
 
     def _process(self, frame: Array) -> Array:
-        return add_prefix(modulate(frame.reshape(self._config.shape)), self._config.prefix_length)
+        return grid_to_frame(frame.reshape(self._config.shape), self._config)
 
     def _place(self, index: int) -> int:
-        return index and index + self._config.prefix_length
+        waveform = waveform_of(self._config)
+        row, column = divmod(index, waveform.shape[1])
+        return index and waveform.prefix_length + waveform.first + row * waveform.stride + column
 
 
 class demodulator(FrameBlock):
@@ -53,14 +58,16 @@ class demodulator(FrameBlock):
     def __init__(self, config: FrameConfig) -> None:
         self._config = checked_config(config)
         size = config.frame_length
-        super().__init__("demodulator", np.complex64, size, np.complex64, config.cells)
+        super().__init__("demodulator", np.complex64, size, np.complex64, config.grid_size)
 
     def _process(self, frame: Array) -> Array:
-        body = frame[self._config.prefix_length :]
-        if is_usable(body):
-            return demodulate(body, self._config.shape).ravel()
+        if is_usable(frame[self._config.prefix_length :]):
+            return frame_to_grid(frame, self._config).ravel()
         self._flag_bad_frame()
-        return np.zeros_like(body)
+        return np.zeros(self._config.grid_size, np.complex64)
 
     def _place(self, index: int) -> int:
-        return max(index - self._config.prefix_length, 0)
+        waveform = waveform_of(self._config)
+        row, sample = divmod(max(index - waveform.prefix_length, 0), waveform.stride)
+        cell = row * waveform.shape[1] + max(sample - waveform.first, 0)
+        return min(cell, self._config.grid_size - 1)
