@@ -27,6 +27,11 @@ using sample_symbols_fn = void(const float* samples, int length, const Resamplin
 using resample_fn = void(const float* samples, const float* bank, int phases, int taps,
                          double start, double step, int count, float* out);
 
+// One delay of a simulated channel: out[i] += (the sum over rays of gain * exp(j * omega * i))
+// * (the sum over t of taps[t] * samples[i + t]). Complex arrays are interleaved.
+using add_echo_fn = void(const float* samples, const float* taps, int tap_count, const float* gains,
+                         const double* omegas, int rays, int count, float* out);
+
 struct SampleSums {
     double re, im, energy;
     int clipped; // real and imaginary parts at full scale
@@ -44,7 +49,7 @@ using correlate_pieces_fn = void(const float* samples, const float* reference, i
 
 // clang-format off
 #define OTFS_SBL_SAMPLE_KERNELS(X) \
-    X(shape_pulses) X(sample_symbols) X(resample) X(measure_samples) X(correlate_pieces)
+    X(shape_pulses) X(sample_symbols) X(resample) X(add_echo) X(measure_samples) X(correlate_pieces)
 // clang-format on
 
 } // namespace otfs_sbl

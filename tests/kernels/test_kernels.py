@@ -204,6 +204,15 @@ def test_resample(rng):
     )
 
 
+@pytest.mark.parametrize("count", RAGGED)
+def test_add_echo(count, rng):
+    samples, taps = complex_noise(rng, count + 4), rng.standard_normal(5)
+    gains, omegas, found = complex_noise(rng, 3), rng.uniform(-3, 3, 3), np.ones(count, "c8")
+    _kernels.add_echo(samples, taps, gains, omegas, found)
+    fading = np.exp(1j * np.outer(np.arange(count), omegas)) @ gains
+    assert relative_error(found, 1 + fading * np.correlate(samples, taps)) < 1e-5
+
+
 def test_correlations(rng):
     samples, template = complex_noise(rng, 160), complex_noise(rng, 12)
     expected = np.correlate(samples, template)

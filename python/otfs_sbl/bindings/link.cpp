@@ -58,6 +58,17 @@ Out<Complex> resample(const In<Complex>& samples, const In<float>& bank, double 
     return resampled;
 }
 
+void add_echo(const In<Complex>& samples, const In<float>& taps, const In<Complex>& gains,
+              const In<double>& omegas, Out<Complex> out) {
+    const int count = size_of(out), tap_count = size_of(taps), rays = size_of(gains);
+    require(size_of(omegas) == rays && rays < (1 << 20), "each ray needs a gain and a frequency");
+    require(tap_count > 0 && count + tap_count - 1 <= size_of(samples), "too few samples");
+    float* result = floats(out);
+    const Computing computing;
+    kernels().add_echo(floats(samples), taps.data(), tap_count, floats(gains), omegas.data(), rays,
+                       count, result);
+}
+
 py::tuple measure_samples(const In<Complex>& samples, float full_scale,
                           std::optional<Out<Complex>> copy) {
     const int count = size_of(samples);
@@ -113,6 +124,8 @@ void bind_link(py::module_& module) {
     module.def("sample_symbols", sample_symbols);
     module.def("survey_pilot", survey);
     module.def("resample", resample);
+    module.def("add_echo", add_echo, py::arg("samples"), py::arg("taps"), py::arg("gains"),
+               py::arg("omegas"), py::arg("out").noconvert());
     module.def("measure_samples", measure_samples, py::arg("samples"), py::arg("full_scale"),
                py::arg("copy").noconvert());
     module.def("correlate_pieces", correlate_pieces);

@@ -5,13 +5,14 @@ It works on samples with filters of its own, so that it can find the faults of t
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
-from ..dsp.arrays import Array, complex_noise, from_decibels, power, sum_of_tones
+from .. import _kernels
+from ..dsp.arrays import Array, complex_noise, from_decibels, frozen, power, sum_of_tones
 from ..dsp.checks import check_carrier_offset, check_number, check_snr
-from ..dsp.fading import ChannelModel, Fading
+from ..dsp.fading import MAX_PATHS, ChannelModel, Fading
 from ..dsp.frame import FrameConfig
 from ..dsp.resampler import Resampler, windowed_sinc
 from .air.burst_format import SAMPLES_PER_SYMBOL, burst_format_of
@@ -72,6 +73,12 @@ class Impairments:
             iq_phase_degrees=3 * signs[3],
             linewidth_hz=10,
         )
+
+
+@lru_cache(maxsize=MAX_PATHS)
+def _delay_filter(fraction: float) -> Array:
+    """From the oldest sample to the newest."""
+    return frozen(windowed_sinc(np.array(fraction), _SINC_TAPS, 1)[::-1].copy())
 
 
 class RadioChannel:
@@ -153,39 +160,27 @@ class RadioChannel:
         channel, history = self.fading.channel(), len(self._sent)
         sent = np.concatenate((self._sent, samples))
         self._sent = sent[len(samples) :]
-        # Overlap-save, with one inverse transform for each delay.
-        size = 1 << max(4 * history, 1023).bit_length()
-        hop = size - history
-        padded = np.pad(sent, (0, -len(samples) % hop))
-        spectra = scipy.fft.fft(np.lib.stride_tricks.sliding_window_view(padded, size)[::hop])
         received = np.zeros((self.antennas, len(samples)), np.complex64)
+        omegas = 2 * np.pi * channel.dopplers / (SAMPLES_PER_SYMBOL * self._config.cells)
         for delay in np.unique(channel.delays):
             whole, part = divmod(SAMPLES_PER_SYMBOL * delay, 1)
-            taps = np.pad(windowed_sinc(np.array(part), _SINC_TAPS, 1), (int(whole), 0))
-            delayed = scipy.fft.ifft(spectra * scipy.fft.fft(taps, size), overwrite_x=True)
-            delayed = delayed[:, history:].ravel()[: len(samples)]
-            rays = channel.delays == delay
-            frequencies = channel.dopplers[rays] / (SAMPLES_PER_SYMBOL * self._config.cells)
+            delayed, rays = sent[history - int(whole) - _SINC_TAPS + 1 :], channel.delays == delay
             for heard, gains in zip(received, channel.gains * self._ratios, strict=True):
-                heard += sum_of_tones(gains[rays], frequencies, 0, len(samples)) * delayed
+                _kernels.add_echo(delayed, _delay_filter(part), gains[rays], omegas[rays], heard)
         self.fading.advance(len(samples) / SAMPLES_PER_SYMBOL)
         return received
 
     def _mix(self, samples: Array) -> Array:
-        impairments, rate, count = (
-            self.impairments,
-            self._burst_format.sample_rate,
-            samples.shape[1],
-        )
-        turns = np.full(count + 1, 2 * np.pi * impairments.carrier_offset_hz / rate)
-        if impairments.linewidth_hz:
-            wander = math.sqrt(2 * np.pi * impairments.linewidth_hz / rate)
-            turns += wander * self._rng.standard_normal(count + 1, np.float32)
-        turns[0] = self._phase
-        phases = np.cumsum(turns)
-        phases = (phases - 2 * np.pi * np.rint(phases / (2 * np.pi))).astype(np.float32)
-        self._phase = float(phases[-1])
-        return np.asarray(samples * (np.cos(phases[1:]) + np.complex64(1j) * np.sin(phases[1:])))
+        impairments, count = self.impairments, samples.shape[1]
+        offset = impairments.carrier_offset_hz / self._burst_format.sample_rate
+        carrier = sum_of_tones(np.exp([1j * self._phase]), np.array([offset]), 1, count)
+        self._phase = (self._phase + 2 * np.pi * offset * count) % (2 * np.pi)
+        if impairments.linewidth_hz and count:
+            step = math.sqrt(2 * np.pi * impairments.linewidth_hz / self._burst_format.sample_rate)
+            wander = np.cumsum(step * self._rng.standard_normal(count, np.float32))
+            carrier *= np.cos(wander) + np.complex64(1j) * np.sin(wander)
+            self._phase += float(wander[-1])
+        return np.asarray(samples * carrier)
 
     def _disturb(self, samples: Array) -> Array:
         noise = SAMPLES_PER_SYMBOL * self._burst_format.mean_power / from_decibels(self.snr_db)
@@ -198,9 +193,10 @@ class RadioChannel:
 
     def _front_end(self, samples: Array) -> Array:
         impairments = self.impairments
-        skew = math.radians(impairments.iq_phase_degrees)
-        quadrature = math.cos(skew) * samples.imag + math.sin(skew) * samples.real
-        samples.imag = quadrature * 10 ** (impairments.iq_gain_db / 20)
+        if impairments.iq_phase_degrees or impairments.iq_gain_db:
+            skew = math.radians(impairments.iq_phase_degrees)
+            quadrature = math.cos(skew) * samples.imag + math.sin(skew) * samples.real
+            samples.imag = quadrature * 10 ** (impairments.iq_gain_db / 20)
         if impairments.dc_db is not None:
             samples += np.complex64(
                 self._amplitude(impairments.dc_db) * np.exp(1j * self._dc_phase)
