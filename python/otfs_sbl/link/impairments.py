@@ -86,7 +86,8 @@ class RadioChannel:
 
     The SNR is a burst's mean power over the noise in the symbol rate, at a channel power of 1.
     With several antennas the output is (antennas, samples). They share delays, Dopplers, clocks
-    and interferers; each has its own path gains and noise.
+    and interferers; each has its own path gains and noise. `clean` keeps the last call's signal
+    as [antenna, sample], before noise, interference and the faults of the receiver's front end.
     """
 
     def __init__(
@@ -107,6 +108,7 @@ class RadioChannel:
         start = rng.random()
         self._clocks = [Resampler(1, _SINC_TAPS, start=start) for _ in range(self.antennas)]
         self._phase, self._dc_phase = 2 * np.pi * rng.random(2)
+        self.clean: Array = np.empty((self.antennas, 0), np.complex64)
         self._place_interferers()
 
     def redraw(self) -> None:
@@ -144,7 +146,8 @@ class RadioChannel:
         ):
             clock.step = 1 / (1 + self.impairments.clock_offset_ppm * 1e-6)
             heard.append(clock.process(arriving))
-        received = self._front_end(self._disturb(self._mix(np.array(heard))))
+        self.clean = self._mix(np.array(heard))
+        received = self._front_end(self._disturb(self.clean))
         return received if self.antennas > 1 else received[0]
 
     def _amplify(self, samples: Array) -> Array:
@@ -184,7 +187,7 @@ class RadioChannel:
 
     def _disturb(self, samples: Array) -> Array:
         noise = SAMPLES_PER_SYMBOL * self._burst_format.mean_power / from_decibels(self.snr_db)
-        samples += complex_noise(self._rng, samples.size, noise).reshape(samples.shape)
+        samples = samples + complex_noise(self._rng, samples.size, noise).reshape(samples.shape)
         if self._interference != self.impairments.interference:
             self._place_interferers()
         for emitter, phases in self._emitters:

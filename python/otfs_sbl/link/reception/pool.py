@@ -7,6 +7,7 @@ Samples go through shared memory, and only small messages through the sockets.
 import json
 import mmap
 import os
+import pickle
 import queue
 import select
 import socket
@@ -23,55 +24,69 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.arrays import Array
+from ...dsp.arrays import Array, round_up
 from ...dsp.channel import NO_PATHS
 from ...dsp.frame import FrameConfig
 from ...dsp.plugins import message_of
-from ..air.burst_format import PULSE_TAPS, burst_format_of
+from ..air.burst_format import burst_format_of
 from ..transmitter import Transmitter
 from .decoding import FrameDecoder, ReceivedFrame
-from .synchroniser import Burst
+from .statistics import Statistics
+from .synchroniser import Burst, Synchroniser
 
 MAX_WORKERS = 64
 _BACKLOG_SECONDS, _MAX_BACKLOG = 0.5, 128
 _MAX_BATCH = 8
+_ALIGNMENT, _SMALL_ARRAY = 64, 1024  # bytes
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     f"from {__name__} import serve; serve(*map(int, sys.argv[2:]))"
 )
 _Task = tuple[int, Callable[[], ReceivedFrame]]  # a slot, and how to get its frame
+_Packed = tuple[bytes, list[tuple[int, int]]]  # a pickle, and where in a slot its arrays lie
 _DIED = "a decoding process has died, perhaps for lack of memory: use fewer workers"
 
 
-def _slots_in(descriptor: int, config: FrameConfig, antennas: int) -> Array:
-    memory = np.frombuffer(mmap.mmap(descriptor, 0), np.complex64)
-    return memory.reshape(-1, antennas, _slot_size(config))
+def _slots_in(descriptor: int, size: int) -> Array:
+    return np.frombuffer(mmap.mmap(descriptor, 0), np.uint8).reshape(-1, size)
 
 
-def _slot_size(config: FrameConfig) -> int:
-    """A burst, stretched by a clock offset."""
-    return burst_format_of(config).burst_samples + config.cells // 1000
+def _slot_size(config: FrameConfig, antennas: int) -> int:
+    """Bytes for a burst and its masks. A frame's arrays take about as many."""
+    return round_up(12 * antennas * burst_format_of(config).burst_samples, _ALIGNMENT)
 
 
-def _results_in(slot: Array, config: FrameConfig) -> tuple[Array, Array]:
-    """Once a burst is decoded, its slot holds the grid and the symbols."""
-    grid, symbols = slot[0, : config.cells], slot[0, config.cells :][: config.data_symbols]
-    return grid.reshape(config.shape), symbols
+def _pack(message: object, slot: Array) -> _Packed:
+    """Pickles it, with its larger arrays in the slot as far as they fit."""
+    spans: list[tuple[int, int]] = []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        start, raw = round_up(spans[-1][1], _ALIGNMENT) if spans else 0, buffer.raw()
+        if not _SMALL_ARRAY < len(raw) <= len(slot) - start:
+            return True
+        spans.append((start, start + len(raw)))
+        slot[start : start + len(raw)] = raw
+        return False
+
+    return pickle.dumps(message, 5, buffer_callback=stays_inside), spans
+
+
+def _unpack(packed: _Packed, slot: Array) -> Any:
+    """Its arrays point into the slot."""
+    return pickle.loads(packed[0], buffers=[slot[start:stop].data for start, stop in packed[1]])
 
 
 def serve(socket_descriptor: int, memory_descriptor: int) -> None:
     """A worker's life, which ends with its parent's."""
     parent = Connection(socket_descriptor)
     with suppress(EOFError, ConnectionError):
-        config, antennas, effort, batch = parent.recv()
-        slots, decoder = (
-            _slots_in(memory_descriptor, config, antennas),
-            FrameDecoder(config, effort=effort),
-        )
+        config, antennas, batch = parent.recv()
+        slots = _slots_in(memory_descriptor, _slot_size(config, antennas))
+        decoder = FrameDecoder(config)
         # The first frame builds tables and plans, and a live one should not wait for that.
-        decoder.decode(
-            Burst(np.tile(Transmitter(config).next_burst()[PULSE_TAPS // 2 :], (antennas, 1)), 0, 0)
-        )
+        samples = np.tile(Transmitter(config).next_burst(), (antennas, 1))
+        for burst in Synchroniser(config, Statistics(), antennas).feed(samples):
+            decoder.decode(burst)
         parent.send([None])
         while True:
             results = [_decode(decoder, slots, *parent.recv())]
@@ -81,24 +96,18 @@ def serve(socket_descriptor: int, memory_descriptor: int) -> None:
             parent.send(results)
 
 
-def _decode(
-    decoder: FrameDecoder, slots: Array, slot: int, length: int, *rest: Any
-) -> ReceivedFrame | str:
-    """A frame without its arrays, or an error's message."""
-    frequency, time, methods, thorough = rest
+def _decode(decoder: FrameDecoder, slots: Array, slot: int, task: _Packed) -> _Packed | str:
+    """A frame, or an error's message."""
     try:
+        burst, methods, decoder.effort, thorough = _unpack(task, slots[slot])
         if methods != decoder.methods:
             decoder.use(*methods)
-        frame = decoder.decode(Burst(slots[slot, :, :length], frequency, time), thorough)
+        frame = decoder.decode(burst, thorough)
     except Exception as error:
         return message_of(error)
-    if thorough:
-        grid, symbols = _results_in(slots[slot], decoder.config)
-        grid[:], symbols[:] = frame.grid, frame.symbols
-    else:
-        frame.channel = NO_PATHS
-    frame.grid = frame.symbols = NO_PATHS.gains
-    return frame
+    if not thorough:
+        frame.channel, frame.grid, frame.symbols = NO_PATHS, NO_PATHS.gains, NO_PATHS.gains
+    return _pack(frame, slots[slot])
 
 
 class _Worker:
@@ -155,11 +164,10 @@ class DecoderPool:
         depth = 2 * workers + backlog
         batch = min(max(depth // (3 * workers), 1), _MAX_BATCH)
         with _shared_file() as memory:
-            memory.truncate(8 * depth * antennas * _slot_size(config))
-            self._slots = _slots_in(memory.fileno(), config, antennas)
+            memory.truncate(depth * _slot_size(config, antennas))
+            self._slots = _slots_in(memory.fileno(), _slot_size(config, antennas))
             self._workers = [
-                _Worker(memory.fileno(), config, antennas, decoder.effort, batch)
-                for _ in range(workers)
+                _Worker(memory.fileno(), config, antennas, batch) for _ in range(workers)
             ]
         self._free: queue.LifoQueue[int] = queue.LifoQueue()
         for slot in range(depth):
@@ -184,9 +192,9 @@ class DecoderPool:
             self._pending.put((slot, partial(self._decoder.decode, burst, thorough)))
             return True
         worker = min(self._workers, key=lambda worker: worker.given - worker.returned)
-        self._slots[slot, :, : burst.samples.shape[1]] = burst.samples
+        task = _pack((burst, methods, self._decoder.effort, thorough), self._slots[slot])
         worker.given += 1
-        worker.send((slot, burst.samples.shape[1], burst.frequency, burst.time, methods, thorough))
+        worker.send((slot, task))
         self._pending.put((slot, partial(self._result_of, worker, slot)))
         return True
 
@@ -222,12 +230,11 @@ class DecoderPool:
             self._free.put(task[0])
 
     def _result_of(self, worker: _Worker, slot: int) -> ReceivedFrame:
-        frame = worker.receive()
+        result = worker.receive()
         worker.returned += 1
-        if isinstance(frame, str):
-            raise ValueError(frame)
-        if frame.thorough:
-            frame.grid, frame.symbols = _results_in(self._slots[slot], self._decoder.config)
+        if isinstance(result, str):
+            raise ValueError(result)
+        frame: ReceivedFrame = _unpack(result, self._slots[slot])
         return frame
 
 

@@ -1,12 +1,13 @@
 """Each frame's estimated paths as CSV, for channel sounding."""
 
 import csv
+import io
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
-from ..._files import check_writable
+from ..._files import check_writable, open_named
 from ...dsp.arrays import power
 from ...dsp.delay_doppler_map import path_units
 from ...dsp.frame import FrameConfig
@@ -34,7 +35,7 @@ class PathWriter:
     def _opened(self) -> TextIO:
         """Only now is an older file lost, and not when the reception fails to start."""
         if self._file is None:
-            self._file = self._path.open("w", newline="")
+            self._file = io.TextIOWrapper(open_named(self._path, "wb"), newline="")
             csv.writer(self._file).writerow(_FRAME_COLUMNS + _PATH_COLUMNS)
         return self._file
 

@@ -53,7 +53,7 @@ class Synchroniser:
             for _ in range(antennas)
             if self.sample_rate != native
         ]
-        symbols = self._burst_format.body_start + config.cells
+        symbols = self._burst_format.body_start + config.body_length
         self._length = 2 * math.ceil(symbols * (1 + MAX_CLOCK_OFFSET)) + PULSE_TAPS
         self._capacity = 4 * (self._length + self._finder.block + self._finder.samples_after)
         self._buffer = np.empty((antennas, self._capacity), np.complex64)
