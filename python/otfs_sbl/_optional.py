@@ -12,9 +12,11 @@ GNU_RADIO_FIX = (
 )
 _PIP_NAMES = {"distributed": "'dask[distributed]'"}
 _APT_NAMES = {
+    "h5py": "python3-h5py",
     "matplotlib": "python3-matplotlib",
     "pyqtgraph": "python3-pyqtgraph",
     "scipy": "python3-scipy",
+    "soundfile": "python3-soundfile",
     "PyQt5": "python3-pyqt5",
 }
 
@@ -35,7 +37,7 @@ def fix_for(module: str) -> str:
 def require(module: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
-    except ImportError as error:
+    except (ImportError, OSError) as error:  # OSError: its shared library is missing
         raise ImportError(
             f"{module} is needed for {purpose}, and cannot be imported ({error}): {fix_for(module)}"
         ) from None

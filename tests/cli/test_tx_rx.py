@@ -7,7 +7,7 @@ import pytest
 import sigmf
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 
-from support import COMMAND, ROOT, otfs, otfs_json, run
+from support import COMMAND, otfs, otfs_json, run
 
 BURST = 33972
 
@@ -109,8 +109,7 @@ def test_a_recording_ten_times_as_long_needs_no_more_memory():
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["tx", "in", "usrp"], "--frequency"),
-        (["tx", "in", "soapy:driver=none", "--frequency", "0"], "--frequency"),
+        (["tx", "in", "a", "--frequency", "0"], "--frequency"),
         (["tx", "in", "a", "--gain", 3], "is for a radio"),
         (["tx", "absent", "a"], "No such file"),
         (["tx", "--pattern", "a"], "--duration"),
@@ -119,42 +118,29 @@ def test_a_recording_ten_times_as_long_needs_no_more_memory():
         (["rx", "in", "out", "--format", "cu8"], "--rate"),
         (["rx", "in", "in", "--format", "cu8", "--rate", 4e6], "would destroy"),
         (["rx", "in"], "give OUT"),
+        (["tx", "in", "t.flac"], "unknown type"),
+        (["tx", "in", "t.sigmf.gz"], "read but not written"),
+        (["tx", "in", "t.cs8", "--format", "cf32"], "leave out --format"),
+        (["tx", "in", "t.npy", "--format", "cu8"], "leave out --format"),
+        (["tx", "in", "t.wav", "--format", "ci8"], "written as"),
+        (["tx", "in", "t_4Msps.cs8", "--rate", "5M"], "the name"),
+        (["tx", "in", "t.cs8", "--rate", "1M"], "too low"),
+        (["tx", "in", "uhd:serial=1"], "unknown kind"),
+        (["tx", "in", "tcp://127.0.0.1:1/a.cf32"], "unknown kind"),
+        (["tx", "in", "hackrf"], "unknown kind"),
+        (["tx", "in", "zmq:ipc://a", "--format", "cu8"], "--format has no effect"),
+        (["rx", "rtlsdr:0", "out"], "unknown kind"),
+        (["rx", "zmq:ipc://a", "out", "--offset", "1M"], "--offset has no effect"),
+        (["rx", "in", "udp://127.0.0.1:1"], "writes to files"),
+        (["rx", "in", "out", "--text"], "--text"),
+        (["rx", "in", "out", "--antennas", 5], "--antennas"),
+        (["rx", "in", "out", "--format", "cu8", "--rate", "4M", "--offset", "1.1M"], "outside"),
+        (["rx", "in", "--format", "cu8", "--rate", "4M", "--record", "t.mat"], "only at the end"),
     ],
 )
-def test_bad_arguments_exit_2(tmp_path, arguments, cause):
-    assert (
-        cause
-        in run(
-            sys.executable, ROOT / "tests/support/standins.py", "otfs-sbl", *arguments, status=2
-        ).stderr
-    )
+def test_bad_arguments_exit_2(tmp_path, command, arguments, cause):
+    assert cause in command(*arguments, status=2).err
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
-
-
-@pytest.mark.parametrize("radio", ["usrp:serial=1", "soapy:driver=none"])
-def test_a_file_goes_through_stand_in_radios(tmp_path, monkeypatch, content, radio):
-    monkeypatch.setenv("STANDIN_LOG", "log")
-    monkeypatch.setenv("STANDIN_AIR", "air")
-    program = [sys.executable, ROOT / "tests/support/standins.py", "otfs-sbl"]
-    settings = [
-        "--frequency",
-        2.4e9,
-        "--gain",
-        17,
-        "--antenna",
-        "B",
-        "--clock-source",
-        "gpsdo",
-        "--lo-offset",
-        3e6,
-    ]
-    run(*program, "tx", "in", radio, *settings)
-    run(*program, "rx", radio, "out", "--record", "heard", *settings)
-    otfs("rx", "heard", "again")
-    assert (tmp_path / "out").read_bytes() == (tmp_path / "again").read_bytes() == content
-    log = (tmp_path / "log").read_text()
-    assert "FAULT" not in log and log.count("burst") == 9
-    assert [log.count(word) for word in ("2400000000", "17.0", " B", "gpsdo", "3840000")] == [2] * 5
 
 
 def test_a_refused_reception_changes_no_file(tmp_path):

@@ -14,7 +14,8 @@ from .output import INCOMPLETE, SUCCESS, print_result
 
 _REINSTALL = "reinstall gr-otfs_sbl with this Python, after installing libfftw3-dev"
 _NEEDED_FOR = {
-    "sigmf": "recordings",
+    "soundfile": "reading WAV",
+    "h5py": "reading MATLAB 7.3 files",
     "matplotlib": "plots",
     "pyqtgraph": "displays",
     "distributed": "sim --scheduler",

@@ -18,6 +18,7 @@ from .output import (
     reopen_closed_streams,
     results_only_on_stdout,
     say,
+    warn,
 )
 
 COMMANDS = {
@@ -32,6 +33,20 @@ COMMANDS = {
     "register-grc": "make the blocks visible to GNU Radio Companion",
     "doctor": "check the installation",
 }
+
+
+class _StoreOnce(argparse.Action):
+    """As argparse's plain action, which drops a flag's earlier value without a word."""
+
+    _given = False
+
+    def __call__(
+        self, parser: object, options: argparse.Namespace, value: object, flag: str | None = None
+    ) -> None:
+        if flag and self._given and vars(options)[self.dest] != value:
+            warn(f"{flag} is given more than once, and only the last counts")
+        self._given = True
+        setattr(options, self.dest, value)
 
 
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -49,6 +64,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     # Only the chosen one is imported, so that `doctor` runs on a broken installation.
     module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
     command = commands.choices[name]
+    command.register("action", None, _StoreOnce)
     module.add_arguments(command)
     command.add_argument("--json", action="store_true", help="print one JSON document")
     command.set_defaults(run=module.run)

@@ -56,6 +56,10 @@ def say(text: str) -> None:
     print(f"{erase}otfs-sbl: {text}", file=sys.stderr, flush=True)
 
 
+def warn(text: str) -> None:
+    say(f"warning: {text}")
+
+
 class Progress:
     """One line that rewrites itself on a terminal, and a line now and then in a log."""
 

@@ -3,30 +3,41 @@
 import argparse
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from .._files import is_stream
+from .._files import is_stream, open_named
 from ..dsp.arrays import Array
 from ..dsp.frame import FrameConfig
 from ..link.air.burst_format import burst_format_of
 from ..link.network.collector import Collector
 from ..link.network.pattern import PatternMeter
+from ..link.network.text import TextPrinter
 from ..link.reception.decoding import ReceivedFrame
-from ..link.reception.diagnosis import diagnose
+from ..link.reception.diagnosis import diagnose, troubles
 from ..link.reception.sounding import PathWriter
 from ..link.reception.statistics import Statistics
-from ..recordings.writer import record
 from ..sim.figures.report import Report
-from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say
+from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say, warn
+from .recorded import recorder
 
 
 class Reception:
-    """Everyone who takes samples or frames. `stack` closes their files."""
+    """Everyone who takes samples or frames. `stack` closes their files, and `warnings` may grow."""
 
-    def __init__(self, options: argparse.Namespace, config: FrameConfig, stack: ExitStack) -> None:
+    def __init__(
+        self,
+        options: argparse.Namespace,
+        config: FrameConfig,
+        stack: ExitStack,
+        warnings: list[str],
+        is_stored: bool,
+    ) -> None:
         self._options, self.config, self.progress = options, config, Progress()
+        self._warnings, self._warnings_said, self._shares_terminal = warnings, 0, False
+        self._say_warnings()
+        self.radio: dict[str, Any] = {}  # the settings that one took
         self.on_frame: list[Callable[[ReceivedFrame], None]] = []
         self.on_samples: list[Callable[[Array], None]] = []
         self.statistics, self.cut_short = Statistics(), False
@@ -34,7 +45,7 @@ class Reception:
         self.meter = PatternMeter(config) if options.pattern else None
         self.report = Report(config) if options.report else None
         self.watches_frames = bool(self.meter or self.report or options.paths)
-        self.collector = _collector(options.output, stack) if options.output else None
+        self.collector = self._collector(stack, is_stored) if options.output else None
         for listener in (self.meter, self.report, self.collector):
             if listener:
                 self.on_frame.append(listener.add_frame)
@@ -43,26 +54,57 @@ class Reception:
         if options.paths:
             self.on_frame.append(stack.enter_context(PathWriter(options.paths, config)).add_frame)
         if options.record:
-            recorder = record(options.record, config, options.frequency, live=True)
-            self.on_samples.append(stack.enter_context(recorder))
+            recording = recorder(
+                options.record, config, options.frequency, live=True, antennas=options.antennas
+            )
+            self.on_samples.append(stack.enter_context(recording))
+
+    def _collector(self, stack: ExitStack, is_stored: bool) -> Collector | TextPrinter:
+        path = Path(self._options.output)
+        if self._options.output == "-":
+            stream = result_stream()
+        elif is_stream(path):
+            stream = stack.enter_context(open_named(path))
+        else:
+            return Collector(path)
+        self._shares_terminal = stream.isatty()
+        if self._options.text or (stream.isatty() and not is_stored):
+            return TextPrinter(stream, lambda count: say(f"{count} bytes were lost here"))
+        return Collector.streaming(stream)
+
+    def _say_warnings(self) -> None:
+        for warning in self._warnings[self._warnings_said :]:
+            warn(warning)
+        self._warnings_said = len(self._warnings)
 
     def deliver(self, frame: ReceivedFrame) -> None:
+        if self._shares_terminal and self.statistics.packets == len(frame.packets) > 0:
+            self.progress.clear()
         for listener in self.on_frame:
             listener(frame)
 
     def show_progress(self) -> None:
-        if self.progress.is_due():
+        # Once there is text on the terminal, the line of progress would erase it.
+        if self.progress.is_due() and not (self._shares_terminal and self.statistics.packets):
             self.progress.show(f"{self.meter}; " * bool(self.meter) + str(self.statistics))
 
-    def conclude(self, warnings: list[str]) -> int:
+    def abandon(self) -> None:
+        """After an error, which a second one from the same full disk must not hide."""
+        with suppress(OSError):
+            if self.collector and (kept := self.collector.finish().kept):
+                say(f"what had arrived is in {kept}")
+
+    def conclude(self) -> int:
         """Finishes the files, prints the result, and returns the exit status."""
-        statistics, options = self.statistics, self._options
+        statistics, options, warnings = self.statistics, self._options, self._warnings
         report: dict[str, Any] = statistics.as_dict() | {
             "complete": statistics.frames_ok > 0,
             "signal_seconds": statistics.samples / burst_format_of(self.config).sample_rate,
             "processing_seconds": self.progress.seconds,
             "warnings": warnings,
         }
+        if self.radio:
+            report["radio"] = self.radio
         lines = [str(statistics)]
         if self.meter:
             report |= self.meter.as_dict() | {"complete": self.meter.packets_ok > 0}
@@ -83,8 +125,8 @@ class Reception:
                 warnings.append(f"{self.collector.other_packets} packets were not of this file")
         if self.report:
             self.report.draw(options.report, options.source, statistics)
-        for warning in warnings:
-            say(f"warning: {warning}")
+        warnings += troubles(statistics.as_dict()).values()
+        self._say_warnings()
         if report["complete"] and options.output != "-":
             print_result(options.json, report, "\n".join(lines))
             return SUCCESS
@@ -93,11 +135,3 @@ class Reception:
         if options.json:
             print_result(True, report, "")
         return SUCCESS if report["complete"] else INCOMPLETE
-
-
-def _collector(name: str, stack: ExitStack) -> Collector:
-    if name == "-":
-        return Collector.streaming(result_stream())
-    if is_stream(path := Path(name)):
-        return Collector.streaming(stack.enter_context(path.open("wb")))
-    return Collector(path)

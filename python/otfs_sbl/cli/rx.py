@@ -3,18 +3,20 @@ import math
 from contextlib import ExitStack
 from pathlib import Path
 
-from .._files import check_writable
+from .._files import STANDARD_OUTPUT, check_writable, is_stream
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS
 from ..link.receiver import Receiver
+from ..link.reception.antennas import MAX_ANTENNAS
 from ..link.reception.decoding import FrameDecoder
 from ..link.reception.pool import MAX_WORKERS
+from ..recordings.names import KNOWN_TYPES
 from ..recordings.reader import Recording, open_recording
 from ..recordings.sample_formats import COMMON_FORMATS
-from ..recordings.writer import recording_paths
+from ..recordings.writer import keeps_frequency, recording_paths
 from ..sim.figures.canvas import check_figure_path
 from ..sim.workers import local_cores
-from . import endpoints, live
+from . import endpoints, live, recorded, values
 from . import options as shared
 from .output import Progress, say
 from .reception import Reception
@@ -24,7 +26,11 @@ _DEFAULT_WORKERS = 2
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("source", metavar="RECORDING", help=f"SigMF, a raw file, -, {endpoints.RADIO_HELP}")
+    add(
+        "source",
+        metavar="RECORDING",
+        help=f"a recording ({KNOWN_TYPES}), -, {endpoints.RADIO_HELP}",
+    )
     add(
         "output",
         type=endpoints.output_name,
@@ -32,38 +38,103 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="the file that was sent; - for standard output",
     )
-    add("--format", help=f"of raw samples: {COMMON_FORMATS}")
-    add("--rate", type=float, metavar="S/s", help="of raw samples")
+    add("--format", help=f"of a recording whose name and header do not say: {COMMON_FORMATS}")
+    add("--rate", type=values.rate, metavar="HZ", help="the recording's or the radio's sample rate")
+    add(
+        "--offset",
+        type=values.hertz,
+        metavar="HZ",
+        help="how far above a recording's centre the signal lies",
+    )
+    add("--text", action="store_true", help="print each line as it arrives, and skip lost ones")
     add("--pattern", action="store_true", help="measure the test pattern, in place of OUT")
-    add("--duration", type=float, metavar="S", help="stop after this much signal")
-    add("--record", metavar="NAME", help="also record the samples, as SigMF")
+    add("--duration", type=values.seconds, metavar="S", help="stop after this much signal")
+    add("--record", metavar="NAME", help="also record the samples, as the type that NAME says")
     add("--report", type=Path, metavar="FILE", help="draw a page about the signal: PNG, PDF or SVG")
     add("--paths", type=Path, metavar="FILE", help="write each frame's paths as CSV")
-    add("--workers", type=int, help=f"cores that decode (default: {_DEFAULT_WORKERS})")
+    add("--workers", type=values.whole, help=f"cores that decode (default: {_DEFAULT_WORKERS})")
     shared.add_receiver_options(parser)
+    shared.add_effort_option(parser, "best for a recording, live for a radio")
+    shared.add_antennas_option(parser, "a recording's channels, or 1")
     endpoints.add_radio_options(parser)
     shared.add_frame_options(parser, "the recording's own, or air")
 
 
-def _check(options: argparse.Namespace) -> None:
+def _check_outputs(options: argparse.Namespace) -> None:
+    if options.text:
+        options.output = options.output or "-"
+        if options.output != "-" and not is_stream(Path(options.output)):
+            raise ValueError("--text prints what arrives, holes and all: give - or a pipe as OUT")
     if options.pattern and options.output:
         raise ValueError("the test pattern carries no file: give OUT or --pattern, not both")
     if not (options.output or options.pattern or options.report or options.paths or options.record):
         raise ValueError("give OUT for the file, or --pattern, --report, --paths or --record")
-    if options.record == "-" or (options.output == "-" and options.json):
+    if options.record in STANDARD_OUTPUT or (options.output == "-" and options.json):
         raise ValueError("standard output holds only one of OUT and --json, and never --record")
+    for name in filter(None, (options.output, options.record)):
+        if "://" in name or endpoints.is_radio(name):
+            raise ValueError(f"rx writes to files, not to {name}: the source comes first")
+    if options.report:
+        check_figure_path(options.report)
+    if options.output not in (None, "-"):
+        check_writable(Path(options.output))
+
+
+def _check(options: argparse.Namespace) -> None:
+    _check_outputs(options)
     if options.duration is not None:
         check_number("--duration", options.duration, 1e-6, 1e9)
     if options.workers is None:
         options.workers = min(local_cores(), _DEFAULT_WORKERS)
     check_whole("--workers", options.workers, 1, MAX_WORKERS)
+    if options.antennas is not None:
+        check_whole("--antennas", options.antennas, 1, MAX_ANTENNAS)
+    if endpoints.is_radio(options.source):
+        shared.refuse_unused(options, ["format", "offset"], "on a radio or a socket: leave it out")
+    else:
+        recorded.check_is_file_name(options.source)
     endpoints.check_radio_options(options.source, options)
-    if endpoints.is_radio(options.source) and (options.format or options.rate):
-        raise ValueError("--format and --rate are for recordings: a radio's rate is the preset's")
-    if options.report:
-        check_figure_path(options.report)
-    if options.output not in (None, "-"):
-        check_writable(Path(options.output))
+
+
+def _unused(options: argparse.Namespace) -> list[str]:
+    """Warnings of flags that do nothing here. A script may give both ends the same flags."""
+    reasons = {
+        "constellation": "each frame's header names it",
+        "carrier": "--frequency tunes a radio" * (not options.record),
+        "frequency": "a socket has no carrier" * options.source.startswith("zmq:"),
+    }
+    if options.record and keeps_frequency(options.record):
+        del reasons["frequency"]
+    return [
+        f"--{name} has no effect: {reason}"
+        for name, reason in reasons.items()
+        if reason and vars(options)[name] is not None
+    ]
+
+
+def _take_settings(recording: Recording, options: argparse.Namespace) -> None:
+    """Fills in the antennas, and whichever of offset and frequency follows from the other."""
+    name, centre = recording.name, recording.metadata.frequency
+    options.antennas = options.antennas or recording.channels
+    if options.antennas > MAX_ANTENNAS:
+        raise ValueError(
+            f"{name} has {recording.channels} channels, and the receiver takes {MAX_ANTENNAS}: "
+            "--antennas N reads the first N"
+        )
+    if options.frequency is None:
+        options.frequency = centre and centre + (options.offset or 0)
+    elif centre:
+        if options.offset is not None:
+            raise ValueError("--offset and --frequency both say where the signal lies: give one")
+        options.offset = options.frequency - centre
+        if recording.metadata.retuned:
+            recording.warnings.append(
+                f"{name} was retuned, and --frequency holds only while it is at {centre:.10g} Hz"
+            )
+    elif not (options.record and keeps_frequency(options.record)):
+        recording.warnings.append(
+            f"--frequency has no effect, since {name} does not state its centre: give --offset"
+        )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -72,45 +143,52 @@ def run(options: argparse.Namespace) -> int:
         recording, own_config, read = None, None, []
         if not endpoints.is_radio(options.source):
             recording = stack.enter_context(
-                open_recording(options.source, options.format, options.rate)
+                open_recording(options.source, options.format, options.rate, options.antennas)
             )
             own_config, read = recording.metadata.config, recording.paths
-            options.frequency = options.frequency or recording.metadata.frequency
+        warnings = recording.warnings if recording else []
+        warnings += _unused(options)
+        if recording:
+            _take_settings(recording, options)
+        options.effort = options.effort or ("best" if recording else "live")
+        options.antennas = options.antennas or 1
         (config,) = shared.frame_configs(options, own_config or PRESETS["air"])
         written = [options.output, options.report, options.paths]
         written += recording_paths(options.record) if options.record else []
         shared.check_outputs(options, *read, *written)
 
-        reception = Reception(options, config, stack)
+        reception = Reception(options, config, stack, warnings, is_stored=bool(read))
         try:
             if recording:
                 _decode_recording(recording, reception, options)
             else:
-                live.receive(reception, options)
+                live.receive(reception, options, reception.radio)
         except KeyboardInterrupt:
             # It is how a radio or a pipe ends, but it leaves a file unread.
             reception.cut_short = bool(read)
         except Exception:
-            if reception.collector and (kept := reception.collector.finish().kept):
-                say(f"what had arrived is in {kept}")
+            reception.abandon()
             raise
         reception.progress.clear()
-        return reception.conclude(recording.warnings if recording else [])
+        return reception.conclude()
 
 
 def _decode_recording(
     recording: Recording, reception: Reception, options: argparse.Namespace
 ) -> None:
     config, statistics = reception.config, reception.statistics
-    decoder = FrameDecoder(config, options.estimator, options.detector)
+    decoder = FrameDecoder(config, options.estimator, options.detector, options.effort)
     processes = options.workers if options.workers > 1 else 0
-    chunks = recording.chunks(config)
-    receiver = Receiver(decoder, reception.deliver, processes, statistics)
+    chunks = recorded.link_samples(recording, config, options.offset or 0, options.antennas)
+    receiver = Receiver(
+        decoder, reception.deliver, processes, statistics, antennas=options.antennas
+    )
     receiver.is_watched = lambda: reception.watches_frames
     reception.progress = Progress()
     try:
         for samples in chunks:
-            samples = samples[: math.ceil(min(reception.sample_limit - statistics.samples, 2**31))]
+            left = math.ceil(min(reception.sample_limit - statistics.samples, 2**31))
+            samples = samples[..., :left]
             for listener in reception.on_samples:
                 listener(samples)
             receiver.feed(samples)
@@ -120,3 +198,6 @@ def _decode_recording(
         receiver.finish()
     finally:
         receiver.abandon()
+    if not statistics.frames_detected:
+        stored_as = f"as {recording.metadata.format} " * bool(recording.metadata.format)
+        say(f"{recording.name} was read {stored_as}at {recording.sample_rate:.10g} S/s")

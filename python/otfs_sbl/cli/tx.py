@@ -6,33 +6,54 @@ import stat
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
 
+import numpy as np
+
+from .._files import is_stream
 from ..dsp.arrays import Array
 from ..dsp.checks import check_number, check_whole
-from ..dsp.frame import PRESETS
+from ..dsp.frame import PRESETS, FrameConfig
 from ..link.air.ldpc import CODE_RATES, DEFAULT_CODE_RATE
 from ..link.network.pattern import pattern_packet
-from ..link.network.transfer import transfer_packets
+from ..link.network.transfer import has_paused, transfer_packets
 from ..link.transmitter import Transmitter
-from ..recordings.writer import record, recording_paths
-from . import endpoints, live
+from ..recordings.names import KNOWN_TYPES
+from ..recordings.sample_formats import COMMON_FORMATS
+from ..recordings.writer import keeps_frequency, recording_paths
+from . import endpoints, live, recorded, values
 from . import options as shared
-from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say
+from .output import INCOMPLETE, SUCCESS, Progress, print_result, say, warn
+
+_LEAST_SILENCE = 2**15  # samples
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", nargs="?", metavar="IN", help="a file, or - for standard input")
+    add(
+        "input",
+        nargs="?",
+        metavar="IN",
+        help="a file, or - for standard input, sent as it is typed",
+    )
     add(
         "output",
         type=endpoints.output_name,
         metavar="OUT",
-        help=f"NAME.sigmf-data, NAME.cf32, -, {endpoints.RADIO_HELP}",
+        help=f"a recording ({KNOWN_TYPES}), -, {endpoints.RADIO_HELP}",
     )
-    add("--code-rate", default=DEFAULT_CODE_RATE, help=f"{', '.join(CODE_RATES)} (default: 1/2)")
+    add("--format", help=f"of a recording whose name does not say: {COMMON_FORMATS}")
+    add("--rate", type=values.rate, metavar="HZ", help="the recording's or the radio's sample rate")
+    add(
+        "--code-rate",
+        type=values.code_rate,
+        default=DEFAULT_CODE_RATE,
+        help=f"{', '.join(CODE_RATES)} (default: 1/2)",
+    )
     add(
         "--repeat",
-        type=int,
+        type=values.whole,
         nargs="?",
         default=1,
         const=0,
@@ -40,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="send the file N times so that the receiver can fill holes; without N, until Ctrl-C",
     )
     add("--pattern", action="store_true", help="send the test pattern in place of IN")
-    add("--duration", type=float, metavar="S", help="end the pattern or the repeats after this")
+    add("--duration", type=values.seconds, metavar="S", help="ends the pattern or the repeats")
     endpoints.add_radio_options(parser)
     shared.add_frame_options(parser, "air")
 
@@ -58,7 +79,10 @@ def _check(options: argparse.Namespace) -> bool:
             raise ValueError("--duration would cut the file short: use it with a bare --repeat")
     if options.output == "-" and options.json:
         raise ValueError("samples and --json cannot share standard output: write to a file")
-    if not endpoints.is_radio(options.output):
+    if endpoints.is_radio(options.output):
+        shared.refuse_unused(options, ["format"], "on a radio or a socket: leave it out")
+    else:
+        recorded.check_is_file_name(options.output)
         paths = recording_paths(options.output)
         shared.check_outputs(options, options.input, *paths)
         if endless and paths and options.duration is None:
@@ -66,50 +90,99 @@ def _check(options: argparse.Namespace) -> bool:
     return endless
 
 
+def _warn_of_unused(options: argparse.Namespace) -> None:
+    output = options.output
+    is_recording = not endpoints.is_radio(output)
+    if options.pattern and options.repeat != 1:
+        warn("--repeat has no effect on the test pattern: --duration sets its length")
+    if options.carrier is not None and not (is_recording and len(recording_paths(output)) == 2):
+        warn("--carrier has no effect on the signal: --frequency tunes a radio")
+    if options.frequency is not None:
+        if output.startswith("zmq:") or (is_recording and not keeps_frequency(output)):
+            warn(f"--frequency has no effect, since {output} cannot hold it: SigMF can")
+
+
 def run(options: argparse.Namespace) -> int:
     endless = _check(options)
+    _warn_of_unused(options)
     (config,) = shared.frame_configs(options, PRESETS["air"])
     link = Transmitter(config, options.code_rate)
-    burst_format, status = link.burst_format, SUCCESS
+    burst_format, status, is_radio = link.burst_format, SUCCESS, endpoints.is_radio(options.output)
+    taken: dict[str, Any] = {}
+    if not is_radio:
+        taken["sample_rate"] = recorded.rate_to_write(options.output, config, options.rate)
     with ExitStack() as stack:
-        bursts = _with_progress(link, link.bursts(_packets(options, link, stack), False))
+        source = _open_source(options.input, stack)
+        bursts = link.bursts(_packets(source, link, options.repeat), False)
+        if not (source and source.isatty()):  # it would erase what is being typed
+            bursts = _with_progress(link, bursts)
         if options.duration:
-            bursts = itertools.islice(
-                bursts, math.ceil(options.duration / burst_format.burst_seconds)
-            )
+            count = math.ceil(options.duration / burst_format.burst_seconds)
+            bursts = itertools.islice(bursts, count)
         try:
-            if endpoints.is_radio(options.output):
-                live.send(bursts, link, options)
+            if is_radio:
+                live.send(bursts, link, options, taken)
             else:
-                with record(options.output, config, options.frequency, result_stream()) as append:
-                    for burst in bursts:
-                        append(burst)
+                _record(bursts, source, config, options)
         except KeyboardInterrupt:
-            on_disk = not endpoints.is_radio(options.output) and options.output != "-"
+            on_disk = _is_on_disk(options.output)
             status = SUCCESS if endless and not on_disk else INCOMPLETE
             say("interrupted" + ": no recording was written" * on_disk)
 
     report = {
         "frames": link.frames,
-        "sample_rate": burst_format.sample_rate,
+        "sample_rate": taken.get("sample_rate", burst_format.sample_rate),
         "signal_seconds": link.frames * burst_format.burst_seconds,
     }
     text = "{frames} frames, {signal_seconds:.3f} s at {sample_rate:.10g} S/s".format(**report)
     if options.output == "-":
         say(text)
     else:
-        print_result(options.json, report, text)
+        print_result(options.json, report | {"radio": taken} if is_radio else report, text)
     return status
 
 
-def _packets(options: argparse.Namespace, link: Transmitter, stack: ExitStack) -> Iterator[bytes]:
-    if options.pattern:
+def _is_on_disk(output: str) -> bool:
+    return not (endpoints.is_radio(output) or output == "-" or is_stream(Path(output)))
+
+
+def _record(
+    bursts: Iterator[Array],
+    source: IO[bytes] | None,
+    config: FrameConfig,
+    options: argparse.Namespace,
+) -> None:
+    name = options.output
+    if source and not _is_on_disk(name):
+        bursts = _with_silence_in_pauses(bursts, source)
+    with recorded.recorder(
+        name, config, options.frequency, options.rate, sample_format=options.format
+    ) as append:
+        for burst in bursts:
+            append(burst)
+    if (paths := recording_paths(name)) and Path(name) not in paths:
+        say(f"the recording is SigMF: {paths[0]} and {paths[1]}")
+
+
+def _open_source(name: str | None, stack: ExitStack) -> IO[bytes] | None:
+    if name is None:
+        return None
+    return sys.stdin.buffer if name == "-" else stack.enter_context(open(name, "rb"))
+
+
+def _packets(source: IO[bytes] | None, link: Transmitter, passes: int) -> Iterator[bytes]:
+    if source is None:
         return itertools.repeat(pattern_packet(link.full_packet))
-    source = sys.stdin.buffer
-    if options.input != "-":
-        source = stack.enter_context(open(options.input, "rb"))  # noqa: SIM115
     is_file = stat.S_ISREG(os.fstat(source.fileno()).st_mode)
-    return transfer_packets(source, is_file, link.full_packet, options.repeat)
+    return transfer_packets(source, is_file, link.full_packet, passes)
+
+
+def _with_silence_in_pauses(bursts: Iterator[Array], source: IO[bytes]) -> Iterator[Array]:
+    """A receiver gives a frame up only once it has seen some samples after it."""
+    for burst in bursts:
+        yield burst
+        if has_paused(source):
+            yield np.zeros(max(len(burst), _LEAST_SILENCE), np.complex64)
 
 
 def _with_progress(link: Transmitter, bursts: Iterator[Array]) -> Iterator[Array]:

@@ -1,92 +1,57 @@
-"""Reads recordings as streams: SigMF by any of its names, and raw files."""
+"""Opens a recording of any type as a stream. Flags overrule its header, and that its name."""
 
-import io
-import lzma
 import math
+import re
 import sys
-import tarfile
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO
 
-from .._files import read_json
 from ..dsp.arrays import Array
-from ..dsp.checks import check_number
-from ..dsp.frame import FrameConfig
-from ..dsp.resampler import resampler_for
-from ..link.air.burst_format import burst_format_of
-from .sample_formats import COMMON_FORMATS, SampleFormat
-from .sigmf_meta import Metadata, parse_metadata
+from .matlab import open_mat
+from .metadata import Metadata, check_rate
+from .names import (
+    ARCHIVES,
+    CONTAINERS,
+    KNOWN_TYPES,
+    NAME_ROUNDING,
+    RAW_FORMATS,
+    UNTYPED,
+    described_by,
+)
+from .numpy_files import open_npy
+from .raw import RAW_ADVICE, Extent, read_raw, size_of
+from .sample_formats import SampleFormat
+from .sigmf_files import locate, open_archive, open_pair
+from .wav import open_wav
 
-DATA, META = ".sigmf-data", ".sigmf-meta"
-_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-_DAMAGE = (tarfile.TarError, zipfile.BadZipFile, lzma.LZMAError, zlib.error, EOFError)
-_CHUNK = 2**16  # samples
-_RATE_LIMITS = 1.05, 256  # times the symbol rate
-_RAW_ADVICE = f"give --format ({COMMON_FORMATS}) and --rate to read it as raw samples"
+_OPENERS = {"WAV": open_wav, "NumPy": open_npy, "MATLAB": open_mat}
+_MAGIC = re.compile(
+    rb"(?P<WAV>(?:RIFF|RF64)....WAVE)|(?P<NumPy>\x93NUMPY)|(?P<MATLAB>MATLAB \d)", re.DOTALL
+)
+_SOUND_CARD_RATES = (44_100, 48_000)
 
-
-def sigmf_pair(path: Path) -> tuple[Path, Path]:
-    """The data and meta files, from the name of either or from their common stem."""
-    stem = path.name[: -len(DATA)] if path.name.lower().endswith((DATA, META)) else path.name
-    shouting = path.suffix.isupper() and stem != path.name
-    data, meta = (path.with_name(stem + (end.upper() if shouting else end)) for end in (DATA, META))
-    return data, meta
+Opened = tuple[Metadata, Iterator[Array]]
 
 
 class Recording:
-    """`warnings` grows as flaws are met that leave the rest of the samples usable."""
+    """`paths` are the files that it is read from."""
 
-    def __init__(
-        self, name: str, file: IO[bytes], size: int | None, metadata: Metadata, paths: list[Path]
-    ) -> None:
-        self.name, self.metadata, self.paths = name, metadata, paths
-        self.warnings: list[str] = []
-        self.samples_read = 0
-        self._file = file
-        self._bytes_left = math.inf if size is None else size - metadata.trailing_bytes
-        if self._bytes_left <= 0:
-            raise ValueError(f"{name} is empty: it holds no samples")
-        if metadata.sample_rate is None:
+    def __init__(self, name: str, opened: Opened, paths: list[Path]) -> None:
+        self.name, self.paths, (self.metadata, self._chunks) = name, paths, opened
+        self.warnings, self.samples_read = self.metadata.warnings, 0
+        if self.metadata.sample_rate is None:
             raise ValueError(f"the sample rate of {name} is not stated: give --rate")
-        self.sample_rate = metadata.sample_rate
+        self.sample_rate, self.channels = self.metadata.sample_rate, self.metadata.channels or 1
 
-    def chunks(self, config: FrameConfig) -> Iterator[Array]:
-        """The samples, at the rate that the receiver takes."""
-        lowest, highest = (limit * config.sample_rate for limit in _RATE_LIMITS)
-        if not lowest <= self.sample_rate <= highest:
-            raise ValueError(
-                f"the sample rate of {self.name}, {self.sample_rate:.10g} S/s, is too "
-                f"{'low' if self.sample_rate < lowest else 'high'} for {config.sample_rate:.10g} "
-                f"symbols/s: record at {lowest:.10g} to {highest:.10g} S/s, "
-                "or name the transmitter's --preset"
-            )
-        target = burst_format_of(config).sample_rate
-        if math.isclose(self.sample_rate, target, rel_tol=1e-6):
-            return self._read()
-        return map(resampler_for(self.sample_rate, target).process, self._read())
-
-    def _read(self) -> Iterator[Array]:
-        sample_format, headers = self.metadata.format, sorted(self.metadata.headers.items())
-        real_valued, ragged = True, 0
-        while True:
-            if headers and headers[0][0] == self.samples_read:
-                self._skip(headers.pop(0)[1])
-            count = min(_CHUNK, headers[0][0] - self.samples_read) if headers else _CHUNK
-            raw = self._take(count * sample_format.size)
-            ragged += len(raw) % sample_format.size
-            samples = sample_format.decode(raw[: len(raw) - ragged])
-            if not len(samples):
-                break
-            real_valued = real_valued and not samples.imag.any()
-            self.samples_read += len(samples)
-            yield samples
-        self._check_end(ragged, real_valued)
-
-    def _check_end(self, ragged: int, real_valued: bool) -> None:
+    def chunks(self) -> Iterator[Array]:
+        """The samples as they are stored, in complex64 arrays of shape (channels, n)."""
+        real_valued = True
+        for samples in self._chunks:
+            if samples.size:
+                real_valued = real_valued and not samples.imag.any()
+                self.samples_read += samples.shape[1]
+                yield samples
         if self.samples_read == 0:
             raise ValueError(f"{self.name} is empty or truncated: it holds no whole sample")
         if self.samples_read < self.metadata.least_samples:
@@ -94,113 +59,122 @@ class Recording:
                 f"{self.name} is truncated: it holds {self.samples_read} of the "
                 f"{self.metadata.least_samples} samples that its metadata describes"
             )
-        elif ragged:
-            self.warnings.append(
-                f"{self.name} ends {ragged} bytes into a sample: "
-                "it is truncated, or has another sample format"
-            )
         if real_valued:
             self.warnings.append(
                 f"{self.name} is silent or real-valued: every Q is zero, and the receiver needs I/Q"
             )
 
-    def _skip(self, count: int) -> None:
-        while count and (raw := self._take(min(count, _CHUNK))):
-            count -= len(raw)
-
-    def _take(self, count: int) -> bytes:
-        try:
-            raw = self._file.read(int(min(count, self._bytes_left)))
-        except _DAMAGE as error:
-            self.warnings.append(f"{self.name} is truncated or damaged: {error}")
-            self._file, raw = io.BytesIO(), b""
-        self._bytes_left -= len(raw)
-        return raw
-
 
 @contextmanager
 def open_recording(
-    name: str, sample_format: str | None = None, rate: float | None = None
+    name: str,
+    sample_format: str | None = None,
+    rate: float | None = None,
+    channels: int | None = None,
 ) -> Iterator[Recording]:
-    """`sample_format` and `rate` describe raw samples, or overrule SigMF. "-" is stdin."""
+    """The name "-" is standard input. `channels` is for samples whose header does not say."""
+    given = Metadata(
+        SampleFormat.named(sample_format) if sample_format else None,
+        None if rate is None else check_rate("--rate", rate),
+    )
     with ExitStack() as stack:
-        path, flaw = Path(name), None
-        if path.is_dir():
-            raise ValueError(f"{name} is a folder: name a recording in it")
-        if name.lower().endswith(_ARCHIVES) and path.exists():
-            paths = [path]
-            meta_file, file, size = _open_archive(path, stack)
-            metadata = parse_metadata(read_json(meta_file, name, True), name, sample_format)
+        if name == "-":
+            if not given.format:
+                raise ValueError(f"standard input has no name to give its type: {RAW_ADVICE}")
+            paths: list[Path] = []
+            opened = given, read_raw("standard input", sys.stdin.buffer, Extent(), given)
         else:
-            data, meta = _locate(path)
-            paths = [it for it in (data, meta) if it.is_file()]
-            try:
-                metadata = _describe(data, meta, sample_format)
-            except ValueError as error:
-                if not (sample_format and rate):
-                    raise
-                metadata, flaw = Metadata(SampleFormat.named(sample_format)), error
-            file = sys.stdin.buffer if name == "-" else stack.enter_context(data.open("rb"))
-            size = data.stat().st_size if name != "-" and data.is_file() else None
-        if rate is not None:
-            metadata.sample_rate = check_number("--rate", rate, 1e-3, 1e12)
-        recording = Recording(name, file, size, metadata, paths)
-        if flaw:
-            recording.warnings.append(f"read as raw samples, because {flaw}")
-        yield recording
+            opened, paths = _open_file(Path(name), given, stack)
+        opened[0].channels = opened[0].channels or channels
+        yield Recording(name, opened, paths)
 
 
-def _locate(path: Path) -> tuple[Path, Path]:
-    data, meta = sigmf_pair(path)
-    if path not in (data, meta) and (path.exists() or str(path) == "-"):
-        # A dataset with a name of its own. Its metadata's core:dataset is never followed.
-        beside = path.with_suffix(META)
-        return path, beside if beside.exists() and not sigmf_pair(beside)[0].exists() else Path()
-    if not data.exists():
-        if meta.exists():
-            raise ValueError(
-                f"the data file {data} is missing: put it beside {meta.name}, "
-                "or name it instead if it is called otherwise"
-            )
-        raise ValueError(f"the recording {path} does not exist")
-    return data, meta
-
-
-def _describe(data: Path, meta: Path, sample_format: str | None) -> Metadata:
-    if meta.is_file():
-        with meta.open("rb") as file:
-            return parse_metadata(read_json(file, meta, True), str(meta), sample_format)
-    if sample_format:
-        return Metadata(SampleFormat.named(sample_format))
-    if meta.name:
-        raise ValueError(f"the meta file {meta} is missing: restore it, or {_RAW_ADVICE}")
-    raise ValueError(f"{data} has no SigMF meta file: {_RAW_ADVICE}")
-
-
-def _open_archive(path: Path, stack: ExitStack) -> tuple[IO[bytes], IO[bytes], int | None]:
-    """Members are read in place. Nothing is extracted, so their names never become paths."""
+def _open_file(path: Path, given: Metadata, stack: ExitStack) -> tuple[Opened, list[Path]]:
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder: name a recording in it")
+    is_archive = path.name.lower().endswith(ARCHIVES) and path.exists()
+    data, meta = (path, None) if is_archive else locate(path)
+    if size_of(data) == 0:
+        raise ValueError(f"{data} is empty: it holds no samples")
+    opened: Opened | None
     try:
-        if path.name.lower().endswith(".zip"):
-            zipped = stack.enter_context(zipfile.ZipFile(path))
-            data, meta = _only_pair(path, zipped.namelist())
-            return zipped.open(meta), zipped.open(data), zipped.getinfo(data).file_size
-        tar = stack.enter_context(tarfile.open(path))  # noqa: SIM115
-        files = {member.name: member for member in tar if member.isfile()}
-        data, meta = _only_pair(path, list(files))
-        meta_file, data_file = tar.extractfile(files[meta]), tar.extractfile(files[data])
-        assert meta_file and data_file
-        return meta_file, data_file, files[data].size
-    except (*_DAMAGE, RuntimeError):
-        flaw = "empty" if path.stat().st_size == 0 else "truncated, or not a SigMF archive"
-        raise ValueError(f"{path} is {flaw}: copy it again") from None
+        if is_archive:
+            opened = open_archive(data, given, stack)
+        elif meta:
+            opened = open_pair(data, meta, given, stack)
+        else:
+            opened = _open_container(data, given, stack)
+    except ValueError as flaw:
+        if is_archive or not (given.format and given.sample_rate):
+            raise
+        given.warnings.append(f"read as raw samples, because {flaw}")
+        opened = None
+    opened = opened or _open_raw(data, given, stack)
+    _complete(opened[0], data, given, is_sigmf=bool(is_archive or meta))
+    return opened, [it for it in (data, meta) if it and it.is_file()]
 
 
-def _only_pair(path: Path, names: list[str]) -> tuple[str, str]:
-    # macOS adds a "._" companion for each file that it archives.
-    found = [name for name in names if name.endswith(DATA) and not Path(name).name.startswith("._")]
-    if len(found) != 1:
-        raise ValueError(f"{path} holds {len(found)} recordings: unpack it, and name one")
-    meta = found[0].removesuffix(DATA) + META
-    if meta not in names:
-        raise ValueError(f"the meta file is missing from {path}: unpack it, and {_RAW_ADVICE}")
-    return found[0], meta
+def _open_container(path: Path, given: Metadata, stack: ExitStack) -> Opened | None:
+    """None for a file that has no header."""
+    suffix, kind = path.suffix.lower(), None
+    if path.is_file():
+        with path.open("rb") as file:
+            kind = magic.lastgroup if (magic := _MAGIC.match(file.read(12))) else None
+    elif suffix in CONTAINERS:
+        raise ValueError(f"a {CONTAINERS[suffix]} file cannot be read from a pipe: {RAW_ADVICE}")
+    if suffix in CONTAINERS and not kind:
+        raise ValueError(
+            f"the name {path} says {CONTAINERS[suffix]}, but it has no such header: {RAW_ADVICE}"
+        )
+    if not kind:
+        return None
+    if suffix in RAW_FORMATS or CONTAINERS.get(suffix, kind) != kind:
+        right = next(ending for ending, container in CONTAINERS.items() if container == kind)
+        raise ValueError(
+            f"the header of {path} says {kind}, which contradicts its name: end the name in {right}"
+        )
+    metadata, chunks = _OPENERS[kind](path, stack)
+    if given.format not in (None, metadata.format):
+        raise ValueError(
+            f"the {kind} header of {path} contradicts --format {given.format}: leave out --format"
+        )
+    return metadata, chunks
+
+
+def _open_raw(path: Path, given: Metadata, stack: ExitStack) -> Opened:
+    metadata = Metadata(given.format or described_by(path).format, warnings=given.warnings)
+    if not metadata.format:
+        known = path.suffix.lower() in UNTYPED
+        flaw = "does not say its sample format" if known else f"does not end in {KNOWN_TYPES}"
+        raise ValueError(f"{path} has no header or SigMF meta file, and {flaw}: {RAW_ADVICE}")
+    file = stack.enter_context(path.open("rb"))
+    return metadata, read_raw(str(path), file, Extent(), metadata)
+
+
+def _complete(metadata: Metadata, path: Path, given: Metadata, is_sigmf: bool) -> None:
+    """Fills in what the header leaves out, and says where the name disagrees with it."""
+    named = described_by(path)
+
+    def contradiction(stated: object, in_name: object) -> str:
+        return f"the header of {path} says {stated}, which contradicts the {in_name} in its name"
+
+    if not given.format and named.format not in (None, metadata.format):
+        metadata.warnings.append(f"{contradiction(metadata.format, named.format)}: using the first")
+    if _differ(metadata.frequency, named.frequency):
+        clash = contradiction(f"{metadata.frequency:.10g} Hz", f"{named.frequency:.10g} Hz")
+        metadata.warnings.append(f"{clash}: using the first")
+    if not given.sample_rate and _differ(metadata.sample_rate, named.sample_rate):
+        clash = contradiction(f"{metadata.sample_rate:.10g} S/s", f"{named.sample_rate:.10g} S/s")
+        if is_sigmf:
+            metadata.warnings.append(f"{clash}: using the first")
+        elif metadata.sample_rate in _SOUND_CARD_RATES:
+            metadata.warnings.append(f"{clash}: using the second, as the first is a sound card's")
+            metadata.sample_rate = None
+        else:
+            raise ValueError(f"{clash}: give the right one as --rate")
+    metadata.sample_rate = given.sample_rate or metadata.sample_rate or named.sample_rate
+    metadata.frequency = metadata.frequency or named.frequency
+
+
+def _differ(stated: float | None, in_name: float | None) -> bool:
+    return bool(stated and in_name and not math.isclose(stated, in_name, rel_tol=NAME_ROUNDING))

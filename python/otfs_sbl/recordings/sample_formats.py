@@ -15,6 +15,8 @@ _ALIASES = {"fc32": "cf32", "sc16": "ci16", "cs16": "ci16", "sc8": "ci8", "cs8":
 
 @dataclass(frozen=True)
 class SampleFormat:
+    """An integer format has its full scale at 1."""
+
     part: "np.dtype[Any]"
 
     @classmethod
@@ -31,16 +33,36 @@ class SampleFormat:
         order = ">" if match[3] == "b" else "<"
         return cls(np.dtype(f"{order}{match[2][0]}{int(match[2][1:]) // 8}"))
 
+    def __str__(self) -> str:
+        order = {"<": "_le", ">": "_be", "|": ""}[self.part.str[0]]
+        return f"c{self.part.kind}{8 * self.part.itemsize}{order}"
+
     @property
     def size(self) -> int:
         return 2 * self.part.itemsize
 
+    @property
+    def _scale_and_zero(self) -> tuple[float, float]:
+        half_range = 2.0 ** (8 * self.part.itemsize - 1)
+        return half_range, half_range - 0.5 if self.part.kind == "u" else 0
+
     def decode(self, raw: bytes) -> Array:
-        """Whole samples to complex64, with an integer format's full scale at 1."""
+        """Whole samples to complex64."""
         with np.errstate(all="ignore"):
             parts = np.frombuffer(raw, self.part).astype(np.float32, copy=False)
         if self.part.kind != "f":
-            half_range = 2.0 ** (8 * self.part.itemsize - 1)
-            parts -= np.float32(half_range - 0.5 if self.part.kind == "u" else 0)
-            parts *= np.float32(1 / half_range)
+            scale, zero = self._scale_and_zero
+            parts -= np.float32(zero)
+            parts *= np.float32(1 / scale)
         return parts.view(np.complex64)
+
+    def encode(self, samples: Array) -> bytes:
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if self.part.kind != "f":
+            (scale, zero), limits = self._scale_and_zero, np.iinfo(self.part)
+            parts = np.nan_to_num(parts.astype(float)) * scale + zero
+            parts = parts.round().clip(limits.min, limits.max)
+        return parts.astype(self.part, copy=False).tobytes()
+
+
+CF32 = SampleFormat.named("cf32")

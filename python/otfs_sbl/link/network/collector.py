@@ -30,7 +30,7 @@ class Outcome:
     def __str__(self) -> str:
         if self.complete:
             return f"received {self.size} bytes, and the checksum is right"
-        if self.kept is None and self.size is None:
+        if not self.received and self.size is None:
             return "no part of a file arrived"
         gaps = [f"{start}-{'end' if stop is None else stop - 1}" for start, stop in self.missing]
         if len(gaps) > _LISTED_GAPS:

@@ -3,7 +3,9 @@
 import hashlib
 import itertools
 import secrets
+import select
 import struct
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
@@ -11,6 +13,7 @@ from typing import IO
 from ..._files import scratch_file
 
 MAX_FILE = 2**36
+_PAUSE_SECONDS = 0.02  # for which a pipe may hold a piece back
 _PIECE = struct.Struct(">cIQ")  # b"D", transfer, offset
 _MANIFEST = struct.Struct(">cIQ32s")  # b"M", transfer, size, digest
 
@@ -66,7 +69,7 @@ def transfer_packets(
         return
     with scratch_file() as copy:
         transfer, size, running = secrets.randbits(32), 0, hashlib.sha256()
-        while content := source.read(piece_size):
+        for content in _pieces(source, piece_size):
             yield _PIECE.pack(b"D", transfer, size) + content
             size += len(content)
             _check_size(size)
@@ -77,6 +80,26 @@ def transfer_packets(
         yield from [_pack(manifest)] * 2
         if passes != 1:
             yield from _replay(copy, 0, manifest, piece_size, max(passes - 1, 0))
+
+
+def has_paused(source: IO[bytes], seconds: float = _PAUSE_SECONDS) -> bool:
+    """Whether a pipe or a terminal has nothing to read, even after a moment."""
+    return not source.seekable() and not select.select([source], [], [], max(seconds, 0))[0]
+
+
+def _pieces(source: IO[bytes], size: int) -> Iterator[bytes]:
+    """Full pieces while the source keeps up. A typed line goes out as it is, and at once."""
+    read = getattr(source, "read1", source.read)
+    piece, deadline = b"", 0.0
+    while arrived := read(size - len(piece)):
+        if not piece:
+            deadline = time.monotonic() + _PAUSE_SECONDS
+        piece += arrived
+        if len(piece) == size or has_paused(source, deadline - time.monotonic()):
+            yield piece
+            piece = b""
+    if piece:
+        yield piece
 
 
 def _replay(

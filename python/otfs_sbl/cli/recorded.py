@@ -1,0 +1,106 @@
+"""Between the link's samples and a recording's: rate, offset and antennas."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from ..dsp.arrays import Array
+from ..dsp.frame import FrameConfig
+from ..dsp.resampler import RATE_LIMITS, resampler_for, resampler_to
+from ..link.air.burst_format import burst_format_of
+from ..link.air.header import AIR_FORMAT
+from ..recordings.metadata import Metadata
+from ..recordings.names import described_by, has_known_type
+from ..recordings.reader import Recording
+from ..recordings.sample_formats import SampleFormat
+from ..recordings.writer import record
+from .endpoints import RADIO_HELP
+from .output import result_stream
+
+_SCHEME = re.compile(r"[a-z][\w+-]*:.*|uhd|hackrf|rtl_?sdr|pluto(sdr)?|lime(sdr)?|bladerf", re.I)
+
+
+def check_is_file_name(name: str) -> None:
+    """A misspelt radio must not become a file. A time in a recording's name has colons too."""
+    is_recording = has_known_type(name) and "://" not in name and "=" not in name
+    if _SCHEME.fullmatch(name) and not (is_recording or Path(name).exists()):
+        raise ValueError(
+            f"unknown kind of endpoint {name.partition(':')[0]!r}: use {RADIO_HELP}, "
+            f"or write ./{name} for a file"
+        )
+
+
+def link_samples(
+    recording: Recording, config: FrameConfig, offset: float = 0.0, antennas: int = 1
+) -> Iterator[Array]:
+    """The signal that lies `offset` Hz above the centre, at the link's rate.
+
+    It comes from the first `antennas` channels: as a plain array for one, or as (antennas, n).
+    """
+    name, rate, air_format = recording.name, recording.sample_rate, recording.metadata.air_format
+    if air_format not in (None, AIR_FORMAT):
+        raise ValueError(
+            f"the air format of {name} is {air_format!r}, and this release reads the number "
+            f"{AIR_FORMAT}: upgrade gr-otfs_sbl"
+        )
+    if antennas > recording.channels:
+        raise ValueError(f"--antennas is {antennas}, and {name} holds only {recording.channels}")
+    room = (rate - _check_rate(name, rate, config)) / 2
+    if abs(offset) > room:
+        raise ValueError(
+            f"a signal {offset:+.10g} Hz from the centre of {name} would lie outside it: at "
+            f"{rate:.10g} S/s there is room for {room:.10g} Hz either way. "
+            "Check --offset or --frequency, and the preset"
+        )
+    converter = resampler_for(rate, burst_format_of(config).sample_rate, offset)
+
+    def converted() -> Iterator[Array]:
+        for samples in recording.chunks():
+            yield converter.process(samples[0] if antennas == 1 else samples[:antennas])
+        yield converter.flush()
+
+    return (np.ascontiguousarray(samples) for samples in converted() if samples.size)
+
+
+def _check_rate(name: str, rate: float, config: FrameConfig) -> float:
+    """Returns the lowest rate that holds the signal."""
+    lowest, highest = (limit * burst_format_of(config).sample_rate for limit in RATE_LIMITS)
+    if not lowest <= rate <= highest:
+        raise ValueError(
+            f"the sample rate of {name}, {rate:.10g} S/s, is too "
+            f"{'low' if rate < lowest else 'high'} for {config.sample_rate:.10g} symbols/s: "
+            f"record at {lowest:.10g} to {highest:.10g} S/s, or name another --preset"
+        )
+    return lowest
+
+
+def rate_to_write(name: str, config: FrameConfig, rate: float | None = None) -> float:
+    """The one given, or the one in the name, or the link's own."""
+    if rate is None:
+        rate = described_by(Path(name)).sample_rate or burst_format_of(config).sample_rate
+    _check_rate(name, rate, config)
+    return rate
+
+
+@contextmanager
+def recorder(
+    name: str,
+    config: FrameConfig,
+    frequency: float | None = None,
+    rate: float | None = None,
+    live: bool = False,
+    sample_format: str | None = None,
+    antennas: int = 1,
+) -> Iterator[Callable[[Array], None]]:
+    """Yields the function that appends samples at the link's rate. "-" is standard output."""
+    rate = rate_to_write(name, config, rate)
+    converter = resampler_to(rate, burst_format_of(config).sample_rate)
+    stored_as = SampleFormat.named(sample_format) if sample_format else None
+    metadata = Metadata(stored_as, rate, frequency, antennas, config, AIR_FORMAT)
+    with record(name, metadata, result_stream() if name == "-" else None, live) as append:
+        yield lambda samples: append(converter.process(np.atleast_2d(samples)))
+        if converter.stages:
+            append(converter.flush().reshape(antennas, -1))

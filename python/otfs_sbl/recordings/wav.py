@@ -1,0 +1,131 @@
+"""WAV and RF64 files, with I in the left channel and Q in the right."""
+
+import io
+import math
+import os
+import struct
+import wave
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .._optional import require
+from ..dsp.arrays import Array
+from .metadata import CHUNK, Metadata, centre_frequency
+from .raw import Append, Extent, read_raw
+from .sample_formats import SampleFormat
+
+_SUBTYPES = {"PCM_U8": "cu8", "PCM_16": "ci16", "PCM_32": "ci32", "FLOAT": "cf32", "DOUBLE": "cf64"}
+_WRITTEN = ("ci16_le", "cu8", "ci32_le")
+_RIFF_HEADER = 12
+_RF64_SIZE = slice(28, 36)  # of the samples, in the ds64 chunk that comes first
+_CHUNK_HEADER = struct.Struct("<4sI")
+_AUXI = struct.Struct("<H30xI")  # the year of the start, the rest of two times, the centre in Hz
+_MAX_CHUNKS = 2**20
+_MAX_BYTES = 2**32 - 64
+
+
+def open_wav(path: Path, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]:
+    """libsndfile reads it, unless it breaks the rules in one of the ways that recorders do."""
+    file = stack.enter_context(path.open("rb"))
+    pieces, frequency, irregular = _survey(path, file)
+    sound = stack.enter_context(_open_sound(path, file, pieces[0][0] if irregular else None))
+    if sound.channels != 2:
+        found = "is mono (one channel)" if sound.channels == 1 else f"has {sound.channels} channels"
+        raise ValueError(
+            f"{path} {found}, and the receiver needs two channels, I and Q: "
+            "record the baseband (IQ), not the audio"
+        )
+    subtype = _SUBTYPES.get(sound.subtype)
+    sample_format = SampleFormat.named(subtype) if subtype else None
+    metadata = Metadata(sample_format, float(sound.samplerate), frequency, channels=1)
+    if pieces and sum(pieces[-1]) > path.stat().st_size:
+        metadata.warnings.append(f"{path} is truncated: it is shorter than its header says")
+    if not irregular:
+        return metadata, _blocks(path, sound, metadata)
+    if not sample_format:
+        raise ValueError(f"{path} has a broken header, and {sound.subtype} samples: save it again")
+    extent, index = Extent(0), 0
+    for start, size in pieces:
+        extent.headers[index] = extent.headers.get(index, 0) + start - int(extent.size)
+        index += size // sample_format.size
+        extent.size = start + size - size % sample_format.size
+    file.seek(0)
+    return metadata, read_raw(str(path), file, extent, metadata)
+
+
+def _survey(path: Path, file: IO[bytes]) -> tuple[list[tuple[int, int]], float | None, bool]:
+    """The start and size of each run of samples, the centre, and whether libsndfile would fail.
+
+    A KiwiSDR writes many data chunks. A recorder that is killed, or that passes 4 GiB, leaves
+    the wrong size in the header.
+    """
+    pieces: list[tuple[int, int]] = []
+    start = file.read(_RF64_SIZE.stop)
+    long_size = int.from_bytes(start[_RF64_SIZE], "little") if start[:4] == b"RF64" else None
+    frequency, at, end = None, _RIFF_HEADER, path.stat().st_size
+    for _ in range(_MAX_CHUNKS):
+        file.seek(at)
+        if len(head := file.read(_CHUNK_HEADER.size + _AUXI.size)) < _CHUNK_HEADER.size:
+            break
+        kind, size = _CHUNK_HEADER.unpack_from(head)
+        if not all(32 <= letter < 127 for letter in kind):
+            break
+        at += _CHUNK_HEADER.size
+        if kind == b"data":
+            size = size if long_size is None else long_size
+            if not pieces and (size in (0, 2**32 - 1) or end - at - size >= 2**32):
+                return [(at, end - at)], frequency, True
+            pieces.append((at, size))
+        elif kind == b"auxi" and min(size, len(head) - _CHUNK_HEADER.size) >= _AUXI.size:
+            year, centre = _AUXI.unpack_from(head, _CHUNK_HEADER.size)
+            frequency = centre_frequency(centre) if 1970 <= year <= 2200 else None
+        at += size + size % 2
+    else:
+        raise ValueError(f"{path} has over {_MAX_CHUNKS} chunks: save it in one piece")
+    return pieces, frequency, len(pieces) > 1
+
+
+def _open_sound(path: Path, file: IO[bytes], header_size: int | None) -> Any:
+    """With a `header_size`, only the header is shown to the library."""
+    soundfile = require("soundfile", "WAV recordings")
+    file.seek(0)
+    try:
+        if header_size:
+            return soundfile.SoundFile(io.BytesIO(file.read(min(header_size, 2**20))))
+        return soundfile.SoundFile(os.fsencode(path))
+    except RuntimeError as error:
+        reason = str(error).rpartition(": ")[2].rstrip(".")
+        raise ValueError(f"{path} is truncated or not a valid WAV file ({reason})") from None
+
+
+def _blocks(path: Path, sound: Any, metadata: Metadata) -> Iterator[Array]:
+    try:
+        while len(pairs := sound.read(CHUNK, "float32")):
+            yield pairs.view(np.complex64).T
+    except RuntimeError as error:
+        metadata.warnings.append(f"{path} is truncated or damaged: {error}")
+
+
+@contextmanager
+def write_wav(name: str, file: IO[bytes], metadata: Metadata) -> Iterator[Append]:
+    """The header is right after every write."""
+    sample_format, rate = metadata.format or SampleFormat.named("ci16"), metadata.sample_rate or 0
+    if str(sample_format) not in _WRITTEN:
+        raise ValueError(f"a WAV file is written as ci16, cu8 or ci32, not {sample_format}")
+    if (metadata.channels or 1) > 1:
+        raise ValueError(f"{name} can hold only one antenna: record to .sigmf-data or .npy")
+    if not math.isclose(round(rate), rate, rel_tol=1e-6) or rate * sample_format.size >= 2**32:
+        raise ValueError(f"a WAV header cannot hold {rate:.10g} S/s: give another --rate")
+
+    def append(samples: Array) -> None:
+        if (sound.tell() + samples.size) * sample_format.size > _MAX_BYTES:
+            raise ValueError(f"{name} would pass the 4 GiB of a WAV file: record to .sigmf-data")
+        sound.writeframes(sample_format.encode(samples))
+
+    with wave.open(file, "wb") as sound:
+        sound.setparams((2, sample_format.part.itemsize, round(rate), 0, "NONE", ""))
+        yield append

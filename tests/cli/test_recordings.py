@@ -1,0 +1,136 @@
+"""`tx` and `rx` on recordings of other rates, centres and antennas, and on a full disk."""
+
+import json
+import resource
+import subprocess
+
+import numpy as np
+import pytest
+import sigmf
+import soundfile
+from gnuradio.otfs_sbl.cli import rx
+from gnuradio.otfs_sbl.dsp.arrays import complex_noise
+from scipy.signal import resample_poly
+
+from support import COMMAND, otfs
+from support.recordings import write_sigmf
+
+ONE = ("--workers", 1)
+
+
+@pytest.fixture(autouse=True)
+def signal(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in").write_text("Hello, delay and Doppler")
+    command("tx", "in", "plain.cf32")
+    return np.fromfile("plain.cf32", "c8")
+
+
+@pytest.mark.parametrize(
+    ("name", "tx_flags", "rx_flags", "rate"),
+    [
+        ("t.wav", ["--rate", "2.4M"], [], 2.4e6),
+        ("t.mat", ["--rate", "5MS/s"], [], 5e6),
+        ("t.npy", [], ["--rate", "3.84M"], 3.84e6),
+        ("t.cs8", ["--rate", "10M"], ["--rate", "10M"], 10e6),
+        ("gqrx_20240101_120000_915000000_4000000_fc.raw", [], [], 4e6),
+        ("12:30_at_2.4GHz", ["--rate", 1e8 / 26, "--format", "ci16"], [], 1e8 / 26),
+        ("at_12:30.sigmf-data", [], [], 3.84e6),
+    ],
+)
+def test_tx_writes_at_any_rate_what_rx_reads(command, name, tx_flags, rx_flags, rate):
+    sent = json.loads(command("tx", "in", name, *tx_flags, "--json").out)
+    report = json.loads(command("rx", name, "out", *rx_flags, *ONE, "--json").out)
+    assert sent["sample_rate"] == rate and report["complete"] and report["warnings"] == []
+    assert report["signal_seconds"] == pytest.approx(sent["signal_seconds"], abs=1e-4)
+    assert report["snr_db"] > 30 and abs(report["clock_offset_ppm"]) < 1
+
+
+def test_other_programs_read_what_tx_resampled(command, signal):
+    command("tx", "in", "t.wav", "--rate", "7.68M")
+    pairs, rate = soundfile.read("t.wav")
+    found = abs(np.fft.fft(pairs.view(complex).ravel(), 2**18)[:10_000])
+    assert rate == 7.68e6
+    assert np.allclose(found / 2, abs(np.fft.fft(signal, 2**17)[:10_000]), atol=0.5)
+    printed = command("tx", "in", "t", "--rate", "4M", "--format", "cu8", "--frequency", "915M")
+    (recording := sigmf.sigmffile.fromfile("t.sigmf-meta")).validate()
+    assert recording.get_captures()[0]["core:frequency"] == 915e6
+    assert recording.get_global_field("core:datatype") == "cu8" and "t.sigmf-data" in printed.err
+
+
+@pytest.mark.parametrize("where", [["--offset", "-3M"], ["--frequency", "912MHz"]])
+def test_a_signal_beside_the_centre_of_a_wider_recording(tmp_path, command, signal, where):
+    wide = resample_poly(signal, 3, 1)
+    turns = np.exp(2j * np.pi * 3e6 / 11.52e6 * np.arange(len(wide)))
+    wide = (wide / turns + 0.5 * turns).astype("c8")
+    write_sigmf(tmp_path, wide, rate=11.52e6, captures=[{"core:frequency": 915e6}])
+    report = json.loads(command("rx", "a", "out", *where, *ONE, "--record", "b", "--json").out)
+    assert abs(report["carrier_offset_hz"]) < 100 and report["warnings"] == []
+    assert sigmf.sigmffile.fromfile("b").get_captures()[0]["core:frequency"] == 912e6
+    assert "11520000 S/s" in command("rx", "a", "out", *ONE, status=1).err
+    assert "give one" in command("rx", "a", "out", "--offset", 0, "--freq", "912M", status=2).err
+
+
+def test_each_channel_of_a_recording_is_an_antenna(tmp_path, command, signal, rng):
+    both = np.stack([0 * signal, signal]) + complex_noise(rng, 2 * len(signal), 1e-3).reshape(2, -1)
+    write_sigmf(tmp_path, both.T.astype("c8").ravel(), fields={"core:num_channels": 2})
+    command("rx", "a", "out", "--record", "b.npy", "--report", "a.png", "--workers", 2)
+    assert np.allclose(np.load("b.npy"), both)
+    command("rx", "a", "out", "--antennas", 1, *ONE, status=1)
+    assert "holds only 2" in command("rx", "a", "out", "--antennas", 3, status=2).err
+    (tmp_path / "a.sigmf-data").rename("raw.cf32")
+    command("rx", "raw.cf32", "out", "--rate", "3.84M", "--antennas", 2, *ONE)
+
+
+@pytest.mark.parametrize(("flags", "effort"), [([], "best"), (["--effort", "live"], "live")])
+def test_a_recording_gets_the_best_effort_unless_told(command, monkeypatch, flags, effort):
+    decoders, make = [], rx.FrameDecoder
+    monkeypatch.setattr(rx, "FrameDecoder", lambda *it: decoders.append(make(*it)) or decoders[0])
+    command("rx", "plain.cf32", "out", "--rate", "3.84M", *flags, *ONE)
+    assert decoders[0].effort == effort
+
+
+@pytest.mark.parametrize(
+    ("arguments", "warning"),
+    [
+        (["tx", "in", "t.cs8", "--frequency", "915M"], "--frequency has no effect"),
+        (["tx", "in", "t.cs8", "--carrier", "915M"], "--carrier has no effect"),
+        (["tx", "--pattern", "t", "--duration", "1ms", "--repeat", 3], "--repeat has no effect"),
+        (["tx", "in", "t", "--rate", "4M", "--rate", "5M"], "--rate is given more than once"),
+        (["rx", "--frequency", "915M"], "does not state its centre"),
+        (["rx", "--constellation", "16qam"], "--constellation has no effect"),
+        (["rx", "--carrier", "915M"], "--carrier has no effect"),
+    ],
+)
+def test_no_flag_is_silently_ignored(command, arguments, warning):
+    more = ["plain.cf32", "out", "--rate", "3.84M", *ONE] * (arguments[0] == "rx")
+    assert warning in command(*arguments, *more).err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        *[(["tx", "in", name], name) for name in ("t.sigmf-data", "t.wav", "t.npy", "t.mat")],
+        (["rx", "out"], "out.partial"),
+        (["rx", "--record", "t.cs8"], "t.cs8"),
+        (["rx", "--report", "t.png"], "t.png"),
+        (["rx", "--paths", "t.csv"], "t.csv"),
+        (["config", "--save", "t.json"], "t.json"),
+        (["examples", "folder"], "folder/"),
+    ],
+)
+def test_a_write_that_fails_names_its_file(tmp_path, arguments, named):
+    """A limit on the size of files fails a write just as a full disk does."""
+    more = ["plain.cf32", "--rate", "3.84M", *ONE] * (arguments[0] == "rx")
+    limited = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))  # noqa: E731
+    last = otfs(
+        arguments[0], *more, *arguments[1:], status=2, preexec_fn=limited
+    ).stderr.splitlines()[-1]
+    assert named in last and "too large" in last
+    assert not list(tmp_path.rglob(".otfs-sbl-*"))
+
+
+def test_a_full_standard_output_is_named():
+    with open("/dev/full", "wb") as full:
+        done = subprocess.run([*COMMAND, "tx", "in", "-"], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode == 2 and b"standard output: No space left" in done.stderr

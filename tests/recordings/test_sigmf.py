@@ -1,0 +1,148 @@
+import hashlib
+import tarfile
+import zipfile
+
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+
+from support import full_frames
+from support.recordings import FORMATS, decode, load, write_sigmf
+
+
+@pytest.fixture
+def signal(rng):
+    packets, bursts = full_frames(3, rng)
+    return packets, np.concatenate(bursts)
+
+
+@pytest.mark.parametrize("datatype", FORMATS)
+def test_sample_formats_as_sigmf_and_raw(tmp_path, signal, datatype):
+    data = write_sigmf(tmp_path, signal[1], datatype)
+    assert decode(data) == (signal[0], "")
+    assert decode(data.rename(tmp_path / "raw.bin"), datatype, 3.84e6) == (signal[0], "")
+
+
+@pytest.mark.parametrize("name", ["a", "a.sigmf-meta", "a.sigmf", "a.sigmf.gz", "a.sigmf.zip"])
+def test_every_name_of_a_recording(tmp_path, signal, name):
+    pair = [write_sigmf(tmp_path, signal[1]), tmp_path / "a.sigmf-meta"]
+    with (
+        tarfile.open(tmp_path / "a.sigmf", "w") as plain,
+        tarfile.open(tmp_path / "a.sigmf.gz", "w:gz") as packed,
+    ):
+        with zipfile.ZipFile(tmp_path / "a.sigmf.zip", "w") as zipped:
+            for path in pair:
+                for add in (plain.add, packed.add, zipped.write):
+                    add(path, f"../b/b{path.suffix}")
+    assert decode(tmp_path / name)[0] == signal[0]
+
+
+@pytest.mark.parametrize(("up", "down"), [(8, 15), (5, 8), (25, 24), (125, 48), (125, 24)])
+def test_other_sample_rates_are_resampled(tmp_path, signal, up, down):
+    samples = resample_poly(signal[1], up, down).astype("c8")
+    assert decode(write_sigmf(tmp_path, samples, rate=3.84e6 * up / down))[0] == signal[0]
+
+
+def test_header_and_trailing_bytes_are_skipped(tmp_path, signal):
+    captures = [{"core:sample_start": at, "core:header_bytes": 5} for at in (0, 1000)]
+    data = write_sigmf(tmp_path, signal[1], fields={"core:trailing_bytes": 3}, captures=captures)
+    raw = data.read_bytes()
+    data.write_bytes(b"first" + raw[:8000] + b"again" + raw[8000:] + b"end")
+    assert decode(data) == (signal[0], "")
+
+
+@pytest.mark.parametrize("name", ["a", "a.sigmf-meta", "a.sigmf-data"])
+def test_the_dataset_may_have_a_name_of_its_own(tmp_path, signal, name):
+    captures = [{"core:frequency": 9e8, "core:header_bytes": 3}]  # and no core:sample_start
+    data = write_sigmf(tmp_path, signal[1], fields={"core:dataset": "b.bin"}, captures=captures)
+    (tmp_path / "b.bin").write_bytes(b"one" + data.read_bytes())
+    data.unlink()
+    samples, recording = load(tmp_path / name)
+    assert np.array_equal(samples[0], signal[1]) and recording.metadata.frequency == 9e8
+    assert tmp_path / "b.bin" in recording.paths
+
+
+@pytest.mark.parametrize("dataset", ["../b.bin", "ABSOLUTE", "link", "sub/b.bin", "..", "\0", 3])
+def test_the_dataset_never_lies_in_another_folder(tmp_path, dataset):
+    (sub := tmp_path / "here/sub").mkdir(parents=True)
+    for folder in (tmp_path, sub):
+        np.ones(10, "c8").tofile(folder / "b.bin")
+    (sub.parent / "link").symlink_to(tmp_path / "b.bin")
+    fields = {"core:dataset": str(tmp_path / "b.bin") if dataset == "ABSOLUTE" else dataset}
+    data = write_sigmf(sub.parent, np.full(10, 1j, "c8"), fields=fields)
+    assert np.all(load(sub.parent / "a.sigmf-meta")[0] == 1j)
+    data.unlink()
+    with pytest.raises(ValueError, match="same folder"):
+        load(sub.parent / "a.sigmf-meta")
+
+
+def test_the_checksum_is_checked(tmp_path, signal):
+    fields = {"core:sha512": hashlib.sha512(signal[1]).hexdigest().upper()}
+    data = write_sigmf(tmp_path, signal[1], fields=fields)
+    assert decode(data) == (signal[0], "")
+    data.write_bytes(b"x" + data.read_bytes()[1:])
+    with pytest.raises(ValueError, match=r"checksum .* core:sha512"):
+        load(data)
+    packets, warnings = decode(data, "cf32", 3.84e6)
+    assert packets == signal[0] and "checksum" in warnings
+    data.write_bytes(data.read_bytes()[:-3])
+    assert "truncated" in decode(data)[1]
+
+
+def test_channels_are_interleaved(tmp_path):
+    samples = (1j * np.arange(300_000)).astype("c8")
+    found, _ = load(write_sigmf(tmp_path, samples, fields={"core:num_channels": 3}))
+    assert np.array_equal(found, [samples[0::3], samples[1::3], samples[2::3]])
+
+
+def test_a_meta_file_describes_only_its_own_dataset(tmp_path):
+    data = write_sigmf(tmp_path, np.ones(10, "c8"), fields={"core:dataset": "a.cs16"})
+    data.rename(tmp_path / "a.cs16")
+    (tmp_path / "a.cu8").write_bytes(bytes(10))
+    assert "contradicts" in load(tmp_path / "a.cs16")[1].warnings[0]
+    assert load(tmp_path / "a.cu8", None, 1e6)[0].shape == (1, 5)
+
+
+@pytest.mark.parametrize("cut", [3, 80_000])
+def test_truncated_recording_gives_what_it_has_and_says_so(tmp_path, signal, cut):
+    note = {"core:sample_start": 0, "core:sample_count": len(signal[1])}
+    data = write_sigmf(tmp_path, signal[1], annotations=[note] * (cut > 8))
+    data.write_bytes(data.read_bytes()[:-cut])
+    packets, warnings = decode(data)
+    assert packets[:2] == signal[0][:2] and "truncated" in warnings
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"datatype": "rf32_le"}, "real-valued"),
+        ({"datatype": "complex"}, "unknown sample format"),
+        ({"datatype": None}, "core:datatype is missing"),
+        ({"rate": 1e6}, "too low"),
+        ({"rate": None}, "give --rate"),
+        ({"rate": "fast"}, "core:sample_rate"),
+        ({"fields": {"core:num_channels": 0.5}}, "core:num_channels"),
+        ({"fields": {"otfs_sbl:air_format": 2}}, "upgrade"),
+        ({"fields": {"otfs_sbl:config": 3}}, "otfs_sbl:config"),
+        ({"captures": [1]}, "not SigMF"),
+    ],
+)
+def test_bad_metadata_names_the_cause(tmp_path, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        decode(write_sigmf(tmp_path, np.ones(10, "c8"), **options))
+
+
+def test_missing_and_empty_files_name_the_cause(tmp_path):
+    data = write_sigmf(tmp_path, np.ones(0, "c8"))
+    (tmp_path / "cut.sigmf").write_bytes(b"half an archive")
+    for path, cause in (
+        (data, "empty"),
+        (tmp_path / "b", "not exist"),
+        (tmp_path / "cut.sigmf", "truncated"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            decode(path)
+    data.write_bytes(bytes(8))
+    (tmp_path / "a.sigmf-meta").unlink()
+    with pytest.raises(ValueError, match=r"meta file .* is missing"):
+        decode(data)
