@@ -19,10 +19,8 @@ _NOISE_FLOOR = 1e-7  # of the window's mean power: what single precision can res
 
 
 def estimate_wiener(grid: Array, config: FrameConfig) -> Channel:
-    if config.pilot_columns > 1:
-        raise ValueError("the wiener estimator needs pilot_columns = 1: use ifsbl-t-offgrid")
     model = ray_model_of(config)
-    window = model.observe(grid).astype(complex)
+    window = np.linalg.lstsq(model.smear, model.observe(grid), rcond=None)[0]
     levels, chance = power(window).mean(axis=1), 1 / math.sqrt(len(model.rows))
     if not levels.any():
         return NO_PATHS

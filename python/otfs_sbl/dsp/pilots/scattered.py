@@ -29,7 +29,8 @@ class Scattered(Layout):
         config, (symbols, width) = self.config, waveform.shape
         nyquist = config.cells / (waveform.stride * (2 * config.k_max + 1))
         self._step = max(min(int(nyquist / _TIME_MARGIN), symbols // _LEAST_SOUNDINGS), 1)
-        self.teeth = min(math.ceil(_FREQUENCY_MARGIN * (config.l_max + 1)), width)
+        wanted = math.ceil(_FREQUENCY_MARGIN * (config.l_max + 1))
+        self.teeth = min(wanted, width)
         self.soundings = -(-symbols // self._step)
         self.interval = self._step * waveform.stride
         self.pilot_row = (symbols - 1) % self._step // 2
@@ -38,7 +39,7 @@ class Scattered(Layout):
         if self.teeth <= config.l_max or self.data_symbols <= 0:
             raise ValueError(
                 f"{width} subcarriers leave no room for data beside the pilots of "
-                f"l_max = {config.l_max}: use subcarriers >= {2 * config.l_max + 4}"
+                f"l_max = {config.l_max}: use subcarriers >= {wanted + 1}"
             )
         if symbols < 2 or 2 * self.k_max + 1 > self.soundings:
             largest = (symbols - 1) // 2 * config.cells // max(waveform.body_length, 1)
