@@ -81,8 +81,8 @@ def test_interval_covers_the_rate_when_errors_cluster(rng):
         ({"impairments": True}, "code rate"),
         ({"code_rates": "1/2"}, "data symbols"),
         (
-            {"code_rates": "1/2", "configs": dsp.FrameConfig(), "estimators": "perfect"},
-            "only samples",
+            {"code_rates": "1/2", "configs": dsp.FrameConfig(), "estimators": "known-paths"},
+            "uncoded",
         ),
     ],
 )

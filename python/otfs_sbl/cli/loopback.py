@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from .._files import replacing
+from ..dsp.detectors import detector_for
 from ..dsp.frame import PRESETS
 from . import options as shared
 from . import values
@@ -27,7 +28,7 @@ def run(options: argparse.Namespace) -> int:
     from ..blocks.running import running
 
     (config,) = shared.frame_configs(options, PRESETS["paper"])
-    methods = options.estimator, options.detector
+    methods = options.estimator, str(detector_for(options.detector, config))
     link = Loopback(config, channel_model(options), options.snr, options.seed, methods)
     shared.check_outputs(options, options.input, options.output)
     # A copy, because a pipe does not tell its size.

@@ -2,19 +2,23 @@
 
 import argparse
 import itertools
-import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from .._files import check_distinct
+from ..dsp import plugins
 from ..dsp.config_file import load_config
 from ..dsp.constellation import CONSTELLATIONS
 from ..dsp.detectors import DEFAULT_DETECTOR, DETECTORS
 from ..dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from ..dsp.frame import GUARDS, PRESETS, FrameConfig
+from ..dsp.pilots import PILOTS
+from ..dsp.waveforms import WAVEFORMS
 from ..link.reception.decoding import EFFORTS
+from ..sim.sweep import GENIES, NO_DETECTOR
 from . import values
+from .output import say
 
 _FRAME_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "m": (values.whole, "delay bins"),
@@ -30,7 +34,12 @@ _FRAME_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "pilot_db": (values.level, "pilot energy in dB over a data symbol"),
     "guard": (values.name_among(GUARDS), " or ".join(GUARDS)),
     "constellation": (values.constellation, ", ".join(CONSTELLATIONS)),
+    "waveform": (values.name_among(WAVEFORMS, otfs="rcp"), ", ".join(WAVEFORMS)),
+    "pilot": (values.name_among(PILOTS), f"of OTFS: {', '.join(PILOTS)}"),
+    "subcarriers": (values.whole, "of OFDM, in the same bandwidth and frame time (default: m)"),
 }
+_LACKS, _OTFS_LACKS = {"ofdm": {"pilot", "pilot_rows", "pilot_columns", "guard"}}, {"subcarriers"}
+_LOWEST_LIKELY = {"carrier": 1e4, "spacing": 500}  # Hz: anything less was meant in GHz or kHz
 
 
 def add_frame_options(parser: argparse.ArgumentParser, default: str, lists: bool = False) -> None:
@@ -57,7 +66,22 @@ def frame_configs(options: argparse.Namespace, default: FrameConfig) -> list[Fra
     given = {
         name: vars(options)[name] for name in _FRAME_OPTIONS if vars(options)[name] is not None
     }
-    return [default.replace(**changes) for changes in combinations(given)]
+    configs = _configs(default, combinations(given))
+    for name, lowest in _LOWEST_LIKELY.items():
+        if name in given and (least := min(getattr(it, name) for it in configs)) < lowest:
+            say(f"warning: --{name} is only {least:g} Hz: add a unit if you meant kHz or GHz")
+    return configs
+
+
+def _configs(base: FrameConfig, wanted: list[dict[str, Any]]) -> list[FrameConfig]:
+    """In a list of waveforms, a setting that only some of them have is for those."""
+    lacks = [_LACKS.get(it.get("waveform", base.waveform), _OTFS_LACKS) for it in wanted]
+    nobodys = set.intersection(*lacks)  # these stay, to be refused with their reason
+    configs = (
+        base.replace(**{name: changes[name] for name in changes.keys() - (lacked - nobodys)})
+        for changes, lacked in zip(wanted, lacks, strict=True)
+    )
+    return list(dict.fromkeys(configs))
 
 
 def combinations(given: dict[str, Any]) -> list[dict[str, Any]]:
@@ -66,10 +90,14 @@ def combinations(given: dict[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(given, chosen, strict=True)) for chosen in itertools.product(*lists)]
 
 
+def is_given(options: argparse.Namespace, name: str) -> bool:
+    return vars(options)[name] is not None and vars(options)[name] is not False
+
+
 def refuse_unused(options: argparse.Namespace, names: Iterable[str], reason: str) -> None:
     """No flag is silently ignored. One that was not given is None or False."""
     for name in names:
-        if vars(options)[name] is not None and vars(options)[name] is not False:
+        if is_given(options, name):
             raise ValueError(f"--{name.replace('_', '-')} has no effect {reason}")
 
 
@@ -77,16 +105,17 @@ def add_receiver_options(parser: argparse.ArgumentParser, lists: bool = False) -
     """With `lists`, they are the simulator's, which has a few choices more."""
     for flag, names, more, default in (
         ("--estimator", ESTIMATORS, "the genies perfect and known-paths", DEFAULT_ESTIMATOR),
-        ("--detector", DETECTORS, "none for NMSE alone", DEFAULT_DETECTOR),
+        ("--detector", DETECTORS, "none for NMSE alone", None),
     ):
         choices = ", ".join([*names, *[more] * lists])
-        kind = values.name_among(names)
+        kind = values.name_among([*names, *GENIES, NO_DETECTOR])
+        shown = default or f"{DEFAULT_DETECTOR}, or ici on OFDM"
         parser.add_argument(
             flag,
             type=values.list_of(kind) if lists else kind,
-            default=default,
+            default=None if lists else default,
             metavar="A,B" if lists else "NAME",
-            help=f"{choices}, or your own as file.py:function (default: {default})",
+            help=f"{choices}, or your own as file.py:function (default: {shown})",
         )
 
 
@@ -111,8 +140,9 @@ def add_antennas_option(parser: argparse.ArgumentParser, default: str, lists: bo
 
 
 def check_outputs(options: argparse.Namespace, *files: str | Path | None) -> None:
-    """None of `files` may be another, the configuration, or the user's estimator or detector."""
-    methods = (vars(options).get(kind, []) for kind in ("estimator", "detector"))
-    names = [name for given in methods for name in ([given] if isinstance(given, str) else given)]
-    sources = {os.path.realpath(name.rpartition(":")[0]) for name in names if ".py:" in name}
-    check_distinct(options.config, *sources, *(name for name in files if name != "-"))
+    """None of `files` may be another, the configuration, the taps, or the user's own code."""
+    given = (vars(options).get(kind) or [] for kind in ("estimator", "detector", "channel"))
+    names = [name for one in given for name in ([one] if isinstance(one, str) else one)]
+    sources = {file for name in names for file in plugins.source_files(name)}
+    read = options.config, vars(options).get("taps"), *sources
+    check_distinct(*read, *(name for name in files if name != "-"))

@@ -2,26 +2,40 @@ import argparse
 import dataclasses
 import hashlib
 import json
+import math
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from .._files import check_writable
+from ..dsp.checks import check_name
+from ..dsp.estimators import DEFAULT_ESTIMATOR
 from ..dsp.frame import PRESETS
-from ..dsp.sparse.settings import SolverSettings
+from ..dsp.sparse import METHODS
 from ..link.air.ldpc import CODE_RATES
 from ..link.impairments import CARRIER_OFFSET_LIMIT
+from ..link.reception.decoding import EFFORTS
 from ..link.reception.preamble import finder_of
+from ..sim.exports import EXPORT_SUFFIXES, FOREIGN_SUFFIXES, check_export, is_export, write_rows
 from ..sim.figures.canvas import check_figure_path
 from ..sim.figures.plots import plot_rows
+from ..sim.rows import SETTINGS, Row
 from ..sim.runner import LEAST_FRAMES, Run
 from ..sim.store import conditions_of, source_digests
-from ..sim.sweep import Sweep
-from ..sim.tables import format_table, write_csv
+from ..sim.sweep import NO_DETECTOR, Sweep
+from ..sim.tables import describe_conditions, format_table
+from ..sim.target import HIGHEST_DB, LOWEST_DB
+from . import channel_options, values
 from . import options as shared
-from . import values
-from .channel_options import add_channel_options, channel_model
 from .output import INTERRUPTED, SUCCESS, Progress, print_result, say
+
+_SNRS, _FRAMES, _TARGET_LOSSES = (3, 6, 9, 12, 15, 18), 100, 20
+_ITERATING = (*METHODS, DEFAULT_ESTIMATOR)
+_READERS = {
+    "shrink": ("ifsbl-t", "ifsbl-t-literal", DEFAULT_ESTIMATOR),
+    "tolerance": tuple(name for name in _ITERATING if name != "omp"),
+    "max_iterations": _ITERATING,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,17 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--snr",
         type=values.ranges_of(values.level),
-        default="3:3:18",
         metavar="DB",
-        help="3,9,18 or (default) 3:3:18",
+        help="3,9,18 or 0:10 or (default) 3:3:18",
     )
     shared.add_receiver_options(parser, lists=True)
-    add(
-        "--frames",
-        type=values.whole,
-        default=100,
-        help="the most frames at each point (default: 100)",
-    )
+    shared.add_antennas_option(parser, "1", lists=True)
+    add("--frames", type=values.whole, help=f"the most frames at each point (default: {_FRAMES})")
     add(
         "--errors",
         type=values.whole,
@@ -47,102 +56,166 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"after at least {LEAST_FRAMES} frames",
     )
     add(
+        "--target-per",
+        type=values.share,
+        metavar="P",
+        help="find the SNR that loses this share of frames",
+    )
+    add(
         "--code-rate",
         type=values.list_of(values.code_rate),
-        default=[],
         metavar="R,R",
         help=f"{', '.join(CODE_RATES)}: run the whole modem, and count lost packets",
     )
-    add("--impairments", action="store_true", help="with --code-rate: radio faults at their limits")
-    add("--shrink", type=values.number, default=SolverSettings.shrink, help="the paper's varsigma")
     add(
-        "--tolerance",
-        type=values.number,
-        default=SolverSettings.tolerance,
-        help="the paper's epsilon",
+        "--effort",
+        type=values.list_of(values.name_among(EFFORTS)),
+        help="of the coded receiver: live, best or both (default: best)",
     )
+    add("--shrink", type=values.number, help="the paper's varsigma")
+    add("--tolerance", type=values.number, help="the paper's epsilon")
+    add("--max-iterations", type=values.whole, help="of an estimator")
     add(
-        "--max-iterations",
-        type=values.whole,
-        default=SolverSettings.max_iterations,
-        help="of an estimator",
+        "--output",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="FILE.json keeps the results and resumes from them; FILE.csv, .mat or .npz gets the "
+        "rows. Repeat it for several",
     )
-    add("--output", type=Path, metavar="FILE", help="keep the results as JSON, and resume from it")
     add("--csv", type=Path, metavar="FILE", help="write the rows as CSV")
     add("--plot", type=Path, metavar="FILE", help="draw the curves as PNG, PDF or SVG")
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=values.whole, help="local processes (default: all cores)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    add_channel_options(parser)
+    add(
+        "--x",
+        type=values.name_among(SETTINGS, snr="snr_db"),
+        metavar="NAME",
+        help="plot against snr, speed, channel, delay-spread, antennas, or any frame setting",
+    )
+    add_worker_options(parser)
+    channel_options.add_channel_options(parser, lists=True)
+    channel_options.add_fault_options(parser)
     shared.add_frame_options(parser, "paper, or air with --code-rate", lists=True)
 
 
-def run(options: argparse.Namespace) -> int:
+def add_worker_options(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=values.whole, help="local processes (default: all cores)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _sweep_of(options: argparse.Namespace) -> Sweep:
+    if not options.code_rate:
+        unused = "effort", *channel_options.FAULT_OPTIONS
+        shared.refuse_unused(options, unused, "without the whole modem: give a code rate too")
+    given: dict[str, Any] = {
+        "snr_db": options.snr or (None if options.target_per else _SNRS),
+        "estimators": options.estimator,
+        "detectors": options.detector,
+        "code_rates": options.code_rate,
+        "frames": options.frames,
+    }
+    if options.frames is None and (options.target_per or 0) > 0:
+        given["frames"] = max(_FRAMES, math.ceil(_TARGET_LOSSES / options.target_per))
+    for name in ("errors", "seed", "impairments", "antennas", "effort", "target_per", *_READERS):
+        given[name] = vars(options)[name]
     sweep = Sweep(
-        snr_db=options.snr,
-        channel=channel_model(options),
+        channel=channel_options.channel_models(options),
         configs=shared.frame_configs(options, PRESETS["air" if options.code_rate else "paper"]),
-        estimators=options.estimator,
-        detectors=options.detector,
-        frames=options.frames,
-        errors=options.errors,
-        seed=options.seed,
-        code_rates=options.code_rate,
-        impairments=options.impairments,
-        shrink=options.shrink,
-        tolerance=options.tolerance,
-        max_iterations=options.max_iterations,
+        faults=channel_options.faults(options),
+        **{name: value for name, value in given.items() if value is not None},
     )
-    _check_outputs(options)
-    path = options.output or _checkpoint_for(sweep)
+    estimators = {point.estimator for point in sweep.points()}
+    for name, readers in _READERS.items():
+        if estimators.isdisjoint(readers):
+            reason = f"on these estimators: it is for {', '.join(readers)}"
+            shared.refuse_unused(options, [name], reason)
+    if sweep.detectors == (NO_DETECTOR,):
+        shared.refuse_unused(options, ["errors"], "with no detector to make any: leave it out")
+    if sweep.errors and sweep.frames <= LEAST_FRAMES:
+        say(f"note: --errors stops no point before {LEAST_FRAMES} frames")
+    return sweep
+
+
+def run(options: argparse.Namespace) -> int:
+    sweep = _sweep_of(options)
+    stored, exports = _outputs(options)
+    path = stored or _checkpoint_for(sweep)
     work = Run(sweep, path)
-    _announce(sweep)
+    announce(sweep)
     if work.resumed_frames:
-        say(f"resuming from {path}, {work.share_done():.0%} done")
-    status = _complete(work, options)
-    if status == INTERRUPTED:
-        kept = f"the results so far are in {path}; the same command goes on from there"
-        say(f"interrupted: {kept}" if path and work.rows() else "interrupted")
+        say(f"resuming from {path}" + f", {work.share_done():.0%} done" * (not sweep.target_per))
+    status = complete(work, options, path)
     rows = work.rows()
-    if rows and options.csv:
-        write_csv(rows, options.csv)
-    if rows and options.plot:
-        plot_rows(rows, options.plot, _describe_channel(sweep))
+    # First, so that a file that cannot be written does not cost the numbers too.
     print_result(options.json, rows, format_table(rows) if rows else "")
-    if status == SUCCESS and path and not options.output:
+    _explain_gaps(rows)
+    for export in exports if rows else []:
+        write_rows(rows, export)
+    if rows and options.plot:
+        plot_rows(rows, options.plot, describe_conditions(sweep), options.x)
+    if status == SUCCESS and path and not stored:
         path.unlink(missing_ok=True)
     return status
 
 
-def _complete(work: Run, options: argparse.Namespace) -> int:
+def complete(work: Run, options: argparse.Namespace, path: Path | None) -> int:
+    """Shows the progress, and says where the results are if it is cut short."""
     progress, start = Progress(), work.share_done()
 
     def show() -> None:
-        if progress.is_due() and (done := work.share_done()) > start:
+        if not progress.is_due():
+            return
+        if work.sweep.target_per:
+            progress.show(f"searching: {work.frames_done()} frames so far")
+        elif (done := work.share_done()) > start:
             left = progress.seconds * (1 - done) / (done - start)
             progress.show(f"{done:.0%} done, at most {left:.0f} s to go")
+
+    def kept() -> str:
+        where = f"; the results so far are in {path}, and the same command goes on from there"
+        return where if path and work.frames_done() and path.exists() else ""
 
     try:
         work.complete(options.workers, options.scheduler, show)
     except KeyboardInterrupt:
+        say(f"interrupted{kept()}")
         return INTERRUPTED
+    except ValueError as error:
+        raise ValueError(f"{error}{kept()}") from None
     finally:
         progress.clear()
     return SUCCESS
 
 
-def _check_outputs(options: argparse.Namespace) -> None:
+def _outputs(options: argparse.Namespace) -> tuple[Path | None, list[Path]]:
+    """The file that the sweep resumes from, and those that only get its rows."""
+    named = options.output or []
+    exports = [path for path in named if is_export(path)]
+    stored, *more = [path for path in named if path not in exports] or [None]
+    if more:
+        raise ValueError(f"a sweep is kept in one JSON file: leave out {stored} or {more[0]}")
+    if options.csv:
+        if options.csv.suffix.lower() in {*EXPORT_SUFFIXES, *FOREIGN_SUFFIXES, ".json"} - {".csv"}:
+            raise ValueError(f"--csv writes CSV: end {options.csv} in .csv, or use --output")
+        exports.append(options.csv)
+    for path in exports:
+        check_export(path)
     if options.plot:
         check_figure_path(options.plot)
-    if options.csv:
-        check_writable(options.csv)
-    shared.check_outputs(options, options.output, options.csv, options.plot)
+    else:
+        shared.refuse_unused(options, ["x"], "without --plot: name a file to draw to")
+    if options.x:
+        searched = ["snr_db"] * bool(options.target_per)
+        check_name("axis", options.x, [name for name in SETTINGS if name not in searched])
+    shared.check_outputs(options, stored, *exports, options.plot)
+    return stored, exports
 
 
 def _checkpoint_for(sweep: Sweep) -> Path | None:
     """A file in the user's cache that only this very sweep will find."""
-    points = [dataclasses.astuple(point) for point in sweep._points()]
-    identity = conditions_of(sweep), source_digests(sweep), points, sweep.frames, sweep.errors
+    points = [dataclasses.astuple(point) for point in sweep.points()]
+    limits = sweep.frames, sweep.errors, sweep.target_per
+    identity = conditions_of(sweep), source_digests(sweep), points, limits
     with suppress(OSError, RuntimeError):
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "otfs-sbl"
         folder.mkdir(parents=True, exist_ok=True)
@@ -153,21 +226,23 @@ def _checkpoint_for(sweep: Sweep) -> Path | None:
     return None
 
 
-def _describe_channel(sweep: Sweep) -> str:
-    model, plain = sweep.channel, type(sweep.channel)()
-    parts = [model.name, *[f"{model.speed:g} km/h"] * model.moves]
-    for name in ("jakes", "fixed_powers", "los_db", "fractional_doppler", "normalize"):
-        if (value := getattr(model, name)) != getattr(plain, name):
-            parts.append(name if value is True else f"{name}={value}")
-    return ", ".join([*parts, *["impairments"] * sweep.impairments, f"seed {sweep.seed}"])
-
-
-def _announce(sweep: Sweep) -> None:
-    say(_describe_channel(sweep))
+def announce(sweep: Sweep) -> None:
+    say(describe_conditions(sweep))
+    offset = abs(sweep.faults.get("carrier_offset_hz", CARRIER_OFFSET_LIMIT * sweep.impairments))
+    warnings: dict[str, None] = {}
     for config in sweep.configs:
         say(str(config))
-        if misfit := sweep.channel.misfit(config):
-            say(f"warning: {misfit}")
-        reach = sweep.impairments and finder_of(config).max_offset * config.sample_rate
-        if 0 < reach < CARRIER_OFFSET_LIMIT:
-            say(f"warning: the carrier offset is beyond the {reach:.0f} Hz that this rate allows")
+        for label, model in sweep.channels().items():
+            if misfit := model.misfit(config):
+                warnings[f"{label.channel}: {misfit}, so expect errors"] = None
+        if offset and offset > (reach := finder_of(config).max_offset * config.sample_rate):
+            warnings[f"the carrier offset is beyond the {reach:.0f} Hz that this rate allows"] = (
+                None
+            )
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def _explain_gaps(rows: list[Row]) -> None:
+    if any(row["snr_db"] is None for row in rows):
+        say(f"a row with no SNR does not cross the target from {LOWEST_DB:g} to {HIGHEST_DB:g} dB")

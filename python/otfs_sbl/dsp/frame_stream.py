@@ -23,9 +23,7 @@ class StreamChannel:
     ) -> None:
         self.snr_db, self._config, self._rng = check_snr(snr_db), config, rng
         self.fading = Fading(model, config, rng)
-        self._sent: Array = np.zeros(
-            int(self.fading.channel().delays.max()) + PULSE_REACH, np.complex64
-        )
+        self._sent: Array = np.zeros(0, np.complex64)
 
     def redraw(self) -> None:
         self.fading = Fading(self.fading.model, self._config, self._rng)
@@ -37,8 +35,9 @@ class StreamChannel:
         )
 
     def process(self, samples: Array) -> Array:
-        channel, history = self.truth(), len(self._sent)
-        sent = np.concatenate((self._sent, samples))
+        channel = self.truth()
+        history = max(int(channel.delays.max()) + PULSE_REACH, len(self._sent))
+        sent = np.concatenate((np.zeros(history - len(self._sent), "c8"), self._sent, samples))
         self._sent = np.where(np.isfinite(tail := sent[len(samples) :]), tail, 0)
         start = -self._config.prefix_length - history
         received = channel.apply(sent, self._config, start)[history:]

@@ -1,13 +1,30 @@
 """Loads a callable that the user names on the command line or in a block."""
 
+import ast
+import hashlib
 import importlib
+import itertools
 import runpy
-from collections.abc import Callable, Collection
-from functools import cache
+import sys
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from .checks import check_name
+
+
+class _Script(NamedTuple):
+    """A file as it was run: the modules beside it, and those that it has yet to import."""
+
+    digest: str
+    modules: set[str]
+    late: set[str]
+
+
+_scripts: dict[Path, _Script] = {}
 
 
 def resolve(kind: str, choice: object, built_in: Collection[str]) -> Callable[..., Any] | None:
@@ -28,16 +45,110 @@ def name_of(choice: object) -> str:
 def _load(kind: str, spec: str) -> Callable[..., Any]:
     source, _, name = spec.rpartition(":")
     try:
-        if source.endswith(".py"):
-            names = runpy.run_path(source, run_name=Path(source).stem)
-        else:
-            names = vars(importlib.import_module(source))
+        names = (
+            _run(Path(source)) if source.endswith(".py") else vars(importlib.import_module(source))
+        )
     except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load the {kind} {spec!r}: {describe(error)}") from error
     found = names.get(name)
     if not callable(found):
         raise ValueError(f"{source} has no function {name!r} to use as the {kind}")
     return found
+
+
+def _run(script: Path) -> dict[str, Any]:
+    """As Python runs a script, so that it can import the modules beside it, then or later."""
+    script = script.resolve()
+    modules = modules_beside(script)
+    others = [other for path, other in _scripts.items() if path.parent != script.parent]
+    for name in modules.keys() & {name for other in others for name in other.modules}:
+        sys.modules.pop(name, None)  # the other file keeps its own module of this name
+    # In front only if need be: there, any file of the folder can hide a library.
+    sys.path.insert(0 if modules else len(sys.path), str(script.parent))
+    importlib.invalidate_caches()
+    # Cached bytecode would hide an edit that keeps a file's size and second.
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        names = runpy.run_path(str(script), run_name=script.stem)
+    finally:
+        sys.dont_write_bytecode = before
+    own = _Script(_digest([script, *modules.values()]), set(modules), modules.keys() - sys.modules)
+    for other in others:
+        if shared := own.late & other.modules | own.modules & other.late:
+            raise ImportError(f"another plug-in has a module {min(shared)} too: rename one")
+    _scripts[script] = own
+    return names
+
+
+def modules_beside(script: Path) -> dict[str, Path]:
+    """The modules in a file's folder that it imports, itself or through them, by name."""
+    found: dict[str, Path] = {}
+    waiting = [(script, "")]
+    while waiting:
+        for name in _imports(*waiting.pop()):
+            stem = script.parent.joinpath(*name.split("."))
+            for file in (stem / "__init__.py", stem.with_suffix(".py")):
+                if name not in found and file != script and file.is_file():
+                    found[name] = file
+                    waiting.append((file, name if file.parent == stem else name.rpartition(".")[0]))
+    return dict(sorted(found.items()))
+
+
+def _imports(file: Path, package: str) -> Iterator[str]:
+    """Every dotted name that the file may import, and the packages above each."""
+    for node in ast.walk(ast.parse(file.read_bytes(), file.name)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            above = []
+            if isinstance(node, ast.ImportFrom):
+                here = package.split(".")
+                above = here[: len(here) + 1 - node.level] if node.level else []
+                above += (node.module or "").split(".")
+            for alias in node.names:
+                parts = filter(None, [*above, *alias.name.split(".")])
+                yield from itertools.accumulate(parts, "{}.{}".format)
+
+
+def source_files(choice: object) -> list[Path]:
+    """The file of a user's function, then the modules beside it that it imports."""
+    while isinstance(choice, partial):
+        choice = choice.func
+    if isinstance(choice, str):
+        source = choice.rpartition(":")[0]
+        file = (
+            source if source.endswith(".py") else getattr(sys.modules.get(source), "__file__", "")
+        )
+    else:
+        function = choice if hasattr(choice, "__code__") else type(choice).__call__
+        file = getattr(getattr(function, "__code__", None), "co_filename", "")
+    if not (script := Path(file or "").resolve()).is_file():
+        return []
+    with suppress(SyntaxError, ValueError):  # a compiled module, or a file that is being edited
+        return [script, *modules_beside(script).values()]
+    return [script]
+
+
+def fingerprint(choice: object) -> str | None:
+    """Changes when the user's code does. None for a built-in name, and for code with no file."""
+    return _digest(files) if (files := source_files(choice)) else None
+
+
+def _digest(files: list[Path]) -> str:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+
+
+def own_modules() -> list[ModuleType]:
+    """Those that were imported from beside a user's file."""
+    names = {name for script in _scripts.values() for name in script.modules}
+    return [sys.modules[name] for name in names & sys.modules.keys()]
+
+
+def forget_edited() -> None:
+    """So that a long-lived process, such as a notebook, runs the files as they now are."""
+    if any(fingerprint(f"{path}:") != script.digest for path, script in _scripts.items()):
+        for module in own_modules():
+            del sys.modules[module.__name__]
+        _scripts.clear()
+        _load.cache_clear()
 
 
 def call(kind: str, function: Callable[..., Any], expected: type, *arguments: object) -> Any:

@@ -2,12 +2,17 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
-from concurrent.futures import Future
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from .store import Row, Store, row_of
-from .sweep import Point, Sweep
+from .exports import check_export, is_export, write_rows
+from .points import Point, Scene
+from .rows import Row
+from .store import Store
+from .sweep import Sweep
+from .target import find_targets
 from .totals import Totals
 from .trials import Trials
 from .workers import Workers, start_workers
@@ -24,21 +29,29 @@ class Run:
     """
 
     def __init__(self, sweep: Sweep, path: Path | None) -> None:
-        self._sweep, self._points = sweep, sweep._points()
-        self._store = Store(sweep, path)
+        self.sweep, self._store = sweep, Store(sweep, path)
         self._totals = self._store.totals
-        self._groups: dict[object, list[Point]] = {}
-        for point in self._points:
-            self._totals.setdefault(point, Totals())
-            self._groups.setdefault((point.config, point.code_rate, point.snr_db), []).append(point)
-        self._handed_out = {point: self._totals[point].frames for point in self._points}
+        self._answers: list[Row] = []
+        self._on_save: Callable[[], None] = lambda: None
+        self._next_save = 0.0
+        self._begin(sweep.points(), sweep.frames, sweep.errors)
         self.resumed_frames = sum(self._handed_out.values())
 
+    def _begin(self, points: Sequence[Point], frames: int, errors: int | None) -> None:
+        self._points, self._most_frames, self._most_errors = points, frames, errors
+        self._handed_out = {at: self._totals.setdefault(at, Totals()).frames for at in points}
+
     def rows(self) -> list[Row]:
-        return [row_of(at, self._totals[at]) for at in self._points if self._totals[at].frames]
+        """What is known so far. A search for a target has no rows until it ends."""
+        if self.sweep.target_per:
+            return self._answers
+        return [self._store.row(point) for point in self._points if self._totals[point].frames]
+
+    def frames_done(self) -> int:
+        return sum(totals.frames for totals in self._totals.values())
 
     def share_done(self) -> float:
-        most = self._sweep.frames
+        most = self._most_frames
         done = sum(most if self._is_done(at) else self._totals[at].frames for at in self._points)
         return done / (most * len(self._points))
 
@@ -46,16 +59,31 @@ class Run:
         self, workers: int | None, scheduler: str | None, on_save: Callable[[], None] | None = None
     ) -> None:
         """Saves as it goes, and on the way out whatever ends it."""
+        sweep, self._on_save = self.sweep, on_save or self._on_save
+        self._next_save = time.monotonic() + _SAVE_SECONDS
         try:
-            with start_workers(Trials(self._sweep).run, workers, scheduler) as pool:
-                self._drive(pool, on_save)
+            with start_workers(Trials(sweep).run, workers, scheduler) as pool:
+                if sweep.target_per:
+                    measure = partial(self._measure, pool)
+                    self._answers = find_targets(
+                        self._points, sweep.target_per, sweep.frames, measure
+                    )
+                else:
+                    self._drive(pool)
         finally:
             self._store.save()
 
-    def _drive(self, pool: Workers, on_save: Callable[[], None] | None) -> None:
-        groups = deque(self._groups.values())
-        running: deque[tuple[list[Point], Future[list[list[Totals]]]]] = deque()
-        next_save = time.monotonic() + _SAVE_SECONDS
+    def _measure(self, pool: Workers, points: Sequence[Point], frames: int, lost: int) -> list[Row]:
+        self._begin(points, frames, lost)
+        self._drive(pool)
+        return [self._store.row(point) for point in points]
+
+    def _drive(self, pool: Workers) -> None:
+        scenes: dict[Scene, list[Point]] = {}
+        for point in self._points:
+            scenes.setdefault(point.scene, []).append(point)
+        groups = deque(scenes.values())
+        running: deque[tuple[list[Point], Any]] = deque()
         while groups or running:
             while groups and len(running) < pool.depth:
                 group = groups.popleft()
@@ -64,15 +92,14 @@ class Run:
                     groups.append(group)
             if running:
                 points, future = running.popleft()
-                self._take(points, future.result())
-            if (now := time.monotonic()) > next_save:
+                self._take(points, pool.result(future))
+            if (now := time.monotonic()) > self._next_save:
                 self._store.save()
-                if on_save:
-                    on_save()
-                next_save = now + max(_SAVE_SECONDS, 20 * (time.monotonic() - now))
+                self._on_save()
+                self._next_save = now + max(_SAVE_SECONDS, 20 * (time.monotonic() - now))
 
     def _next_batch(self, group: list[Point]) -> tuple[list[Point], range] | None:
-        most, handed_out = self._sweep.frames, self._handed_out
+        most, handed_out = self._most_frames, self._handed_out
         waiting = [
             point for point in group if handed_out[point] < most and not self._is_done(point)
         ]
@@ -93,10 +120,11 @@ class Run:
                     self._totals[point] = result
 
     def _is_done(self, point: Point) -> bool:
-        totals, enough = self._totals[point], self._sweep.errors
-        errors = totals.frame_errors if point.code_rate else totals.bit_errors
+        totals, enough = self._totals[point], self._most_errors
+        by_frames = point.scene.code_rate or self.sweep.target_per
+        errors = totals.frame_errors if by_frames else totals.bit_errors
         stopped = enough is not None and errors >= enough and totals.frames >= LEAST_FRAMES
-        return stopped or totals.frames >= self._sweep.frames
+        return stopped or totals.frames >= self._most_frames
 
 
 def run_sweep(
@@ -108,9 +136,15 @@ def run_sweep(
 ) -> list[Row]:
     """One row for each point. Results are kept in `path`, and a sweep found there is resumed.
 
+    A `path` that ends in .csv, .mat or .npz gets the rows in that form instead, at the end.
     `workers` local processes share the work (None for all cores), or the Dask cluster at the
     address `scheduler`.
     """
-    run = Run(sweep, Path(path) if path else None)
+    table = Path(path) if path and is_export(Path(path)) else None
+    if table:
+        check_export(table)
+    run = Run(sweep, Path(path) if path and not table else None)
     run.complete(workers, scheduler)
+    if table:
+        write_rows(run.rows(), table)
     return run.rows()

@@ -1,47 +1,35 @@
 """A sweep's results on disk, which are also its checkpoint."""
 
 import dataclasses
-import hashlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._files import check_format, check_writable, read_json, write_json
-from ..dsp.frame import FrameConfig
-from .sweep import Point, Sweep
+from ..dsp import plugins
+from ..dsp.checks import check_name
+from ..dsp.fading import CHANNELS, ChannelModel
+from .points import ChannelLabel, Point
+from .rows import Row, point_of, row_of
+from .sweep import Sweep
 from .totals import Totals
 
-_FORMAT, _VERSION = "otfs-sbl-sweep", 1
-
-Row = dict[str, Any]
-
-
-def row_of(point: Point, totals: Totals) -> Row:
-    return {
-        "estimator": point.estimator,
-        "detector": point.detector,
-        "snr_db": point.snr_db,
-        "code_rate": point.code_rate,
-        **totals.figures(coded=point.code_rate is not None),
-        "frame": dataclasses.asdict(point.config),
-    }
+FORMAT, _VERSION = "otfs-sbl-sweep", 2
+_CONDITIONS = "seed", "impairments", "faults", "shrink", "tolerance", "max_iterations"
 
 
 def conditions_of(sweep: Sweep) -> dict[str, Any]:
     """What all points share, and what must not change between the runs of one sweep."""
-    channel = dataclasses.asdict(sweep.channel)
-    channel["paths"] = [[gain.real, gain.imag, *rest] for gain, *rest in sweep.channel.paths]
-    names = "seed", "impairments", "shrink", "tolerance", "max_iterations"
-    return {"channel": channel} | {name: getattr(sweep, name) for name in names}
+    faults = {name: np.asarray(value).item() for name, value in sweep.faults.items()}
+    return {name: getattr(sweep, name) for name in _CONDITIONS} | {"faults": faults}
 
 
 def source_digests(sweep: Sweep) -> dict[str, str]:
-    """A fingerprint of each file that holds an estimator or a detector of the user's."""
-    digests = {}
-    for name, choice in (sweep._estimators() | sweep._detectors()).items():
-        source = Path(getattr(getattr(choice, "__code__", None), "co_filename", ""))
-        if source.is_file():
-            digests[name] = hashlib.sha256(source.read_bytes()).hexdigest()[:16]
-    return digests
+    """A fingerprint of the user's code, for each estimator, detector or channel of theirs."""
+    choices = *sweep.estimators, *sweep.detectors, *(it.name for it in sweep.channels().values())
+    digests = {plugins.name_of(one): plugins.fingerprint(one) for one in choices if one}
+    return {name: digest for name, digest in digests.items() if digest}
 
 
 class Store:
@@ -54,9 +42,9 @@ class Store:
         if path:
             check_writable(path)
             if path.is_file() and path.stat().st_size:
-                self._resume(path)
+                self._resume(path, bool(sweep.code_rates))
 
-    def _resume(self, path: Path) -> None:
+    def _resume(self, path: Path, coded: bool) -> None:
         document, self.totals = _read(path)
         stored, sources = document["conditions"], document["sources"]
         changed = [name for name, value in self._conditions.items() if stored.get(name) != value]
@@ -66,35 +54,44 @@ class Store:
                 f"{path} holds a sweep that differs in {', '.join(changed)}: "
                 "write to another file, or remove this one"
             )
+        if coded and any(point.scene.code_rate and not point.effort for point in self.totals):
+            raise ValueError(
+                f"{path} cannot be resumed: its coded frames are from an earlier receiver, which "
+                "did not iterate. Write to another file; sim.load_results still reads this one"
+            )
         self._sources = sources | self._sources
 
+    def row(self, point: Point) -> Row:
+        return row_of(point, self.totals[point], self._conditions)
+
     def save(self) -> None:
-        rows = [
-            row_of(point, totals) | {"totals": vars(totals)}
-            for point, totals in self.totals.items()
-            if totals.frames
-        ]
-        if self._path and rows:
-            header = {"format": _FORMAT, "version": _VERSION, "conditions": self._conditions}
+        measured = {point: totals for point, totals in self.totals.items() if totals.frames}
+        if self._path and measured:
+            rows = [self.row(point) | {"totals": vars(it)} for point, it in measured.items()]
+            header = {"format": FORMAT, "version": _VERSION, "conditions": self._conditions}
             write_json(self._path, header | {"sources": self._sources, "rows": rows})
+
+
+def _from_version_1(document: dict[str, Any]) -> None:
+    """It had one channel, one antenna and no effort."""
+    settings = dict(document["conditions"].pop("channel"))
+    check_name("channel", settings["name"], CHANNELS)  # a file never names code to run
+    settings["paths"] = [(complex(real, imag), *rest) for real, imag, *rest in settings["paths"]]
+    shared = dataclasses.asdict(ChannelLabel.of(ChannelModel(**settings, taps=None)))
+    document["rows"] = [row | shared | {"antennas": 1, "effort": None} for row in document["rows"]]
+    document["conditions"]["faults"] = {}
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[Point, Totals]]:
     with path.open("rb") as file:
         document = read_json(file, path)
-    check_format(document, _FORMAT, _VERSION, path)
+    check_format(document, FORMAT, _VERSION, path)
     try:
         document |= {name: dict(document[name]) for name in ("conditions", "sources")}
-        return document, {
-            Point(
-                FrameConfig(**row["frame"]),
-                row["code_rate"],
-                float(row["snr_db"]),
-                row["estimator"],
-                row["detector"],
-            ): Totals.from_document(row["totals"])
-            for row in document["rows"]
-        }
+        if document["version"] == 1:
+            _from_version_1(document)
+        rows = document["rows"]
+        return document, {point_of(row): Totals.from_document(row["totals"]) for row in rows}
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is damaged ({error!r}): restore it, or use another file"
@@ -103,4 +100,5 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[Point, Totals]]:
 
 def load_results(path: str | Path) -> list[Row]:
     """The rows of a stored sweep, finished or not."""
-    return [row_of(*entry) for entry in _read(Path(path))[1].items()]
+    document, totals = _read(Path(path))
+    return [row_of(*entry, document["conditions"]) for entry in totals.items()]

@@ -1,52 +1,59 @@
 """What a sweep measures."""
 
+import dataclasses
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..dsp import plugins
-from ..dsp.checks import check_name, check_seed, check_snr, check_whole
-from ..dsp.detectors import DEFAULT_DETECTOR, DETECTORS, Detector
-from ..dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator
-from ..dsp.fading import ChannelModel
+from ..dsp.checks import check_name, check_number, check_seed, check_snr, check_whole
+from ..dsp.detectors import DETECTORS, Detector
+from ..dsp.estimators import ESTIMATORS, Estimator
+from ..dsp.fading import ChannelFunction, ChannelModel
 from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.sparse.settings import SolverSettings
+from ..dsp.waveforms import waveform_of
 from ..link.air.coding import codec_of
 from ..link.air.ldpc import CODE_RATES
+from ..link.impairments import Impairments
+from ..link.reception.antennas import check_antennas
+from ..link.reception.decoding import EFFORTS
+from .points import ChannelLabel, Point, Scene
 
-GENIES = ("perfect", "known-paths")
+PERFECT, KNOWN_PATHS = GENIES = "perfect", "known-paths"
 NO_DETECTOR = "none"
 MAX_POINTS = 100_000
-
-
-@dataclass(frozen=True)
-class Point:
-    """One row of the results. The estimator and the detector go by name."""
-
-    config: FrameConfig
-    code_rate: str | None
-    snr_db: float
-    estimator: str
-    detector: str
+_LISTS = "snr_db", "configs", "estimators", "detectors", "code_rates", "antennas", "effort"
+_LEAST_EXPECTED_LOSSES = 4  # with fewer, not even a run without loss is surely under the target
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep:
     """Every combination of the lists, each on the same draws of channel, bits and noise.
 
+    channel: a model, a function (config, rng) -> Channel, or a list of them.
+    estimators, detectors: None stands for each waveform's default. A waveform runs those of the
+        detectors that it takes, or else its default.
     frames: the most frames at a point.
     errors: stops a point early at this many bit errors, or lost frames when coded.
     code_rates: if given, the whole modem runs, from packets to packets.
     impairments: with code rates, adds the radio impairments at their limits.
+    faults: with code rates, settings of the Radio Channel block, such as {"swap_iq": True}.
+    effort: of the coded receiver, "best" or "live".
+    target_per: each row is then the SNR that loses this share of frames. `snr_db` is where the
+        search starts.
     shrink, tolerance, max_iterations: for the sparse estimators.
     """
 
-    snr_db: Sequence[float]
-    channel: ChannelModel = field(default_factory=ChannelModel)
+    snr_db: Sequence[float] = (10.0,)
+    channel: ChannelModel | ChannelFunction | Sequence[ChannelModel | ChannelFunction] = field(
+        default_factory=ChannelModel
+    )
     configs: Sequence[FrameConfig] = (FrameConfig(),)
-    estimators: Sequence[str | Estimator] = (DEFAULT_ESTIMATOR,)
-    detectors: Sequence[str | Detector] = (DEFAULT_DETECTOR,)
+    estimators: Sequence[str | Estimator | None] = (None,)
+    detectors: Sequence[str | Detector | None] = (None,)
     frames: int = 100
     errors: int | None = None
     seed: int = 0
@@ -55,68 +62,126 @@ class Sweep:
     shrink: float = SolverSettings.shrink
     tolerance: float = SolverSettings.tolerance
     max_iterations: int = SolverSettings.max_iterations
+    antennas: Sequence[int] = (1,)
+    effort: Sequence[str] = ("best",)
+    faults: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    target_per: float | None = None
 
     def __post_init__(self) -> None:
-        size = 1
-        for name in ("snr_db", "configs", "estimators", "detectors", "code_rates"):
-            given = getattr(self, name)
-            single = isinstance(given, str) or not hasattr(given, "__iter__")
-            values = tuple(dict.fromkeys([given] if single else given))
-            if not values and name != "code_rates":
+        plugins.forget_edited()
+        for name in _LISTS:
+            if not (values := _listed(getattr(self, name))) and name != "code_rates":
                 raise ValueError(f"{name} is empty: give at least one")
             object.__setattr__(self, name, values)
-            size *= len(values) or 1
-        if size > MAX_POINTS:
-            raise ValueError(f"the sweep has {size} points: use at most {MAX_POINTS}")
+        size = len(self.channels()) * math.prod(len(getattr(self, name)) or 1 for name in _LISTS)
+        if not 0 < size <= MAX_POINTS:
+            raise ValueError(f"the sweep has {size} points: use from 1 to {MAX_POINTS}")
         object.__setattr__(self, "snr_db", tuple(map(check_snr, self.snr_db)))
+        object.__setattr__(self, "antennas", tuple(map(check_antennas, self.antennas)))
         object.__setattr__(self, "frames", check_whole("frames", self.frames, 1, 10**9))
         object.__setattr__(self, "seed", check_seed(self.seed))
         if self.errors is not None:
             check_whole("errors", self.errors, 1, 10**15)
-        self._check_choices()
+        self.settings()
+        self._check_methods()
+        self._check_modem()
+        self._check_target()
 
-    def _check_choices(self) -> None:
-        self._settings()
-        for config in self.configs:
-            checked_config(config)
-        if not isinstance(self.channel, ChannelModel):
-            raise ValueError(f"channel is {self.channel!r}: pass a dsp.ChannelModel")
-        named = {*self._estimators(), *self._detectors()}
-        if self.impairments and not self.code_rates:
-            raise ValueError("impairments need the whole modem: give a code rate too")
-        for rate in self.code_rates:
-            check_name("code rate", rate, CODE_RATES)
-            for config in self.configs:
-                codec_of(config)
-            if unfit := sorted(named & {*GENIES, NO_DETECTOR}):
+    def _check_methods(self) -> None:
+        used = {name for config in self.configs for name in self._detectors_of(config)}
+        if unused := [name for name in self.named_detectors() if name not in used]:
+            taken = ", ".join(waveform_of(self.configs[0]).detectors)
+            raise ValueError(
+                f"waveform {self.configs[0].waveform} has no detector {unused[0]!r}: use {taken}"
+            )
+        if KNOWN_PATHS in self.named_estimators():
+            if self.code_rates or not all(it.layout.is_reference for it in self.configs):
                 raise ValueError(
-                    f"the coded receiver is given only samples, so {unfit[0]!r} cannot run in it: "
-                    "leave out one or the other"
+                    f"{KNOWN_PATHS!r} needs an uncoded sweep with the embedded pilot, and no "
+                    f"prefix between blocks: use {PERFECT!r}"
                 )
 
-    def _settings(self) -> SolverSettings:
+    def _check_modem(self) -> None:
+        for rate in self.code_rates:
+            check_name("code rate", rate, CODE_RATES)
+        for effort in self.effort:
+            check_name("effort", effort, EFFORTS)
+        for name in self.faults:
+            check_name("fault", name, [field.name for field in dataclasses.fields(Impairments)])
+        Impairments(**self.faults)
+        if not self.code_rates:
+            if self.impairments or self.faults or self.effort != ("best",):
+                raise ValueError(
+                    "impairments and effort need the whole modem: give a code rate too"
+                )
+            return
+        for config in self.configs:
+            codec_of(config)
+        if NO_DETECTOR in self.detectors:
+            raise ValueError("the coded receiver needs a detector: leave out 'none', or the code")
+
+    def _check_target(self) -> None:
+        if NO_DETECTOR in self.detectors and self.target_per is not None:
+            raise ValueError("detector 'none' loses no frames: leave it out, or the target")
+        if self.target_per is not None:
+            share = check_number("the target share of lost frames", self.target_per, 1e-6, 0.9)
+            if self.frames < (least := math.ceil(_LEAST_EXPECTED_LOSSES / min(share, 1 - share))):
+                raise ValueError(f"a target of {share:g} needs at least {least} frames")
+            if self.errors is not None:
+                raise ValueError(
+                    "a search for a target has its own stopping rule: leave out errors"
+                )
+
+    def settings(self) -> SolverSettings:
         return SolverSettings(
             shrink=self.shrink, tolerance=self.tolerance, max_iterations=self.max_iterations
         )
 
-    def _estimators(self) -> dict[str, Any]:
+    def channels(self) -> dict[ChannelLabel, ChannelModel]:
+        models = [ChannelModel(one) if callable(one) else one for one in _listed(self.channel)]
+        if not all(isinstance(model, ChannelModel) for model in models):
+            raise ValueError(f"channel is {self.channel!r}: pass a dsp.ChannelModel or a function")
+        _by_name("channel", {model.name for model in models if callable(model.name)}, ())
+        return {ChannelLabel.of(model): model for model in models}
+
+    def named_estimators(self) -> dict[str, Any]:
         return _by_name("estimator", self.estimators, (*ESTIMATORS, *GENIES))
 
-    def _detectors(self) -> dict[str, Any]:
+    def named_detectors(self) -> dict[str, Any]:
         return _by_name("detector", self.detectors, (*DETECTORS, NO_DETECTOR))
 
-    def _points(self) -> list[Point]:
-        rates: Sequence[str | None] = [*self.code_rates] if self.code_rates else (None,)
-        lists = self.configs, rates, self._estimators(), self._detectors()
+    def _estimators_of(self, config: FrameConfig) -> list[str]:
+        default = waveform_of(config).estimator
+        return list(dict.fromkeys(plugins.name_of(one or default) for one in self.estimators))
+
+    def _detectors_of(self, config: FrameConfig) -> list[str]:
+        waveform = waveform_of(checked_config(config))
+        names = (plugins.name_of(one or waveform.detector) for one in self.detectors)
+        taken = [name for name in names if name in waveform.detectors or name not in DETECTORS]
+        return list(dict.fromkeys(taken)) or [waveform.detector]
+
+    def points(self) -> list[Point]:
+        rates: Sequence[str | None] = self.code_rates or (None,)
+        efforts: Sequence[str | None] = self.effort if self.code_rates else (None,)
+        scenes = itertools.product(self.channels(), self.configs, rates, self.antennas)
         return [
-            Point(config, rate, snr, estimator, detector)
-            for config, rate, estimator, detector in itertools.product(*lists)
+            Point(Scene(config, rate, channel, antennas, snr), *receiver)
+            for channel, config, rate, antennas in scenes
+            for receiver in itertools.product(
+                self._estimators_of(config), self._detectors_of(config), efforts
+            )
             for snr in self.snr_db
         ]
 
 
-def _by_name(kind: str, choices: Sequence[Any], built_in: Sequence[str]) -> dict[str, Any]:
+def _listed(given: Any) -> tuple[Any, ...]:
+    single = isinstance(given, str) or not hasattr(given, "__iter__")
+    return tuple(dict.fromkeys([given] if single else given))
+
+
+def _by_name(kind: str, choices: Any, built_in: Sequence[str]) -> dict[str, Any]:
     """Each choice as a built-in name or a loaded callable, under the name of its rows."""
+    choices = [one for one in choices if one is not None]
     found = {plugins.name_of(one): plugins.resolve(kind, one, built_in) or one for one in choices}
     if len(found) < len(choices):
         raise ValueError(f"two {kind}s have the same name: rename one of the functions")

@@ -1,13 +1,14 @@
-"""Rows as text and as CSV."""
+"""Rows as text."""
 
-import csv
-import io
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any
 
-from .._files import replacing
-from .store import Row
+from ..dsp.fading import ChannelModel
+from .points import ChannelLabel
+from .rows import Row, setting, varying_settings
+from .sweep import Sweep
 
+_UNITS = {"speed": " km/h", "snr_db": " dB"}
 _COLUMNS = {
     "SNR dB": "{snr_db:g}",
     "frames": "{frames}",
@@ -26,12 +27,18 @@ _CODED_COLUMNS = {
     "PER": "{per:.2e}",
     "95% interval": "{per_low:.1e}..{per_high:.1e}",
     "BER": "{ber:.2e}",
+    "NMSE dB": "{nmse_db:.1f}",
+    "bit/s/Hz": "{goodput:.3f}",
 }
-
-
-def varying_settings(rows: Sequence[Row]) -> list[str]:
-    first = rows[0]["frame"]
-    return [name for name in first if any(row["frame"][name] != first[name] for row in rows)]
+_TARGET_COLUMNS = {
+    "rate": "{code_rate:s}",
+    "target PER": "{target_per:g}",
+    "SNR dB": "{snr_db:.2f}",
+    "95% from": "{snr_low:.2f}",
+    "to": "{snr_high:.2f}",
+    "frames": "{frames}",
+    "bit/s/Hz": "{goodput:.3f}",
+}
 
 
 def align(lines: Sequence[Sequence[str]], left: int) -> str:
@@ -46,12 +53,42 @@ def align(lines: Sequence[Sequence[str]], left: int) -> str:
     )
 
 
+def describe(name: str, value: Any) -> str:
+    """A setting's value, with its unit."""
+    if value is None:
+        return "-"
+    if name == "delay_spread":
+        return f"{value * 1e9:g} ns"
+    return (f"{value:g}" if isinstance(value, float) else str(value)) + _UNITS.get(name, "")
+
+
+def describe_conditions(sweep: Sweep) -> str:
+    """What all of a sweep's channels and frames have in common."""
+    first, *others = map(vars, sweep.channels())
+    shared = {key: value for key, value in first.items() if all(it[key] == value for it in others)}
+    usual = vars(ChannelLabel.of(ChannelModel()))
+    parts = [
+        describe(key, value)
+        for key in ("channel", "speed", "delay_spread")
+        if (value := shared.pop(key, None)) is not None
+    ]
+    unusual = {
+        key: value for key, value in shared.items() if value != usual[key] and key != "paths"
+    }
+    unusual |= {"impairments": True} if sweep.impairments else {}
+    for key, value in (unusual | dict(sweep.faults)).items():
+        parts.append(key if value is True else f"{key}={describe(key, value)}")
+    return ", ".join([*parts, f"seed {sweep.seed}"])
+
+
 def format_table(rows: Sequence[Row]) -> str:
-    settings = varying_settings(rows)
     columns = _CODED_COLUMNS if rows[0]["code_rate"] else _COLUMNS
-    lines = [["estimator", "detector", *settings, *columns, "ms/frame"]]
+    columns = _TARGET_COLUMNS if "target_per" in rows[0] else columns
+    varying = [name for name in varying_settings(rows) if name not in ("code_rate", "snr_db")]
+    settings = list(dict.fromkeys(["estimator", "detector", *varying]))
+    lines = [[*settings, *columns, "ms/frame"]]
     for row in rows:
-        names = [row["estimator"], row["detector"], *(str(row["frame"][name]) for name in settings)]
+        names = [describe(name, setting(row, name)) for name in settings]
         cells = [_cell(pattern, row) for pattern in columns.values()]
         lines.append([*names, *cells, f"{row['seconds'] * 1e3:.2f}"])
     return align(lines, left=2)
@@ -62,13 +99,3 @@ def _cell(pattern: str, row: Row) -> str:
         return pattern.format(**row)
     except TypeError:  # a figure that the point does not measure
         return "-"
-
-
-def write_csv(rows: Sequence[Row], path: Path) -> None:
-    flat = [{name: row[name] for name in row if name != "frame"} | row["frame"] for row in rows]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(flat[0]))
-    writer.writeheader()
-    writer.writerows(flat)
-    with replacing(path) as file:
-        file.write(text.getvalue().encode())

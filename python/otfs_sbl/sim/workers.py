@@ -6,16 +6,15 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
-from .._optional import require
 from ..dsp.checks import check_whole
+from .cluster import Cluster
 
 MAX_WORKERS = 1024
-_CONNECT_SECONDS = 10
 
 _job: Callable[..., Any]
 
@@ -26,6 +25,7 @@ class Workers:
 
     submit: Callable[..., "Future[Any]"]
     depth: int
+    result: Callable[[Any], Any] = Future.result
 
 
 def local_cores() -> int:
@@ -40,8 +40,9 @@ def start_workers(
 ) -> Iterator[Workers]:
     count = local_cores() if count is None else check_whole("workers", count, 1, MAX_WORKERS)
     if scheduler:
-        with _on_cluster(job, scheduler) as workers:
-            yield workers
+        with closing(Cluster(scheduler)) as cluster:
+            submit = cluster.share(partial(_single_threaded, job))
+            yield Workers(submit, 4 * cluster.threads, cluster.result)
     elif count == 1:
         yield Workers(lambda *arguments: _finished(_single_threaded(job, *arguments)), 1)
     else:
@@ -102,28 +103,3 @@ def _end_with_parent() -> None:
 
 def _run_adopted(*arguments: Any) -> Any:
     return _single_threaded(_job, *arguments)
-
-
-@contextmanager
-def _on_cluster(job: Callable[..., Any], address: str) -> Iterator[Workers]:
-    distributed = require("distributed", "a sweep on a cluster")
-    try:
-        distributed.comm.get_address_host_port(address)
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise ValueError(
-            f"cannot reach a Dask scheduler at {address} ({error}): start one with "
-            "`dask scheduler`, and give the address that it prints"
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        except TimeoutError:
-            raise ValueError(
-                f"the scheduler at {address} has no workers: run `dask worker {address}`"
-            ) from None
-        executor = client.get_executor(pure=False)
-        yield Workers(
-            lambda *arguments: executor.submit(_single_threaded, job, *arguments),
-            4 * sum(client.nthreads().values()),
-        )

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from ...dsp.arrays import decibels
-from ...dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+from ...dsp.estimators import DEFAULT_ESTIMATOR
 from ...dsp.fading import ChannelModel
+from ...dsp.sparse import METHODS
+from ..rows import Row
 from ..runner import run_sweep
-from ..store import Row
 from ..sweep import NO_DETECTOR, Sweep
 from ..workers import map_in_order
 from . import recovery
 from .canvas import label, new_figure, save_figure
-from .plots import draw_error_rate, draw_nmse, styles
+from .plots import draw_error_rate, draw_nmse
+from .styles import Styles
 
 _SNRS = (3, 6, 9, 12, 15, 18)
 _MEASUREMENTS = (20, 30, 40, 50, 60, 70, 80, 100, 120)
@@ -43,7 +45,7 @@ class Reproduction:
     workers: int | None
 
     def nmse(self) -> list[Row]:
-        estimators = (*ESTIMATORS, "known-paths")
+        estimators = ("threshold", *METHODS, DEFAULT_ESTIMATOR, "known-paths")
         rows = self._sweep("nmse", estimators, NO_DETECTOR, self.effort.nmse_frames)
         self._draw("1-nmse", "Channel estimation on eva-paper", lambda axes: draw_nmse(axes, rows))
         return rows
@@ -63,7 +65,8 @@ class Reproduction:
             return np.mean([trial[method][key] for trial in trials], axis=0)
 
         def draw(axes: Any) -> None:
-            for method, style in zip(recovery.SOLVERS, styles(), strict=False):
+            for method in recovery.SOLVERS:
+                style = Styles().next(method)
                 trace = 10 * np.log10(mean(method, "trace"))
                 axes.plot(np.arange(len(trace)) + 1, trace, label=method, markevery=15, **style)
             label(axes, "iteration", "NMSE (dB)")
@@ -87,8 +90,8 @@ class Reproduction:
         }
 
         def draw(axes: Any) -> None:
-            for (method, rate), style in zip(rates.items(), styles(), strict=False):
-                axes.plot(_MEASUREMENTS, rate, label=method, **style)
+            for method, rate in rates.items():
+                axes.plot(_MEASUREMENTS, rate, label=method, **Styles().next(method))
             label(axes, "measurements", f"share with NMSE under {recovery.SUCCESS_NMSE_DB:g} dB")
 
         self._draw("4-success", f"12 taps of 240, {recovery.SUCCESS_SNR_DB:g} dB", draw)

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from ..dsp.arrays import Array
-from ..dsp.channel import Channel
-from ..dsp.estimators.ray_model import ray_model_of
-from ..dsp.frame import FrameConfig
+from ...dsp.arrays import Array
+from ...dsp.channel import Channel
+from ...dsp.estimators.ray_model import ray_model_of
+from ...dsp.frame import FrameConfig
 
 
 def known_paths(grid: Array, truth: Channel, config: FrameConfig) -> Channel:

@@ -1,0 +1,67 @@
+"""What tells one row of a sweep from another."""
+
+import hashlib
+from dataclasses import dataclass
+
+from ..dsp import plugins
+from ..dsp.fading import ChannelModel
+from ..dsp.fading.taps import Taps
+from ..dsp.frame import FrameConfig
+
+_MOST_PATHS_SHOWN = 16
+
+
+@dataclass(frozen=True)
+class ChannelLabel:
+    """A channel model in plain values, without the settings that have no effect on it."""
+
+    channel: str
+    speed: float | None
+    delay_spread: float | None
+    jakes: bool
+    fixed_powers: bool
+    los_db: float | None
+    fractional_doppler: bool
+    normalize: bool
+    paths: str | None
+
+    @classmethod
+    def of(cls, model: ChannelModel) -> "ChannelLabel":
+        paths = " ".join(f"{gain},{delay},{doppler}" for gain, delay, doppler in model.paths)
+        if len(model.paths) > _MOST_PATHS_SHOWN:
+            paths = hashlib.sha256(paths.encode()).hexdigest()[:16]
+        return cls(
+            channel=plugins.name_of(model.name),
+            speed=model.speed if model.moves else 0.0 if model.is_static else None,
+            delay_spread=model.delay_spread if model.is_tdl else None,
+            jakes=model.is_tdl or (model.moves and model.jakes),
+            fixed_powers=model.moves and model.fixed_powers,
+            los_db=model.los_db if model.moves else None,
+            fractional_doppler=model.fractional_doppler,
+            normalize=model.normalize,
+            paths=model.taps.digest if isinstance(model.taps, Taps) else paths or None,
+        )
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What is sent and what it meets. All receivers of a scene get the same samples."""
+
+    config: FrameConfig
+    code_rate: str | None
+    channel: ChannelLabel
+    antennas: int
+    snr_db: float
+
+
+@dataclass(frozen=True)
+class Point:
+    """One row of the results. The estimator and the detector go by name.
+
+    `effort` is None without a code, and for the single-pass receiver of a version 1 file.
+    """
+
+    scene: Scene
+    estimator: str
+    detector: str
+    effort: str | None

@@ -1,0 +1,24 @@
+"""One frame through the channel, for every receiver that is being compared.
+
+A frame's draws depend only on the seed and the frame's number, so they are the same at every
+point, on any worker, and after a resume.
+"""
+
+from collections.abc import Sequence
+
+from ..points import Point
+from ..sweep import Sweep
+from ..totals import Totals
+from .coded import coded_trial
+from .setup import Setup
+from .uncoded import uncoded_trial
+
+
+class Trials:
+    def __init__(self, sweep: Sweep) -> None:
+        self._setup = Setup(sweep)
+
+    def run(self, points: Sequence[Point], frames: range) -> list[list[Totals]]:
+        """[frame][point], for points that share their scene."""
+        trial = coded_trial if points[0].scene.code_rate else uncoded_trial
+        return [trial(self._setup, points, frame) for frame in frames]

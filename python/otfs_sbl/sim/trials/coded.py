@@ -1,0 +1,64 @@
+"""The whole modem: a packet to a burst, through a radio's channel, and back from samples alone."""
+
+import dataclasses
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...dsp.arrays import Array
+from ...dsp.estimators import find_estimator
+from ...dsp.sparse.settings import SolverSettings
+from ...link.air.burst_format import SAMPLES_PER_SYMBOL
+from ...link.impairments import Impairments, RadioChannel
+from ...link.network.pattern import bit_errors
+from ...link.receiver import Receiver
+from ...link.reception.decoding import FrameDecoder, ReceivedFrame
+from ...link.transmitter import Transmitter
+from ..points import Point
+from ..totals import Totals
+from .setup import CHANNEL, PAYLOAD, Setup
+
+
+def coded_trial(setup: Setup, points: Sequence[Point], frame: int) -> list[Totals]:
+    scene, rng = points[0].scene, setup.rng(frame, PAYLOAD)
+    config = scene.config
+    transmitter = Transmitter(config, str(scene.code_rate))
+    impairments = Impairments.at_limits(rng) if setup.at_limits else Impairments()
+    impairments = dataclasses.replace(impairments, **setup.faults)
+    quiet = np.zeros(rng.integers(256, 4096), np.complex64)
+    transmitter.frames = frame
+    packet = rng.bytes(transmitter.full_packet)
+    (burst,) = transmitter.bursts([packet])
+    model, channel_rng = setup.model(scene, frame), setup.rng(frame, CHANNEL)
+    radio = RadioChannel(config, model, scene.snr_db, impairments, channel_rng, scene.antennas)
+    # A path's gain is its gain at the start of the body.
+    body = len(quiet) + transmitter.burst_format.sample_of(config.prefix_length)
+    radio.fading.advance(-body / SAMPLES_PER_SYMBOL)
+    samples = radio.process(np.concatenate((quiet, burst, quiet[:256])))
+    return [_receive(setup, point, samples, packet) for point in points]
+
+
+def _receive(setup: Setup, point: Point, samples: Array, packet: bytes) -> Totals:
+    estimator = setup.estimator(point)
+    if isinstance(estimator, str) and setup.settings != SolverSettings():
+        estimator = find_estimator(estimator, setup.settings)
+    decoder = FrameDecoder(point.scene.config, estimator, setup.detector(point), str(point.effort))
+    frames: list[ReceivedFrame] = []
+    receiver = Receiver(decoder, frames.append, antennas=point.scene.antennas)
+    started = time.perf_counter()
+    receiver.feed(samples)
+    receiver.finish()
+    seconds = time.perf_counter() - started
+    # A frame that never got as far as the decoder counts as guesses, half of them wrong.
+    decoded = [frame.payload[-len(packet) :] for frame in frames if frame.payload]
+    errors = bit_errors(packet, decoded[0]) if decoded else 4 * len(packet)
+    return Totals(
+        frames=1,
+        frame_errors=int([found for frame in frames for found in frame.packets] != [packet]),
+        bits=8 * len(packet),
+        bit_errors=errors,
+        squared_errors=errors**2,
+        estimator_iterations=frames[0].channel.iterations if frames else 0,
+        receiver_seconds=seconds,
+    )
