@@ -66,7 +66,7 @@ class PaddedAmp:
         onsager = np.float32(interference * self._doubt / variance)
         left = self._received - operator.apply(modulate(self._means))
         self._residual = left + onsager * self._residual
-        observed = self._means + demodulate(operator.adjoint(self._residual), self._means.shape)
+        observed = self._means + demodulate(operator.adjoint(self._residual), problem.config.shape)
         moved = float(power(observed - self.observed).mean()) if self._started else math.inf
         self.observed, self._started = observed, True
         return self._doubt, float(power(self._residual).mean()), moved

@@ -30,6 +30,13 @@ class Detection:
     variance: Array | float
     iterations: int = 0
 
+    @property
+    def typical_variance(self) -> float:
+        """The one variance that would give the same capacity as those of all the symbols."""
+        if not np.ndim(self.variance):
+            return float(self.variance)
+        return 1 / max(math.expm1(float(np.mean(np.log1p(1 / self.variance)))), 1e-30)
+
 
 def erasure(config: FrameConfig) -> Detection:
     """Nothing is known: every LLR is zero."""

@@ -47,7 +47,7 @@ class _Chirped(Layout):
         columns, delays = np.arange(self._heard), np.arange(self.config.l_max + 1)
         shifts = chirp(columns[:, None] - delays, self._period).conj() / math.sqrt(self._period)
         # A row's own Doppler is close enough to that of its rays to undo their turn along it.
-        turns = 2j * np.pi * np.fft.fftfreq(self.soundings)[:, None] / self.interval
+        turns = 2j * np.pi * np.fft.fftfreq(self.soundings, self.interval)[:, None]
         middle = self.sent - self.waveform.first - self.pilot_column
         before, after = np.exp(turns * (middle - columns)), np.exp(turns * delays)
         return before.astype(np.complex64), shifts.astype(np.complex64), after.astype(np.complex64)
