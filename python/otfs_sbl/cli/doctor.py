@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 from .._optional import GNU_RADIO_FIX, fix_for
-from .grc_setup import look_through_grc
+from .grc_setup import check_window, look_through_grc
 from .output import INCOMPLETE, SUCCESS, print_result
 
 _REINSTALL = "reinstall gr-otfs_sbl with this Python, after installing libfftw3-dev"
@@ -91,6 +91,10 @@ def _grc() -> str:
     return f"has the blocks, and imports them with {grc.python}"
 
 
+def _grc_window() -> str:
+    return "can open" if check_window() else "can open on a desktop, but this shell has no display"
+
+
 def run(options: argparse.Namespace) -> int:
     checks: dict[str, Callable[[], str]] = {
         "interpreter": _interpreter,
@@ -99,6 +103,7 @@ def run(options: argparse.Namespace) -> int:
         "kernels": _kernels,
         "gnuradio": _gnu_radio,
         "grc": _grc,
+        "grc-window": _grc_window,
         **{name: partial(_package, name) for name in _NEEDED_FOR},
     }
     findings = []

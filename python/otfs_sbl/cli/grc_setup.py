@@ -27,6 +27,20 @@ user_site = site.getusersitepackages() if site.ENABLE_USER_SITE else site.getsit
 print(json.dumps([sys.executable, user_site, config.hier_block_lib_dir, config.block_paths,
                   package, fault]))
 """
+# What gnuradio-companion does before it opens its window.
+_WINDOW_PROBE = """
+import gi
+gi.require_version("Gtk", "3.0")
+gi.require_version("PangoCairo", "1.0")
+gi.require_foreign("cairo", "Context")
+from gi.repository import Gtk
+import gnuradio.grc.main, gnuradio.grc.core.platform
+has_display = Gtk.init_check()[0]
+if has_display:
+    import gnuradio.grc.gui.Platform, gnuradio.grc.gui.Application
+print(has_display)
+"""
+_WINDOW_FIX = "sudo apt-get install gir1.2-gtk-3.0 python3-gi python3-gi-cairo"
 
 
 @dataclass(frozen=True)
@@ -58,18 +72,32 @@ def block_definitions() -> list[Path]:
 
 
 def look_through_grc() -> GrcView:
-    if not (compiler := shutil.which("grcc")):
-        raise ValueError(f"GNU Radio Companion's grcc is not on PATH: {GNU_RADIO_FIX}")
-    with open(compiler, errors="replace") as script:
-        first_line = script.readline(1000)
-    python = shlex.split(first_line[2:]) if first_line.startswith("#!") else ["python3"]
     # GRC may be started from a menu, so this shell's PYTHONPATH proves nothing.
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    for attempt in (environment, os.environ):
-        probe = subprocess.run(
-            [*python, "-c", _PROBE], capture_output=True, text=True, cwd="/", env=attempt
-        )
-        if probe.returncode == 0:
-            return GrcView(*json.loads(probe.stdout.splitlines()[-1]))
-    reason = (probe.stderr.strip().splitlines() or ["it crashed"])[-1]
-    raise ValueError(f"{compiler} cannot start ({reason}): reinstall GNU Radio")
+    try:
+        answer = _ask_as("grcc", _PROBE, "reinstall GNU Radio", environment)
+    except ValueError:
+        answer = _ask_as("grcc", _PROBE, "reinstall GNU Radio")
+    return GrcView(*json.loads(answer))
+
+
+def check_window() -> bool:
+    """Raises if GRC's window could not open on any display. Returns whether there is one."""
+    return _ask_as("gnuradio-companion", _WINDOW_PROBE, _WINDOW_FIX) == "True"
+
+
+def _ask_as(program: str, code: str, fix: str, environment: dict[str, str] | None = None) -> str:
+    """The last line that `code` prints under the Python of one of GRC's programs."""
+    if not (path := shutil.which(program)):
+        raise ValueError(f"GNU Radio Companion's {program} is not on PATH. Fix: {GNU_RADIO_FIX}")
+    with open(path, errors="replace") as script:
+        first_line = script.readline(1000)
+    names_python = first_line.startswith("#!") and "python" in first_line
+    python = shlex.split(first_line[2:]) if names_python else ["python3"]
+    probe = subprocess.run(
+        [*python, "-c", code], capture_output=True, text=True, cwd="/", env=environment
+    )
+    if probe.returncode:
+        reason = (probe.stderr.strip().splitlines() or ["it crashed"])[-1]
+        raise ValueError(f"{path} cannot start ({reason}). Fix: {fix}")
+    return probe.stdout.splitlines()[-1]

@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from .._files import write_bytes
-from .grc_setup import PACKAGE, GrcView, block_definitions, look_through_grc
-from .output import SUCCESS, print_result
+from .grc_setup import PACKAGE, GrcView, block_definitions, check_window, look_through_grc
+from .output import SUCCESS, print_result, warn
 
 _LINKS = "otfs_sbl_grc"
 _MARK = "# Copied here by otfs-sbl register-grc"
@@ -33,6 +33,10 @@ def run(options: argparse.Namespace) -> int:
             else f"GRC's Python, {grc.python}, cannot import the blocks ({after.fault}): install "
             f"this module in a venv made with {grc.python} -m venv --system-site-packages"
         )
+    try:
+        check_window()
+    except ValueError as fault:
+        warn(str(fault))
     text = f"GRC now has the OTFS blocks in {grc.user_blocks}. Restart it if it is open."
     print_result(options.json, {"added": list(map(str, added))}, text)
     return SUCCESS
