@@ -44,7 +44,8 @@ def row_of(point: Point, totals: Totals, conditions: Mapping[str, Any]) -> Row:
         "code_rate": scene.code_rate,
         **figures,
         "goodput": None if per is None else (1 - per) * carried,
-        "papr_db": papr_db(scene.config, scene.code_rate),
+        "papr_db": papr_db(scene.config, None),
+        "air_papr_db": papr_db(scene.config, scene.code_rate) if scene.code_rate else None,
         "waveform": scene.config.waveform,
         "antennas": scene.antennas,
         "effort": point.effort,
@@ -87,7 +88,10 @@ def bits_a_symbol(config: FrameConfig, code_rate: str | None) -> float:
 
 
 def relative_powers(config: FrameConfig, code_rate: str | None) -> Array:
-    """Each sample's power over the mean, in frames of random data. Coded, as sent on the air."""
+    """Each sample's power over the mean, in frames of random data.
+
+    With a code rate they are the bursts on the air, after the pulse shaping.
+    """
     rng, frames = np.random.default_rng(0), range(-(-_PEAK_SAMPLES // config.frame_length))
     if code_rate is None:
         bits = (rng.integers(0, 2, config.data_bits, np.uint8) for _ in frames)

@@ -23,7 +23,7 @@ _MAX_DELAY = 4096
 _PAPER_LAST_TAP = 20
 _TWO_RAY_DELAY, _TWO_RAY_RATIO = 3, 0.95
 _LEAST_JAKES_RAYS, _MOST_JAKES_RAYS = 64, 1024
-_TRIAL_DRAWS = 32
+_TRIAL_DRAWS, _FAINT = 32, 0.02
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,7 @@ class ChannelModel:
             longest, fastest = self.draw(config, rng).delays.max(), config.doppler_bins(self.speed)
         else:
             draws = [self.draw(config, rng) for _ in range(_TRIAL_DRAWS)]
-            longest = max(channel.delays.max() for channel in draws)
-            fastest = max(map(_fastest_doppler, draws))
+            longest, fastest = np.max([_extent(channel) for channel in draws], axis=0)
         if longest > config.l_max:
             return f"the channel reaches delay {longest:.3g}, beyond l_max = {config.l_max}"
         if fastest > config.k_max + 0.5:
@@ -117,10 +116,10 @@ class ChannelModel:
         return (LTE | TDL | {"eva-paper": LTE["eva"]}).get(str(self.name))
 
 
-def _fastest_doppler(channel: Channel) -> float:
-    """Of the paths that matter: a measured channel has faint ones out to the window's edge."""
-    strengths = abs(channel.gains)
-    return float(abs(channel.dopplers[strengths >= 0.03 * strengths.max()]).max())
+def _extent(channel: Channel) -> tuple[float, float]:
+    """Delay and Doppler, of the paths that matter: a measured channel has faint ones everywhere."""
+    strong = abs(channel.gains) >= _FAINT * abs(channel.gains).max()
+    return channel.delays[strong].max(), abs(channel.dopplers[strong]).max()
 
 
 def _checked_paths(
@@ -168,6 +167,15 @@ class Fading:
     def advance(self, samples: float) -> None:
         turns = self._dopplers() * samples / self._config.cells
         self._gains = self._gains * np.exp(2j * np.pi * turns)
+
+
+def further_antenna(
+    first: Channel, model: ChannelModel, config: FrameConfig, rng: np.random.Generator
+) -> Channel:
+    """The same delays and Dopplers, with the gains of a further draw at a phase of its own."""
+    gains = np.resize(model.draw(config, rng).gains, len(first.gains))
+    channel = dataclasses.replace(first, gains=gains * _random_phases(rng, 1))
+    return _normalised(channel, config) if model.normalize else channel
 
 
 def _normalised(channel: Channel, config: FrameConfig) -> Channel:
