@@ -1,0 +1,123 @@
+"""A radio with the habits of real ones, which GNU Radio's own gr-soapy and gr-uhd blocks open.
+
+Opening any device makes the installed drivers search the network. So it is found only by
+programs that an `Island` starts, in a network namespace that is empty.
+
+Its arguments, for `address`:
+    tx, rx    the air that it sends into and listens to: a file, or a pipe from os.mkfifo
+    log       a file that gets a line for each setting and event, such as "rx on"
+    ppm       its oscillator's error, in place of the model's
+    overflow  loses 5 ms of samples, once, after this many
+    dead      this receive channel hears only noise
+    stuck     takes no samples
+    strict    any lateness is an underflow or overflow. Otherwise a busy computer is waited for
+"""
+
+import fcntl
+import functools
+import hashlib
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from support import ROOT
+
+USRPS = ("b210", "n210", "x310")
+MODELS = (*USRPS, "hackrf", "pluto", "old-pluto", "limesdr", "bladerf", "rtlsdr")
+RECORD = np.dtype(
+    [("rate", "f8"), ("centre", "f8"), ("width", "f8"), ("count", "i8"), ("parts", "i2", 2032)]
+)
+_HERE = Path(__file__).parent
+_FLAGS = "-std=c++17 -O3 -march=native -fcx-limited-range -fno-trapping-math -fno-math-errno"
+_KEEPER = """
+import socket, sys
+with socket.socket(fileno=int(sys.argv[1])) as line:
+    while line.send(b".") and line.recv(1):
+        with socket.socket(type=socket.SOCK_DGRAM) as made:
+            socket.send_fds(line, [b"."], [made.fileno()])
+"""
+
+
+def address(model, kind="soapy", **arguments):
+    """An endpoint for `tx`, `rx` and the radio blocks. `kind` is "soapy" or "usrp"."""
+    pairs = {"type": "soapy"} if kind == "usrp" else {}
+    pairs |= {"driver": "virtual", "model": model} | arguments
+    return f"{kind}:" + ",".join(f"{key}={value}" for key, value in pairs.items())
+
+
+def on_air(path):
+    """The samples in an air file, and their true rate."""
+    records = np.fromfile(path, RECORD, path.stat().st_size // RECORD.itemsize)
+    parts = [record["parts"][: 2 * record["count"]] for record in records]
+    samples = np.concatenate([np.empty(0, "i2"), *parts]).astype("f4").view("c8") / 32767
+    return samples, records["rate"][0] if len(records) else None
+
+
+def put_on_air(path, samples, rate, frequency):
+    """Writes an air file, as a perfect radio would."""
+    padded = np.pad(samples, (0, 1016 - len(samples) % 1016 + 1016)).astype("c8")
+    records = np.zeros(len(padded) // 1016, RECORD)
+    records["parts"] = np.round(padded.view("f4") * 32767).reshape(len(records), -1)
+    records[["rate", "centre", "width", "count"]] = rate, frequency, rate, 1016
+    records.tofile(path)
+
+
+@functools.cache
+def plugin_folder():
+    """Builds the plug-in, once for each state of its source. Skips the test if it cannot."""
+    if not Path("/usr/include/SoapySDR/Device.hpp").exists():
+        pytest.skip("the virtual radio needs libsoapysdr-dev and uhd-soapysdr")
+    sources = b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.[ch]*")))
+    name = hashlib.sha256(sources + socket.gethostname().encode()).hexdigest()[:16]
+    folder = ROOT / "build/virtual-radio" / name
+    folder.mkdir(parents=True, exist_ok=True)
+    with open(folder / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "virtual.so").exists():
+            command = ["c++", *_FLAGS.split(), "-shared", "-fPIC", _HERE / "device.cpp"]
+            subprocess.run([*command, "-lSoapySDR", "-pthread", "-o", folder / "new"], check=True)
+            (folder / "new").rename(folder / "virtual.so")
+    return folder
+
+
+class Island:
+    """An empty network namespace. A command that starts with `prefix` runs there."""
+
+    def __init__(self):
+        plugins = f"SOAPY_SDR_PLUGIN_PATH={plugin_folder()}"
+        self._line, theirs = socket.socketpair()
+        script = 'PATH="$PATH:/usr/sbin:/sbin" ip link set lo up && exec "$@"'
+        keeper = [sys.executable, "-S", "-c", _KEEPER, str(theirs.fileno())]
+        with theirs:
+            self._keeper = subprocess.Popen(
+                ["unshare", "--map-root-user", "--net", "sh", "-c", script, "-", *keeper],
+                pass_fds=[theirs.fileno()],
+            )
+        if not self._line.recv(1):
+            self.close()
+            pytest.skip("the virtual radio needs a network namespace, which is not allowed here")
+        inside = ["--target", str(self._keeper.pid), "--user", "--net", "--preserve-credentials"]
+        self.prefix = ["nsenter", *inside, "env", plugins, "UHD_LOG_CONSOLE_LEVEL=warning"]
+        assert os.readlink(f"/proc/{self._keeper.pid}/ns/net") != os.readlink("/proc/self/ns/net")
+
+    def udp_socket(self):
+        """A socket on the island's own loopback."""
+        self._line.send(b".")
+        made = socket.socket(fileno=socket.recv_fds(self._line, 1, 1)[1][0])
+        self._line.recv(1)
+        return made
+
+    def close(self):
+        self._line.close()
+        self._keeper.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()

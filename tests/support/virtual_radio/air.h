@@ -1,0 +1,80 @@
+// The air: a file or a pipe of records. A record is one page, which a pipe never tears.
+#pragma once
+
+#include <chrono>
+#include <complex>
+#include <cstdint>
+#include <stdexcept>
+#include <string>
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+using Sample = std::complex<float>;
+using Seconds = std::chrono::duration<double>;
+
+inline double now() {
+    return Seconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+// Where a stream of samples really lies, with its oscillator's error, and what its filter passes.
+struct Band {
+    double rate = 0, centre = 0, width = 0;
+    bool operator==(const Band& other) const {
+        return rate == other.rate && centre == other.centre && width == other.width;
+    }
+};
+
+struct Record {
+    static constexpr int kSamples = 1016;
+    static constexpr float kFullScale = 32767;
+    Band band;
+    std::int64_t count = 0;
+    std::int16_t parts[2 * kSamples] = {};
+};
+static_assert(sizeof(Record) == 4096);
+
+class Air {
+public:
+    Air(const std::string& path, bool writing) {
+        struct stat status;
+        is_pipe_ = stat(path.c_str(), &status) == 0 && S_ISFIFO(status.st_mode);
+        // Opened both ways, a pipe neither waits for its other end nor breaks without it.
+        const int how = O_RDWR | O_CREAT | O_NONBLOCK | O_CLOEXEC | (writing ? O_APPEND : 0);
+        if ((file_ = open(path.c_str(), how, 0600)) < 0)
+            throw std::runtime_error("the virtual radio cannot open its air, " + path);
+        if (is_pipe_)
+            fcntl(file_, F_SETPIPE_SZ, 1 << 20);
+        for (Record past; is_pipe_ && !writing && read(&past, 1);)
+            continue;
+    }
+    ~Air() { close(file_); }
+
+    size_t read(Record* records, size_t count) {
+        const ssize_t bytes = std::max<ssize_t>(::read(file_, records, count * sizeof(Record)), 0);
+        if (bytes % sizeof(Record)) // a file that is still being written
+            lseek(file_, -off_t(bytes % sizeof(Record)), SEEK_CUR);
+        return bytes / sizeof(Record);
+    }
+
+    // Waits for a slow listener, but not for an absent one.
+    void write(const Record* records, size_t count) {
+        constexpr int kPatienceMilliseconds = 2000;
+        for (pollfd room{file_, POLLOUT, 0}; count;) {
+            const ssize_t bytes = ::write(file_, records, count * sizeof(Record));
+            if (bytes > 0) {
+                records += bytes / sizeof(Record), count -= bytes / sizeof(Record);
+                is_heard_ = true;
+            } else if (!is_heard_ || poll(&room, 1, kPatienceMilliseconds) <= 0) {
+                is_heard_ = false;
+                return;
+            }
+        }
+    }
+
+private:
+    int file_;
+    bool is_pipe_, is_heard_ = true;
+};

@@ -1,0 +1,248 @@
+// A SoapySDR plug-in with the habits of real radios. __init__.py lists its arguments.
+#include "listener.h"
+#include "sender.h"
+
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <fstream>
+#include <sstream>
+
+namespace {
+
+using namespace SoapySDR;
+using Names = std::vector<std::string>;
+using Text = const std::string&;
+constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
+constexpr double kUsualGain = 20, kPatience = 1, kLongestCatchUp = 0.02;
+
+double nearest(const RangeList& ranges, double value) {
+    double best = ranges.front().minimum();
+    for (const Range& range : ranges) {
+        const double within = std::clamp(value, range.minimum(), range.maximum());
+        best = std::abs(within - value) < std::abs(best - value) ? within : best;
+    }
+    return best;
+}
+
+class VirtualRadio : public Device {
+public:
+    explicit VirtualRadio(const Kwargs& args) : args_(args), habits_(habits_of(args.at("model"))) {
+        for (Side& side : sides_)
+            side.filter = nearest(habits_.filters, habits_.starts_narrowest ? 0 : 1e9);
+        sides_[RX].agc = habits_.starts_with_agc;
+        log(TX, "opened");
+    }
+
+    std::string getDriverKey() const override { return "virtual"; }
+    std::string getHardwareKey() const override { return args_.at("model"); }
+    size_t getNumChannels(int way) const override {
+        return way == TX ? habits_.tx_channels : habits_.rx_channels;
+    }
+    bool getFullDuplex(int, size_t) const override { return habits_.full_duplex; }
+
+    Names listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+    std::string getAntenna(int way, size_t) const override { return sides_[way].antenna; }
+    void setAntenna(int way, size_t, Text name) override {
+        log(way, "antenna", sides_[way].antenna = name);
+    }
+
+    Names listClockSources() const override { return {"internal", "external", "gpsdo"}; }
+    std::string getClockSource() const override { return clock_source_; }
+    void setClockSource(Text name) override { log(TX, "clock", clock_source_ = name); }
+    double getMasterClockRate() const override {
+        return habits_.clock ? habits_.clock : habits_.is_usrp * 8 * sides_[RX].rate;
+    }
+    bool hasHardwareTime(Text) const override { return habits_.is_usrp; }
+    long long getHardwareTime(Text) const override { return 1e9 * (1 + read_ / sides_[RX].rate); }
+
+    Names listGains(int, size_t) const override { return {"PGA"}; }
+    Range getGainRange(int way, size_t, Text) const override {
+        return way == TX ? habits_.tx_gains : habits_.rx_gains;
+    }
+    Range getGainRange(int way, size_t) const override { return getGainRange(way, 0, "PGA"); }
+    double getGain(int way, size_t) const override { return sides_[way].gain; }
+    double getGain(int way, size_t, Text) const override { return sides_[way].gain; }
+    void setGain(int way, size_t, double gain) override {
+        if (!sides_[way].agc)
+            log(way, "gain", sides_[way].gain = nearest({getGainRange(way, 0)}, gain));
+    }
+    void setGain(int way, size_t, Text, double gain) override { setGain(way, 0, gain); }
+    bool hasGainMode(int way, size_t) const override { return way == RX && habits_.has_agc; }
+    bool getGainMode(int way, size_t) const override { return sides_[way].agc; }
+    void setGainMode(int way, size_t, bool automatic) override {
+        log(way, "agc", sides_[way].agc = automatic && hasGainMode(way, 0));
+    }
+
+    // "BB" is a USRP's digital shift, with UHD's signs. No model acts on the argument OFFSET.
+    Names listFrequencies(int, size_t) const override {
+        return habits_.is_usrp ? Names{"RF", "BB"} : Names{"RF"};
+    }
+    RangeList getFrequencyRange(int, size_t, Text name) const override {
+        const double reach = getMasterClockRate() / 2;
+        return {name == "RF" ? habits_.frequencies : Range(-reach, reach)};
+    }
+    double getFrequency(int way, size_t, Text name) const override {
+        return name == "RF" ? sides_[way].oscillator : sides_[way].shift;
+    }
+    double getFrequency(int way, size_t) const override {
+        return sides_[way].oscillator + (way == TX ? 1 : -1) * sides_[way].shift;
+    }
+    void setFrequency(int way, size_t, Text name, double value, const Kwargs&) override {
+        double& setting = name == "RF" ? sides_[way].oscillator : sides_[way].shift;
+        log(way, name, setting = nearest(getFrequencyRange(way, 0, name), value));
+    }
+    void setFrequency(int way, size_t, double value, const Kwargs& args) override {
+        sides_[way].shift = 0;
+        setFrequency(way, 0, "RF", value, args);
+    }
+
+    RangeList getSampleRateRange(int, size_t) const override { return habits_.rates; }
+    double getSampleRate(int way, size_t) const override { return sides_[way].rate; }
+    void setSampleRate(int way, size_t, double rate) override {
+        log(way, "rate", sides_[way].rate = nearest(habits_.rates, rate));
+        if (habits_.one_rate)
+            sides_[1 - way].rate = sides_[way].rate;
+    }
+
+    RangeList getBandwidthRange(int, size_t) const override { return habits_.filters; }
+    double getBandwidth(int way, size_t) const override { return sides_[way].filter; }
+    void setBandwidth(int way, size_t, double width) override {
+        width = width || habits_.starts_narrowest ? width : 1e9;
+        log(way, "filter", sides_[way].filter = nearest(habits_.filters, width));
+    }
+
+    Stream* setupStream(int way, Text, const std::vector<size_t>& channels,
+                        const Kwargs&) override {
+        const double patience = number("strict", 0) ? 0 : kPatience;
+        if (way == TX) {
+            const Log log_tx = [this](Text text) { log(TX, text); };
+            sender_ = std::make_unique<Sender>(habits_, args_.at("tx"), patience, log_tx);
+        } else {
+            listener_ = std::make_unique<Listener>(habits_, args_.at("rx"), patience);
+            channels_ = std::max<size_t>(channels.size(), 1);
+        }
+        return reinterpret_cast<Stream*>(&sides_[way]);
+    }
+    void closeStream(Stream* stream) override {
+        way_of(stream) == TX ? sender_.reset() : listener_.reset();
+    }
+    size_t getStreamMTU(Stream*) const override { return habits_.buffer; }
+    int activateStream(Stream* stream, int, long long, size_t) override {
+        const int way = way_of(stream);
+        if (!sides_[way].on.exchange(true)) {
+            sides_[way].due = now();
+            log(way, "on");
+        }
+        if (!habits_.full_duplex)
+            sides_[1 - way].on = false;
+        return 0;
+    }
+    int deactivateStream(Stream* stream, int, long long) override {
+        sides_[way_of(stream)].on = false;
+        return 0;
+    }
+
+    int writeStream(Stream*, const void* const* buffers, size_t count, int& flags, long long,
+                    long timeout) override {
+        if (!sides_[TX].on || number("stuck", 0))
+            return idle(timeout);
+        const size_t taken = sender_->write(static_cast<const Sample*>(buffers[0]), count,
+                                            flags & SOAPY_SDR_END_BURST, band(TX), timeout * 1e-6);
+        return taken ? int(taken) : SOAPY_SDR_TIMEOUT;
+    }
+    int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout) override {
+        return idle(timeout);
+    }
+
+    int readStream(Stream*, void* const* buffers, size_t count, int& flags, long long& time,
+                   long timeout) override {
+        Side& side = sides_[RX];
+        if (!side.on)
+            return idle(std::min(timeout, 10000L));
+        const Band own = band(RX);
+        const double late = now() - side.due, scripted = number("overflow", 0);
+        if ((number("strict", 0) && late * own.rate > habits_.queue) ||
+            (scripted && read_ >= scripted && !has_overflowed_))
+            return overflow(std::max(late, 0.005), own);
+        // Unless it is strict, this radio's clock waits for a busy computer.
+        side.due = number("strict", 0) ? side.due : std::max(side.due, now() - kLongestCatchUp);
+        count = std::min(count, habits_.buffer);
+        if (const double early = side.due + count / own.rate - now(); early > 0)
+            std::this_thread::sleep_for(Seconds(early + 0.002));
+        for (const double until = now() + timeout * 1e-6; !listener_->advance(count, own);) {
+            if (idle(2000); now() > until)
+                return SOAPY_SDR_TIMEOUT;
+        }
+        for (size_t channel = 0; channel < channels_; ++channel) {
+            const double level = 0.5 * std::pow(10, (side.gain - kUsualGain) / 20);
+            const bool is_dead = channel == number("dead", -1);
+            listener_->digitise(Sample(std::polar(level * !is_dead, 2. * channel)),
+                                side.shift ? 0 : 0.01, static_cast<Sample*>(buffers[channel]));
+        }
+        flags = habits_.is_usrp ? SOAPY_SDR_HAS_TIME : 0;
+        time = getHardwareTime("");
+        side.due += count / own.rate, read_ += count;
+        return count;
+    }
+
+private:
+    struct Side {
+        double rate = 1e6, oscillator = 1e9, shift = 0, filter, gain = kUsualGain, due;
+        bool agc = false;
+        std::atomic<bool> on = false;
+        std::string antenna = "TX/RX";
+    };
+
+    int way_of(Stream* stream) { return reinterpret_cast<Side*>(stream) - sides_; }
+
+    double number(Text key, double otherwise) const {
+        return args_.count(key) ? std::stod(args_.at(key)) : otherwise;
+    }
+
+    // Senders run fast and listeners slow, so that any two are as far apart as they can be.
+    Band band(int way) const {
+        const double error = 1 + number("ppm", habits_.ppm) * (way == TX ? 1e-6 : -1e-6);
+        const Side& side = sides_[way];
+        const double width = std::clamp(side.filter - 2 * std::abs(side.shift), 0., side.rate);
+        return {side.rate * error, getFrequency(way, 0) * error, width};
+    }
+
+    static int idle(long microseconds) {
+        std::this_thread::sleep_for(std::chrono::microseconds(microseconds));
+        return SOAPY_SDR_TIMEOUT;
+    }
+
+    int overflow(double seconds, Band own) {
+        const size_t lost = seconds * own.rate;
+        while (!listener_->advance(lost, own))
+            idle(2000);
+        sides_[RX].due += seconds, read_ += lost, has_overflowed_ = true;
+        log(RX, "overflow", lost);
+        return SOAPY_SDR_OVERFLOW;
+    }
+
+    template <class... Words> void log(int way, Words... words) const {
+        std::ostringstream line;
+        line.precision(12);
+        line << (way == TX ? "tx" : "rx");
+        ((line << ' ' << words), ...) << '\n';
+        if (args_.count("log"))
+            std::ofstream(args_.at("log"), std::ios::app) << line.str();
+    }
+
+    const Kwargs args_;
+    const Habits habits_;
+    Side sides_[2];
+    std::string clock_source_ = "internal";
+    std::unique_ptr<Sender> sender_;
+    std::unique_ptr<Listener> listener_;
+    size_t channels_ = 1, read_ = 0;
+    bool has_overflowed_ = false;
+};
+
+const Registry registry(
+    "virtual", [](const Kwargs& args) { return KwargsList(args.count("model"), args); },
+    [](const Kwargs& args) -> Device* { return new VirtualRadio(args); }, SOAPY_SDR_ABI_VERSION);
+
+} // namespace
