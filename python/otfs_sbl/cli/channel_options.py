@@ -11,7 +11,7 @@ from ..dsp.fading import CHANNELS, ChannelModel
 from ..link.impairments import Impairments
 from . import values
 from .options import combinations, is_given, refuse_unused
-from .output import say
+from .output import warn
 
 # For each flag: its field of Impairments, and its type, placeholder and help.
 _FAULTS: dict[str, tuple[str, Callable[[str], Any], str, str]] = {
@@ -122,7 +122,7 @@ def _check_effects(options: argparse.Namespace, models: list[ChannelModel]) -> N
         # These ask for what such a channel is anyway.
         for name in ["fixed_powers", "integer_doppler"] + ["speed"] * (not np.any(options.speed)):
             if is_given(options, name):
-                say(f"note: --{name.replace('_', '-')} changes nothing {where}")
+                warn(f"--{name.replace('_', '-')} changes nothing {where}")
         unused = ["jakes", "los_db"] + ["speed"] * bool(np.any(options.speed))
     refuse_unused(options, unused, f"{where}, whose paths are fixed: leave it out")
 

@@ -18,7 +18,7 @@ from ..dsp.waveforms import WAVEFORMS
 from ..link.reception.decoding import EFFORTS
 from ..sim.sweep import GENIES, NO_DETECTOR
 from . import values
-from .output import say
+from .output import warn
 
 _FRAME_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "m": (values.whole, "delay bins"),
@@ -69,7 +69,7 @@ def frame_configs(options: argparse.Namespace, default: FrameConfig) -> list[Fra
     configs = _configs(default, combinations(given))
     for name, lowest in _LOWEST_LIKELY.items():
         if name in given and (least := min(getattr(it, name) for it in configs)) < lowest:
-            say(f"warning: --{name} is only {least:g} Hz: add a unit if you meant kHz or GHz")
+            warn(f"--{name} is only {least:g} Hz: add a unit if you meant kHz or GHz")
     return configs
 
 

@@ -27,7 +27,7 @@ from ..sim.tables import describe_conditions, format_table
 from ..sim.target import HIGHEST_DB, LOWEST_DB
 from . import channel_options, values
 from . import options as shared
-from .output import INTERRUPTED, SUCCESS, Progress, print_result, say
+from .output import INTERRUPTED, SUCCESS, Progress, print_result, say, warn
 
 _SNRS, _FRAMES, _TARGET_LOSSES = (3, 6, 9, 12, 15, 18), 100, 20
 _ITERATING = (*METHODS, DEFAULT_ESTIMATOR)
@@ -132,7 +132,7 @@ def _sweep_of(options: argparse.Namespace) -> Sweep:
     if sweep.detectors == (NO_DETECTOR,):
         shared.refuse_unused(options, ["errors"], "with no detector to make any: leave it out")
     if sweep.errors and sweep.frames <= LEAST_FRAMES:
-        say(f"note: --errors stops no point before {LEAST_FRAMES} frames")
+        warn(f"--errors stops no point before {LEAST_FRAMES} frames")
     return sweep
 
 
@@ -165,8 +165,8 @@ def complete(work: Run, options: argparse.Namespace, path: Path | None) -> int:
     def show() -> None:
         if not progress.is_due():
             return
-        if work.sweep.target_per:
-            progress.show(f"searching: {work.frames_done()} frames so far")
+        if work.plan:
+            progress.show(f"{work.frames_done()} frames so far")
         elif (done := work.share_done()) > start:
             left = progress.seconds * (1 - done) / (done - start)
             progress.show(f"{done:.0%} done, at most {left:.0f} s to go")
@@ -240,7 +240,7 @@ def announce(sweep: Sweep) -> None:
                 None
             )
     for warning in warnings:
-        say(f"warning: {warning}")
+        warn(warning)
 
 
 def _explain_gaps(rows: list[Row]) -> None:

@@ -12,7 +12,7 @@ from .points import Point, Scene
 from .rows import Row
 from .store import Store
 from .sweep import Sweep
-from .target import find_targets
+from .target import Measure, find_targets
 from .totals import Totals
 from .trials import Trials
 from .workers import Workers, start_workers
@@ -21,15 +21,21 @@ LEAST_FRAMES = 20  # before an error count stops a point: one bad frame would re
 _BATCH = 4
 _SAVE_SECONDS = 1.0
 
+Plan = Callable[[Measure], list[Row]]
+
 
 class Run:
     """Each point takes its frames strictly in order, and drops those past its stopping rule.
 
     Its sums are then the same for any number of workers, and after any interruption.
+    A `plan` chooses the points as it goes, in place of the sweep's lists, and returns the rows.
     """
 
-    def __init__(self, sweep: Sweep, path: Path | None) -> None:
-        self.sweep, self._store = sweep, Store(sweep, path)
+    def __init__(self, sweep: Sweep, path: Path | None, plan: Plan | None = None) -> None:
+        if sweep.target_per:
+            plan = partial(find_targets, sweep.points(), sweep.target_per, sweep.frames)
+        self.plan = plan
+        self._sweep, self._store = sweep, Store(sweep, path)
         self._totals = self._store.totals
         self._answers: list[Row] = []
         self._on_save: Callable[[], None] = lambda: None
@@ -42,8 +48,8 @@ class Run:
         self._handed_out = {at: self._totals.setdefault(at, Totals()).frames for at in points}
 
     def rows(self) -> list[Row]:
-        """What is known so far. A search for a target has no rows until it ends."""
-        if self.sweep.target_per:
+        """What is known so far. A plan has no rows until it ends."""
+        if self.plan:
             return self._answers
         return [self._store.row(point) for point in self._points if self._totals[point].frames]
 
@@ -59,15 +65,12 @@ class Run:
         self, workers: int | None, scheduler: str | None, on_save: Callable[[], None] | None = None
     ) -> None:
         """Saves as it goes, and on the way out whatever ends it."""
-        sweep, self._on_save = self.sweep, on_save or self._on_save
+        self._on_save = on_save or self._on_save
         self._next_save = time.monotonic() + _SAVE_SECONDS
         try:
-            with start_workers(Trials(sweep).run, workers, scheduler) as pool:
-                if sweep.target_per:
-                    measure = partial(self._measure, pool)
-                    self._answers = find_targets(
-                        self._points, sweep.target_per, sweep.frames, measure
-                    )
+            with start_workers(Trials(self._sweep).run, workers, scheduler) as pool:
+                if self.plan:
+                    self._answers = self.plan(partial(self._measure, pool))
                 else:
                     self._drive(pool)
         finally:
@@ -121,7 +124,7 @@ class Run:
 
     def _is_done(self, point: Point) -> bool:
         totals, enough = self._totals[point], self._most_errors
-        by_frames = point.scene.code_rate or self.sweep.target_per
+        by_frames = point.scene.code_rate or self.plan
         errors = totals.frame_errors if by_frames else totals.bit_errors
         stopped = enough is not None and errors >= enough and totals.frames >= LEAST_FRAMES
         return stopped or totals.frames >= self._most_frames

@@ -31,7 +31,7 @@ def find_targets(points: Sequence[Point], share: float, frames: int, measure: Me
         # A point that has lost this many is above the target, whatever its other frames do.
         enough = math.ceil(share * count + 3 * math.sqrt(share * count)) + 3
         while places := [(point, snr) for point in wanted for snr in sorted(wanted[point])]:
-            rows = measure([_at(*place) for place in places], count, enough)
+            rows = measure([at_snr(*place) for place in places], count, enough)
             for (point, snr), row in zip(places, rows, strict=True):
                 curves[point][snr] = row
             wanted = {
@@ -42,15 +42,15 @@ def find_targets(points: Sequence[Point], share: float, frames: int, measure: Me
 
     starts: dict[Point, set[float]] = {}
     for point in points:
-        starts.setdefault(_at(point, 0), set()).add(_on_lattice(point.scene.snr_db))
+        starts.setdefault(at_snr(point, 0), set()).add(_on_lattice(point.scene.snr_db))
     few = min(math.ceil(_ROUGH_LOSSES / share), frames)
     rough = bisect(starts, few, ["per"], _ROUGH_STRIDE_DB)
     starts = {point: {_next_snr(curve, "per", share, 0)} for point, curve in rough.items()}
     fine = bisect(starts, frames, _ENDS.values(), _RESOLUTION_DB)
-    return [_answer(curve, share) for curve in fine.values()]
+    return [answer(curve, share) for curve in fine.values()]
 
 
-def _at(point: Point, snr_db: float) -> Point:
+def at_snr(point: Point, snr_db: float) -> Point:
     return dataclasses.replace(point, scene=dataclasses.replace(point.scene, snr_db=snr_db))
 
 
@@ -81,7 +81,7 @@ def _crossing(curve: Curve, key: str, share: float) -> float | None:
     return round(bad + (good - bad) * (above - math.sqrt(share)) / (above - below), 3)
 
 
-def _answer(curve: Curve, share: float) -> Row:
+def answer(curve: Curve, share: float) -> Row:
     """Its other figures are those of the lowest measured SNR that meets the target."""
     row = curve[max(curve) if (good := _bracket(curve, "per", share)[1]) is None else good]
     found = {name: _crossing(curve, key, share) for name, key in _ENDS.items()}

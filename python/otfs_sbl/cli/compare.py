@@ -1,0 +1,111 @@
+import argparse
+from pathlib import Path
+
+from .._files import write_json
+from ..dsp.frame import PRESETS
+from ..sim.comparison import CONTENDERS, TARGET_PER, Comparison
+from ..sim.figures.canvas import check_figure_path
+from ..sim.figures.comparison import draw_comparison
+from ..sim.rows import Row, setting
+from ..sim.runner import Run
+from ..sim.tables import align, describe_conditions
+from . import channel_options, sim, values
+from . import options as shared
+from .output import SUCCESS, print_result, say, warn
+
+_FULL, _QUICK = (200, 1.0), (20, 2.0)  # frames at a point, and dB between points
+_CHOSEN_HERE = "waveform", "pilot", "subcarriers", "constellation", "guard"
+_PARTS = "loss", "needed_snr", "goodput"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "folder",
+        type=Path,
+        nargs="?",
+        default="comparison",
+        help="for the output (default: comparison)",
+    )
+    add("--quick", action="store_true", help="fewer frames and SNRs, for a minute or two")
+    add("--frames", type=values.whole, help=f"at each point (default: {_FULL[0]}, or {_QUICK[0]})")
+    add(
+        "--snr", type=values.level, default=20.0, metavar="DB", help="of the goodputs (default: 20)"
+    )
+    add(
+        "--plot", type=Path, metavar="FILE", help="PNG, PDF or SVG (default: FOLDER/comparison.png)"
+    )
+    shared.add_effort_option(parser, "best")
+    sim.add_worker_options(parser)
+    channel_options.add_channel_options(parser, "eva")
+    shared.add_frame_options(parser, "air")
+
+
+def _comparison_of(options: argparse.Namespace) -> Comparison:
+    shared.refuse_unused(options, _CHOSEN_HERE, "here, where each is tried: use `otfs-sbl sim`")
+    options.fixed_powers |= not (options.channel or options.taps or options.path)
+    channel = channel_options.channel_model(options)
+    if not (channel.moves and channel.speed):
+        raise ValueError("the comparison varies the speed: give a channel that moves, such as eva")
+    (config,) = shared.frame_configs(options, PRESETS["air"])
+    config = config.replace(waveform="rcp", pilot="embedded", subcarriers=None)
+    if misfit := channel.misfit(config):
+        warn(f"{misfit}, so expect errors")
+    frames, step_db = _QUICK if options.quick else _FULL
+    frames = frames if options.frames is None else options.frames
+    effort = options.effort or "best"
+    return Comparison(config, channel, options.snr, frames, step_db, effort, options.seed)
+
+
+def run(options: argparse.Namespace) -> int:
+    comparison = _comparison_of(options)
+    sweep = comparison.sweep()
+    options.folder.mkdir(parents=True, exist_ok=True)
+    check_figure_path(figure := options.plot or options.folder / "comparison.png")
+    path = options.folder / f"frames-seed-{options.seed}.json"
+    shared.check_outputs(options, figure, path, options.folder / "numbers.json")
+    say(title := f"{describe_conditions(sweep)}, effort {comparison.effort}")
+    work = Run(sweep, path, comparison.rows)
+    if (status := sim.complete(work, options, path)) != SUCCESS:
+        return status
+
+    rows = work.rows()
+    numbers = {part: [row for row in rows if row["part"] == part] for part in _PARTS}
+    document = {"format": "otfs-sbl-comparison", "version": 1, **numbers}
+    write_json(options.folder / "numbers.json", document)
+    draw_comparison(comparison, rows, figure, title)
+    tables = _needed_table(numbers["needed_snr"]), _goodput_table(numbers["goodput"])
+    print_result(options.json, document, "\n\n".join([*tables, f"The figure is {figure}"]))
+    return SUCCESS
+
+
+def _mode(row: Row) -> str:
+    return f"{setting(row, 'constellation')} {row['code_rate']}"
+
+
+def _by_contender(corner: str, cells: dict[str, dict[str, str]]) -> str:
+    names = [who.name for who in CONTENDERS]
+    lines = [[line, *(row.get(name, "-") for name in names)] for line, row in cells.items()]
+    return align([[corner, *names], *lines], 1)
+
+
+def _needed_table(rows: list[Row]) -> str:
+    cells: dict[str, dict[str, str]] = {}
+    for row in rows:
+        snr, low, high = (
+            "?" if row[key] is None else f"{row[key]:.1f}"
+            for key in ("snr_db", "snr_low", "snr_high")
+        )
+        text = "-" if row["snr_db"] is None else f"{snr} ({low} to {high})"
+        cells.setdefault(_mode(row), {})[row["contender"]] = text
+    cells["papr_db"] = {row["contender"]: f"{row['papr_db']:.1f}" for row in rows}
+    return _by_contender(f"dB for {TARGET_PER:.0%} lost", cells)
+
+
+def _goodput_table(rows: list[Row]) -> str:
+    cells: dict[str, dict[str, str]] = {}
+    for row in sorted(rows, key=lambda row: row["speed"]):
+        width = f", {width} wide" if (width := setting(row, "subcarriers")) else ""
+        text = f"{row['goodput']:.2f} ({_mode(row)}{width})"
+        cells.setdefault(f"{row['speed']:g} km/h", {})[row["contender"]] = text
+    return _by_contender("bit/s/Hz", cells)
