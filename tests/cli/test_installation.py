@@ -7,12 +7,12 @@ import subprocess
 
 import pytest
 
-from support import ROOT, run, with_environment
+from support import ROOT, otfs_json, run, with_environment
 
-pytestmark = pytest.mark.xdist_group("installation")
+pytestmark = [pytest.mark.xdist_group("installation"), pytest.mark.timeout(1800)]
 
 PYTHON = "/usr/bin/python3"
-UNOPTIMISED = {"SKBUILD_CMAKE_BUILD_TYPE": "None"}  # it builds in half the time
+UNOPTIMISED = {"SKBUILD_CMAKE_BUILD_TYPE": "None", "CMAKE_BUILD_TYPE": "None"}  # in half the time
 NUMPY = "import numpy; print('numpy==' + numpy.__version__)"
 RUN_BRIEFLY = """
 import time
@@ -39,38 +39,23 @@ def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("built")
     source = folder / "source"
     shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.so", "tests", "docs")
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.so", "*.deb", "tests")
     )
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "All"]):
         run(*git, *step)
     # pip installs a git URL by building this same wheel from it.
     pip = venv(folder / "git", "--system-site-packages") / "pip"
-    environment = with_environment(**UNOPTIMISED)
-    run(pip, "wheel", "--no-deps", "-w", folder, f"git+file://{source}", env=environment)
+    building = {"env": with_environment(**UNOPTIMISED), "timeout": 900}
+    run(pip, "wheel", "--no-deps", "-w", folder, f"git+file://{source}", **building)
     run(pip, "install", run(PYTHON, "-c", NUMPY).stdout.strip(), *folder.glob("*.whl"))
 
-    options = ["-DCMAKE_BUILD_TYPE=None", f"-Dpybind11_DIR={pybind11_folder()}"]
-    run(
-        "cmake",
-        "-S",
-        source,
-        "-B",
-        source / "build",
-        "-GNinja",
-        f"-DPython_EXECUTABLE={PYTHON}",
-        *options,
-    )
-    run("cmake", "--build", source / "build")
-    run("cmake", "--install", source / "build", "--prefix", folder / "cmake")
+    # The Debian package is made by a plain CMake build, which can also go to another prefix.
+    run("sh", "-c", "umask 077; scripts/package", cwd=source, **building)
+    run("cmake", "--install", source / "build/package", "--prefix", folder / "cmake")
+    shutil.move(*source.glob("gr-otfs-sbl_*.deb"), folder / "package.deb")
     shutil.rmtree(source)
     return folder
-
-
-def pybind11_folder():
-    import pybind11
-
-    return pybind11.get_cmake_dir()
 
 
 @pytest.fixture
@@ -106,10 +91,34 @@ def test_the_systems_grc_compiles_and_runs_a_shipped_flowgraph(built, clean_home
     assert (clean_home / ".gnuradio/config.conf").read_text() == "[grc]\ncanvas_font_size = 9\n"
 
 
+def test_the_debian_package_holds_the_blocks_and_the_command(built, clean_home, tmp_path):
+    package, usr = built / "package.deb", tmp_path / "root/usr"
+    needs = run("dpkg-deb", "--field", package, "Depends").stdout
+    assert all(name in needs for name in ("gnuradio", "gir1.2-gtk-3.0", "libfftw3", "python3 (<<"))
+    for entry in run("dpkg-deb", "--contents", package).stdout.splitlines():
+        assert entry[7] == "r" and "root/root" in entry, entry
+    run("dpkg-deb", "--extract", package, usr.parent)
+    assert sorted(os.listdir(usr / "share/gnuradio/grc/blocks")) == sorted(os.listdir(ROOT / "grc"))
+    assert (usr / "lib/python3/dist-packages/gnuradio/otfs_sbl/__init__.py").is_file()
+    run(usr / "bin/otfs-sbl", "tx", ROOT / "CITATION.cff", "a.sigmf-data")
+    assert "cff-version" in run(usr / "bin/otfs-sbl", "rx", "a.sigmf-data", "-").stdout
+
+
+def test_doctor_fails_when_grc_cannot_start(clean_home, tmp_path):
+    """As without Debian's gir1.2-gtk-3.0, which its gnuradio package does not bring."""
+    (tmp_path / "gi.py").write_text(
+        "def require_version(name, _): raise ValueError(f'Namespace {name} not available')"
+    )
+    found = otfs_json("doctor", status=1, env=with_environment(PYTHONPATH=tmp_path))
+    (window,) = (it for it in found if it["check"] == "grc-window")
+    assert window["status"] == "fault" and "install gir1.2-gtk-3.0" in window["detail"]
+
+
 def test_examples_keep_the_users_edits(built, clean_home):
     (clean_home / "usrp_receive.grc").write_text("mine")
     report = json.loads(run(built / "git/bin/otfs-sbl", "examples", clean_home, "--json").stdout)
-    assert len(report["copied"]) == 8 and (clean_home / "usrp_receive.grc").read_text() == "mine"
+    assert len(report["copied"]) == len(list(ROOT.glob("apps/*.*"))) - 1
+    assert (clean_home / "usrp_receive.grc").read_text() == "mine"
 
 
 def test_numpy_2_without_gnu_radio(built, clean_home, tmp_path):
@@ -120,8 +129,8 @@ def test_numpy_2_without_gnu_radio(built, clean_home, tmp_path):
         run(command, "sim", "--snr", 18, "--frames", 4, "--normalize", "--json").stdout
     )
     assert row["nmse_db"] < -35
-    run(command, "tx", ROOT / "LICENSE", "a.sigmf-data")
-    run(command, "rx", "a.sigmf-data", "out", "--report", "a.png")
+    run(command, "tx", ROOT / "LICENSE", "a.wav")
+    run(command, "rx", "a.wav", "out", "--report", "a.png")
     assert (tmp_path / "out").read_bytes() == (ROOT / "LICENSE").read_bytes()
     assert "apt-get install gnuradio" in run(command, "loopback", "out", "again", status=2).stderr
     assert "--system-site-packages" in faults(command)["gnuradio"]
