@@ -24,6 +24,7 @@ from .output import (
 COMMANDS = {
     "loopback": "send a file through the paper's link in a GNU Radio flowgraph",
     "sim": "sweep error rates and NMSE over SNR",
+    "compare": "draw OTFS against OFDM: lost frames, goodput and peak power",
     "reproduce": "draw the paper's four figures",
     "tx": "send a file or a test pattern to a recording or a radio",
     "rx": "receive from a recording or a radio",
