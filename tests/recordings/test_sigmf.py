@@ -54,12 +54,13 @@ def test_header_and_trailing_bytes_are_skipped(tmp_path, signal):
 @pytest.mark.parametrize("name", ["a", "a.sigmf-meta", "a.sigmf-data"])
 def test_the_dataset_may_have_a_name_of_its_own(tmp_path, signal, name):
     captures = [{"core:frequency": 9e8, "core:header_bytes": 3}]  # and no core:sample_start
-    data = write_sigmf(tmp_path, signal[1], fields={"core:dataset": "b.bin"}, captures=captures)
-    (tmp_path / "b.bin").write_bytes(b"one" + data.read_bytes())
+    fields = {"core:dataset": "u\N{COMBINING DIAERESIS}.bin"}
+    data = write_sigmf(tmp_path, signal[1], fields=fields, captures=captures)
+    (tmp_path / "ü.bin").write_bytes(b"one" + data.read_bytes())
     data.unlink()
     samples, recording = load(tmp_path / name)
     assert np.array_equal(samples[0], signal[1]) and recording.metadata.frequency == 9e8
-    assert tmp_path / "b.bin" in recording.paths
+    assert tmp_path / "ü.bin" in recording.paths
 
 
 @pytest.mark.parametrize("dataset", ["../b.bin", "ABSOLUTE", "link", "sub/b.bin", "..", "\0", 3])

@@ -106,7 +106,7 @@ def test_one_burst_reads_and_decodes_alike_from_every_type(tmp_path, name):
         ("g001_433.92M_250k.cu8", 433.92e6, 250e3),
         ("drive 2.45GHz 7,68 MSPS.cs16", 2.45e9, 7.68e6),
         ("HackRF-433_920MHz-2MSps-2MHz.cs8", None, 2e6),
-        ("take_20k_100ms_16qam_2M.cf32", None, None),
+        ("take_20k_100ms_16qam_2M_2sps_500Hz.cf32", None, None),
     ],
 )
 def test_what_names_say(name, frequency, rate):

@@ -19,6 +19,8 @@ UNTYPED = (".raw", ".iq", ".bin", ".dat")  # raw samples, of any format
 KNOWN_TYPES = ".sigmf-data, .wav, .npy, .mat, .cf32, .cs16, .cs8 or .cu8"
 NAME_ROUNDING = 1e-3  # a name may give 2.083 MS/s for 2,083,333
 
+# 2sps counts samples a symbol, and 500Hz or 100kHz is a Doppler or an offset.
+_LEAST_RATE, _LEAST_CENTRE = 1e3, 1e6
 _SCALES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 _NUMBER = r"(?<![a-z\d])(?<!\d[.,])(\d+(?:[.,p]\d+)?) ?([kmg]?)"
 _END = r"(?![a-z\d])"
@@ -46,7 +48,7 @@ def described_by(path: Path) -> Metadata:
     """A name with two rates or two frequencies states neither."""
     name, suffix = path.name.lower(), path.suffix.lower()
     sample_format = SampleFormat.named(RAW_FORMATS[suffix]) if suffix in RAW_FORMATS else None
-    rate, frequency = _only(_RATE, name), _only(_FREQUENCY, name)
+    rate, frequency = _only(_RATE, name, _LEAST_RATE), _only(_FREQUENCY, name, _LEAST_CENTRE)
     if gqrx := _GQRX.search(name):
         frequency, rate = map(float, gqrx.groups())
         sample_format = CF32 if suffix == ".raw" else sample_format
@@ -60,8 +62,8 @@ def described_by(path: Path) -> Metadata:
     return Metadata(sample_format, rate or None, centre_frequency(frequency))
 
 
-def _only(pattern: re.Pattern[str], name: str) -> float | None:
-    values = {_value(*it.groups()) for it in pattern.finditer(name)}
+def _only(pattern: re.Pattern[str], name: str, least: float) -> float | None:
+    values = {value for it in pattern.finditer(name) if (value := _value(*it.groups())) >= least}
     return values.pop() if len(values) == 1 else None
 
 

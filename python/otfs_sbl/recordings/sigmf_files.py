@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
+from unicodedata import normalize
 
 from .._files import read_json
 from ..dsp.arrays import Array
@@ -44,15 +45,18 @@ def locate(path: Path) -> tuple[Path, Path | None]:
 
 
 def _named_by(meta: Path) -> Path | None:
-    """The file that core:dataset names, if it lies beside the meta file."""
+    """The file that core:dataset names. It is picked from the folder, so the text is no path."""
     try:
         name = dataset_name(_read_meta(meta))
-        if not isinstance(name, str) or "/" in name or not (data := meta.parent / name).is_file():
-            return None
+        beside = list(meta.parent.iterdir()) if isinstance(name, str) else []
     except (OSError, ValueError):
         return None
-    is_beside = Path(os.path.realpath(data)).parent.samefile(meta.parent)
-    return data if is_beside and not data.samefile(meta) else None
+    wanted = normalize("NFC", str(name).removeprefix("./"))  # macOS spells accents otherwise
+    for data in beside:
+        if normalize("NFC", os.fsencode(data.name).decode(errors="replace")) == wanted:
+            stays_here = data.is_file() and data.resolve().parent.samefile(meta.parent)
+            return data if stays_here and not data.samefile(meta) else None
+    return None
 
 
 def _read_meta(meta: Path) -> dict[str, Any]:
