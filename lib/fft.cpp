@@ -7,11 +7,13 @@
 #include <tuple>
 
 namespace otfs_sbl {
+namespace {
 
-void transform_columns(float* in, int rows, int columns, int stride, Direction direction,
-                       float* out) {
+// `count` transforms of `size` values. Values are `stride` apart, and transforms `distance`.
+void transform(float* in, int size, int count, int stride, int distance, Direction direction,
+               float* out) {
     static std::mutex mutex;
-    static std::map<std::tuple<int, int, int, int, bool>, fftwf_plan> plans;
+    static std::map<std::tuple<int, int, int, int, int, bool>, fftwf_plan> plans;
     const int sign = direction == Direction::forward ? FFTW_FORWARD : FFTW_BACKWARD;
     auto *from = reinterpret_cast<fftwf_complex*>(in), *to = reinterpret_cast<fftwf_complex*>(out);
     fftwf_plan plan;
@@ -22,14 +24,25 @@ void transform_columns(float* in, int rows, int columns, int stride, Direction d
             fftwf_init_threads();
             fftwf_make_planner_thread_safe();
         }
-        fftwf_plan& cached = plans[{rows, columns, stride, sign, in == out}];
+        fftwf_plan& cached = plans[{size, count, stride, distance, sign, in == out}];
         // A measured plan would differ from run to run, and with it a seeded result.
         if (!cached)
-            cached = fftwf_plan_many_dft(1, &rows, columns, from, nullptr, stride, 1, to, nullptr,
-                                         stride, 1, sign, FFTW_ESTIMATE);
+            cached = fftwf_plan_many_dft(1, &size, count, from, nullptr, stride, distance, to,
+                                         nullptr, stride, distance, sign, FFTW_ESTIMATE);
         plan = cached;
     }
     fftwf_execute_dft(plan, from, to);
+}
+
+} // namespace
+
+void transform_columns(float* in, int rows, int columns, int stride, Direction direction,
+                       float* out) {
+    transform(in, rows, columns, stride, 1, direction, out);
+}
+
+void transform_rows(float* in, int rows, int columns, Direction direction, float* out) {
+    transform(in, columns, rows, 1, columns, direction, out);
 }
 
 } // namespace otfs_sbl

@@ -51,7 +51,7 @@ def test_links_lead_somewhere(page):
         ("blocks.md", otfs_sbl.__all__),
         ("api.md", [*otfs_sbl.dsp.__all__, *otfs_sbl.link.__all__, *otfs_sbl.sim.__all__]),
         ("command-line.md", COMMANDS),
-        ("radios.md", Statistics().as_dict()),
+        ("band.md", Statistics().as_dict()),
     ],
 )
 def test_every_public_name_is_listed(page, names):

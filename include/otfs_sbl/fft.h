@@ -8,5 +8,7 @@ enum class Direction { forward, backward };
 // apart. `in` may be `out`, and both come from a Scratch. Plans are made once and kept.
 void transform_columns(float* in, int rows, int columns, int stride, Direction direction,
                        float* out);
+// The same along each row, for rows that follow each other without a gap.
+void transform_rows(float* in, int rows, int columns, Direction direction, float* out);
 
 } // namespace otfs_sbl

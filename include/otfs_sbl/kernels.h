@@ -5,6 +5,7 @@
 #pragma once
 
 #include "otfs_sbl/sample_kernels.h"
+#include "otfs_sbl/tap_kernels.h"
 
 #include <cstddef>
 #include <cstdint>
@@ -85,10 +86,20 @@ struct DenoiseSums {
 // `unknown` is 0 the value is `known` and adds nothing to the sums.
 using denoise_fn = DenoiseSums(const float* observed, const float* unknown, const float* known,
                                int count, Axis axis, float variance, float* mean);
-// Exact Gray LLRs, log2(levels) for each axis value, positive for bit 0. `variance` has one
-// entry, or one for each value.
-using demap_fn = void(const float* observed, int count, Axis axis, const float* variance,
-                      bool shared_variance, float* llrs);
+
+// Axis values in complex Gaussian noise. LLRs are positive for bit 0, and laid out [bit][value].
+struct NoisyValues {
+    const float* observed;
+    int count;
+    const float* variance; // one entry, or one for each value
+    bool shared_variance;
+    const float* priors; // LLRs known from elsewhere, or null
+};
+
+// Exact Gray LLRs, each leaving out its own bit's prior.
+using demap_fn = void(const NoisyValues& values, Axis axis, float* llrs);
+// Each value's posterior mean and variance. Returns the variances' sum.
+using soften_fn = double(const NoisyValues& values, Axis axis, float* means, float* variances);
 
 // ---- Edge-wise message passing
 
@@ -120,6 +131,7 @@ struct IfsblSettings {
     ThresholdRule rule;
     float shrink, tolerance, hyperprior, scepticism;
     int max_iterations;
+    int looks; // independent observations that each power is the mean of
 };
 
 // IFSBL for an identity matrix, where each tap is a real multiple of its observation. `power`
@@ -140,16 +152,27 @@ struct AtomTable {
     float lowest, highest; // allowed positions, within 0..rows-1
 };
 
+constexpr int kMaxAntennas = 4;
+
+// Antennas share the rays' positions, and each has its own gains.
 struct RayFit {
+    int antennas;
     std::int32_t* count;
     float* positions; // [kMaxRays]
-    float* gains;     // [kMaxRays] interleaved
+    float* gains;     // [kMaxRays][antennas] interleaved
 };
 
-// Adds, moves and drops rays until each explains more than `threshold` of the energy of
-// `observed` (interleaved) and no candidate with a non-zero `allowed` would.
-using fit_rays_fn = void(const AtomTable& atoms, const float* observed, const float* allowed,
-                         float noise, float threshold, int max_rays, RayFit fit, float* residual);
+struct RayLimits {
+    float noise, threshold;
+    int max_rays;
+    int work; // each fit of n gains takes n * n of it
+};
+
+// Adds, moves and drops rays until each explains more than `threshold` of the energy of `observed`
+// ([antenna][row] interleaved), and no candidate with a non-zero `allowed` would or the work has
+// run out. Returns the work that it took.
+using fit_rays_fn = int(const AtomTable& atoms, const float* observed, const float* allowed,
+                        RayLimits limits, RayFit fit, float* residual);
 
 // ---- Coding
 
@@ -163,17 +186,32 @@ struct ParityChecks {
     const std::int32_t* variables; // [starts[checks]]
 };
 
-// Layered normalised min-sum. `sources[bit][codeword]` indexes `llrs`, or is one of the marks
-// above. Writes the whole bytes of each message; returns the most iterations used, or -1.
-using decode_ldpc_fn = int(const ParityChecks& code, const float* llrs, int llr_count,
-                           const std::int32_t* sources, int codewords, int max_iterations,
-                           std::uint8_t* message);
+// Codewords are decoded in batches of at most this many, which is what their memory is laid out
+// for.
+constexpr int kLdpcBatch = 16;
+
+struct FrameWords {
+    ParityChecks code;
+    const std::int32_t* sources; // [bit][codeword]: an index of the LLRs, or a mark above
+    int codewords, llr_count;
+    std::int16_t* memory; // [padded codewords * (2 * bits + edges)], kept between calls
+    std::uint8_t* passed; // [codewords]: which satisfy every check
+};
+
+// Layered belief propagation, which goes on from the last call with new LLRs unless it is `fresh`.
+// Writes the whole bytes of each message, and returns the iterations summed over the codewords.
+using decode_ldpc_fn = int(const FrameWords& words, const float* llrs, bool fresh,
+                           int max_iterations, std::uint8_t* message);
+// What the checks alone say about each LLR's bit. A codeword that has passed is certain.
+// `llrs` must have two floats of room before it, for the marks.
+using ldpc_extrinsic_fn = void(const FrameWords& words, float* llrs);
 
 // clang-format off
 #define OTFS_SBL_KERNELS(X) \
     X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(replace_with_sum) X(combine) \
     X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise) X(demap) X(pass_edges) \
-    X(ifsbl_identity) X(fit_rays) X(decode_ldpc) OTFS_SBL_SAMPLE_KERNELS(X)
+    X(ifsbl_identity) X(fit_rays) X(soften) X(decode_ldpc) X(ldpc_extrinsic) \
+    OTFS_SBL_TAP_KERNELS(X) OTFS_SBL_SAMPLE_KERNELS(X)
 // clang-format on
 
 struct Kernels {

@@ -3,19 +3,59 @@
 namespace otfs_sbl::OTFS_SBL_ISA {
 namespace {
 
-template <int Levels> void demap_vector(Floats pull, Floats precision, float unit, Floats* llrs) {
-    if constexpr (Levels == 2) {
-        llrs[0] = 4 * unit * pull;
-    } else {
-        Floats weights[Levels];
-        likelihoods(pull, precision, unit, weights);
-        for (int bit = Levels / 2; bit >= 1; bit /= 2) {
-            Floats by_value[2] = {};
-            for (int i = 0; i < Levels; ++i)
-                by_value[((i ^ (i >> 1)) & bit) != 0] += weights[i];
-            *llrs++ = log(by_value[0] / by_value[1]);
+constexpr int kSumRun = 4096; // sums stay accurate in single precision over this many
+
+// One vector of a NoisyValues.
+template <int Levels> struct Noisy {
+    Floats value, precision, priors[kAxisBits<Levels>] = {};
+
+    Noisy(const NoisyValues& values, int at, int left) : value(load(values.observed + at, left)) {
+        const Floats noise =
+            values.shared_variance ? splat(*values.variance) : load(values.variance + at, left);
+        precision = 1.f / max(noise, splat(1e-12f));
+        for (int bit = 0; values.priors && bit < kAxisBits<Levels>; ++bit)
+            priors[bit] = load(values.priors + size_t(bit) * values.count + at, left);
+    }
+};
+
+template <int Levels> void demap_with(const NoisyValues values, float unit, float* llrs) {
+    for (int at = 0; at < values.count; at += kLanes) {
+        const int left = values.count - at;
+        const Noisy<Levels> seen(values, at, left);
+        const Floats pull = seen.value * seen.precision;
+        if constexpr (Levels == 2) {
+            store(llrs + at, 4 * unit * pull, left);
+        } else {
+            Floats weights[Levels];
+            likelihoods(pull, seen.precision, unit, seen.priors, weights);
+            for (int bit = 0; bit < kAxisBits<Levels>; ++bit) {
+                Floats by_value[2] = {};
+                for (int i = 0; i < Levels; ++i)
+                    by_value[is_one<Levels>(i, bit)] += weights[i];
+                store(llrs + size_t(bit) * values.count + at,
+                      log(by_value[0] / by_value[1]) - seen.priors[bit], left);
+            }
         }
     }
+}
+
+template <int Levels>
+double soften_with(const NoisyValues values, float unit, float* means, float* variances) {
+    double doubt = 0;
+    for (int first = 0; first < values.count; first += kSumRun) {
+        Floats spread{};
+        for (int at = first; at < min(values.count, first + kSumRun); at += kLanes) {
+            const int left = values.count - at;
+            const Noisy<Levels> seen(values, at, left);
+            const Belief belief =
+                believe<Levels>(seen.value * seen.precision, seen.precision, unit, seen.priors);
+            spread += lane_numbers() < float(left) ? belief.variance : Floats{};
+            store(means + at, belief.mean, left);
+            store(variances + at, belief.variance, left);
+        }
+        doubt += sum(spread);
+    }
+    return doubt;
 }
 
 } // namespace
@@ -23,12 +63,11 @@ template <int Levels> void demap_vector(Floats pull, Floats precision, float uni
 DenoiseSums denoise(const float* observed, const float* unknown, const float* known, int count,
                     Axis axis, float variance, float* mean) {
     return with_levels(axis, [=](auto levels) {
-        constexpr int kRun = 4096; // sums stay accurate in single precision over this many
         const Floats precision = splat(1 / variance);
         DenoiseSums sums = {0, 0};
-        for (int first = 0; first < count; first += kRun) {
+        for (int first = 0; first < count; first += kSumRun) {
             Floats spread{}, misfit{};
-            for (int i = first; i < min(count, first + kRun); i += kLanes) {
+            for (int i = first; i < min(count, first + kSumRun); i += kLanes) {
                 const int left = count - i;
                 const Floats value = load(observed + i, left), open = load(unknown + i, left);
                 const Belief belief =
@@ -45,23 +84,14 @@ DenoiseSums denoise(const float* observed, const float* unknown, const float* kn
     });
 }
 
-void demap(const float* observed, int count, Axis axis, const float* variance, bool shared_variance,
-           float* llrs) {
-    with_levels(axis, [=](auto levels) {
-        constexpr int kLevels = decltype(levels)::value, kBits = kLevels == 8 ? 3 : kLevels / 2;
-        for (int i = 0; i < count; i += kLanes) {
-            const int left = min(kLanes, count - i);
-            const Floats noise = shared_variance ? splat(*variance) : load(variance + i, left);
-            const Floats precision = 1.f / max(noise, splat(1e-12f));
-            Floats bits[kBits];
-            demap_vector<kLevels>(load(observed + i, left) * precision, precision, axis.unit, bits);
-            if (kBits == 1)
-                store(llrs + i, bits[0], left);
-            else
-                for (int lane = 0; lane < left; ++lane)
-                    for (int bit = 0; bit < kBits; ++bit)
-                        llrs[size_t(i + lane) * kBits + bit] = bits[bit][lane];
-        }
+void demap(const NoisyValues& values, Axis axis, float* llrs) {
+    with_levels(axis,
+                [&](auto levels) { demap_with<decltype(levels)::value>(values, axis.unit, llrs); });
+}
+
+double soften(const NoisyValues& values, Axis axis, float* means, float* variances) {
+    return with_levels(axis, [&](auto levels) {
+        return soften_with<decltype(levels)::value>(values, axis.unit, means, variances);
     });
 }
 

@@ -6,8 +6,8 @@ namespace otfs_sbl::OTFS_SBL_ISA {
 namespace {
 
 // Log-likelihood of precision `beta` over the noise's precision `gamma`.
-inline Floats evidence(Floats power, Floats beta, float gamma) {
-    return log(beta / gamma) - power * (beta - gamma);
+inline Floats evidence(Floats power, Floats beta, float gamma, float looks) {
+    return looks * (log(beta / gamma) - power * (beta - gamma));
 }
 
 } // namespace
@@ -27,7 +27,7 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
                   Floats{}};
     }
 
-    const float prior = settings.hyperprior;
+    const float prior = settings.hyperprior, looks = settings.looks;
     float misfit = count, active = count;
     int iterations = 0;
     while (iterations < settings.max_iterations) {
@@ -40,10 +40,10 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
             const Floats tap_power = taps->weight * taps->weight * taps->power;
             Floats alpha = (prior + 1) / (prior + tap_power + taps->variance), cap = alpha;
             if (settings.rule == ThresholdRule::literal) {
-                taps->log_odds += evidence(tap_power, alpha, gamma);
+                taps->log_odds += evidence(tap_power, alpha, gamma, looks);
             } else if (settings.rule == ThresholdRule::repaired) {
                 const Floats beta = 1.f / max(taps->power, splat(2 / gamma));
-                taps->log_odds += evidence(taps->power, beta, gamma) + prior_odds;
+                taps->log_odds += evidence(taps->power, beta, gamma, looks) + prior_odds;
                 cap = min(alpha, 4.f * beta);
             }
             const auto pruned = taps->log_odds < 0.f;
@@ -63,7 +63,7 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
         for (int v = 0; v < vectors && settings.rule == ThresholdRule::repaired; ++v) {
             const Floats beta = 1.f / max(all[v].power, splat(2 / gamma));
             const Floats odds =
-                evidence(all[v].power, beta, gamma) + prior_odds - settings.scepticism;
+                evidence(all[v].power, beta, gamma, looks) + prior_odds - settings.scepticism;
             const Floats lesser = exp_negative(min(odds, -odds));
             all[v].weight =
                 (1.f - beta / gamma) * (odds < 0.f ? lesser : splat(1.f)) / (1.f + lesser);

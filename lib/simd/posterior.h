@@ -10,13 +10,23 @@ template <int Levels> inline float level(int index, float unit) {
     return (Levels - 1 - 2 * index) * unit;
 }
 
-// Likelihoods of the levels, the largest being 1.
+template <int Levels> constexpr int kAxisBits = Levels == 8 ? 3 : Levels / 2;
+
+// Bit 0 is the highest of a level's Gray code.
+template <int Levels> constexpr bool is_one(int index, int bit) {
+    return (index ^ (index >> 1)) & (Levels / 2 >> bit);
+}
+
+// Likelihoods of the levels, the largest being 1. `priors` are the LLRs of their bits, or null.
 template <int Levels>
-inline void likelihoods(Floats pull, Floats precision, float unit, Floats (&weights)[Levels]) {
+inline void likelihoods(Floats pull, Floats precision, float unit, const Floats* priors,
+                        Floats (&weights)[Levels]) {
     Floats best = splat(-3e38f);
     for (int i = 0; i < Levels; ++i) {
         const float a = level<Levels>(i, unit);
         weights[i] = 2 * a * pull - a * a * precision;
+        for (int bit = 0; priors && bit < kAxisBits<Levels>; ++bit)
+            weights[i] -= is_one<Levels>(i, bit) ? priors[bit] : Floats{};
         best = max(best, weights[i]);
     }
     for (Floats& weight : weights)
@@ -27,14 +37,16 @@ struct Belief {
     Floats mean, variance;
 };
 
-template <int Levels> inline Belief believe(Floats pull, Floats precision, float unit) {
+template <int Levels>
+inline Belief believe(Floats pull, Floats precision, float unit, const Floats* priors = nullptr) {
     if constexpr (Levels == 2) {
+        pull += priors ? *priors * (0.25f / unit) : Floats{};
         const Floats odds = exp_negative(-4 * unit * max(pull, -pull));
         const Floats scale = unit / (1.f + odds), size = (1.f - odds) * scale;
         return {pull < 0.f ? -size : size, 4.f * odds * scale * scale};
     } else {
         Floats weights[Levels], total{}, mean{}, spread{};
-        likelihoods(pull, precision, unit, weights);
+        likelihoods(pull, precision, unit, priors, weights);
         for (int i = 0; i < Levels; ++i) {
             total += weights[i];
             mean += weights[i] * level<Levels>(i, unit);

@@ -34,54 +34,69 @@ class Column {
 public:
     int count = 0;
     float positions[kMaxRays];
-    Phasor gains[kMaxRays];
-    Planar residual;
+    double gains[kMaxRays][2 * kMaxAntennas]; // atoms are real, so each part is fitted by itself
     double cost = 0;
+    int work = 0;
 
-    Column(Scratch& scratch, const AtomTable& table, const float* observed, float noise)
-        : table_(table), width_(round_up(table.rows, kLanes)), noise_(noise) {
-        residual = planar_zeros(scratch, width_);
-        observed_ = planar_zeros(scratch, width_);
-        atoms_ = scratch.floats(kMaxRays * width_);
-        slopes_ = scratch.floats(kMaxRays * width_);
-        split(observed, table.rows, 1, observed_);
-        const double energy = dot(observed_.re, observed_.re) + dot(observed_.im, observed_.im);
+    Column(Scratch& scratch, const AtomTable& table, const float* observed, int antennas,
+           float noise)
+        : table_(table), width_(round_up(table.rows, kLanes)), parts_(2 * antennas), noise_(noise),
+          observed_(scratch.zeros(2 * (parts_ + kMaxRays) * width_)),
+          residual_(observed_ + parts_ * width_), atoms_(residual_ + parts_ * width_),
+          slopes_(atoms_ + kMaxRays * width_) {
+        double energy = 0;
+        for (int antenna = 0; antenna < antennas; ++antenna) {
+            const Planar to = planes(observed_, antenna);
+            split(observed + 2 * antenna * table.rows, table.rows, 1, to);
+            energy += (dot(to.re, to.re) + dot(to.im, to.im)) / antennas;
+        }
         // No ray outweighs its column. This prior stops close pairs from growing to cancel.
         ridge_ = min(max(noise / (energy + 1e-30), 1e-6), 0.05);
     }
 
     // The gains, residual and cost for the present positions.
     void fit_gains() {
-        Phasor projections[kMaxRays];
+        double projections[kMaxRays][2 * kMaxAntennas];
+        work += count * count;
         for (int i = 0; i < count; ++i) {
             place(i);
-            projections[i] = {dot(atom(i), observed_.re), dot(atom(i), observed_.im)};
+            for (int part = 0; part < parts_; ++part)
+                projections[i][part] = dot(atom(i), observed_ + part * width_);
             for (int j = 0; j <= i; ++j)
                 inverse_[i][j] = inverse_[j][i] = dot(atom(i), atom(j));
             inverse_[i][i] += ridge_;
         }
         invert(inverse_, count);
         cost = 0;
-        for (int i = 0; i < count; ++i) {
-            gains[i] = {0, 0};
-            for (int j = 0; j < count; ++j)
-                gains[i] = gains[i] + projections[j] * inverse_[i][j];
-            cost += ridge_ * norm(gains[i]);
-        }
         Floats energy{};
-        for (int k = 0; k < width_; k += kLanes) {
-            Complexes left = load(observed_, k);
-            for (int i = 0; i < count; ++i)
-                left = left - splat(gains[i]) * load(atom(i) + k);
-            store(residual, k, left);
-            energy += norm(left);
+        for (int part = 0; part < parts_; ++part) {
+            float weights[kMaxRays];
+            for (int i = 0; i < count; ++i) {
+                double gain = 0;
+                for (int j = 0; j < count; ++j)
+                    gain += projections[j][part] * inverse_[i][j];
+                weights[i] = gains[i][part] = gain;
+                cost += ridge_ * gain * gain;
+            }
+            for (int k = 0; k < width_; k += kLanes) {
+                Floats left = load(observed_ + part * width_ + k);
+                for (int i = 0; i < count; ++i)
+                    left -= weights[i] * load(atom(i) + k);
+                store(residual_ + part * width_ + k, left);
+                energy += left * left;
+            }
         }
         cost += sum(energy);
     }
 
-    void refine() {
+    void write_residual(float* out) const {
+        for (int antenna = 0; 2 * antenna < parts_; ++antenna)
+            merge(planes(residual_, antenna), table_.rows, 1, out + 2 * antenna * table_.rows);
+    }
+
+    void refine(int most_work) {
         fit_gains();
-        for (int step = 0; step < kMaxSteps && count > 0; ++step) {
+        for (int step = 0; step < kMaxSteps && count > 0 && work < most_work; ++step) {
             double moves[kMaxRays];
             if (plan_step(moves) < kSettled * noise_ || !take_step(moves))
                 return;
@@ -92,11 +107,16 @@ public:
     float best_candidate(const float* allowed, float& position) const {
         Floats best{}, where{};
         for (int c = 0; c < table_.candidates; c += kLanes) {
-            Complexes match = {};
-            for (int k = 0; k < table_.rows; ++k)
-                match = match + Complexes{splat(residual.re[k]), splat(residual.im[k])} *
-                                    load(table_.search + size_t(k) * table_.candidates + c);
-            const Floats energy = norm(match) * load(allowed + c);
+            Floats energy{};
+            for (int antenna = 0; 2 * antenna < parts_; ++antenna) {
+                const Planar left = planes(residual_, antenna);
+                Complexes match = {};
+                for (int k = 0; k < table_.rows; ++k)
+                    match = match + Complexes{splat(left.re[k]), splat(left.im[k])} *
+                                        load(table_.search + size_t(k) * table_.candidates + c);
+                energy += norm(match);
+            }
+            energy *= load(allowed + c);
             where = energy > best ? load(table_.positions + c) : where;
             best = max(energy, best);
         }
@@ -108,17 +128,17 @@ public:
     }
 
     // Drops the ray that would be missed least, if that is by less than `threshold`.
-    bool drop_weakest(double threshold) {
+    bool drop_weakest(double threshold, int most_work) {
         int weakest = -1;
         for (int i = 0; i < count; ++i) {
-            const double worth = norm(gains[i]) / inverse_[i][i];
+            const double worth = overlap(i, i) / inverse_[i][i];
             if (worth < threshold)
                 weakest = i, threshold = worth;
         }
         if (weakest < 0)
             return false;
         positions[weakest] = positions[--count];
-        refine();
+        refine(most_work);
         return true;
     }
 
@@ -128,6 +148,16 @@ public:
 private:
     const float* atom(int ray) const { return atoms_ + ray * width_; }
     const float* slope(int ray) const { return slopes_ + ray * width_; }
+    Planar planes(float* parts, int antenna) const {
+        return {parts + 2 * antenna * width_, parts + (2 * antenna + 1) * width_};
+    }
+
+    double overlap(int i, int j) const {
+        double total = 0;
+        for (int part = 0; part < parts_; ++part)
+            total += gains[i][part] * gains[j][part];
+        return total;
+    }
 
     double dot(const float* a, const float* b) const {
         Floats total{};
@@ -154,8 +184,9 @@ private:
         Matrix cross, solved, curvature;
         double gradient[kMaxRays];
         for (int i = 0; i < count; ++i) {
-            gradient[i] =
-                gains[i].re * dot(slope(i), residual.re) + gains[i].im * dot(slope(i), residual.im);
+            gradient[i] = 0;
+            for (int part = 0; part < parts_; ++part)
+                gradient[i] += gains[i][part] * dot(slope(i), residual_ + part * width_);
             for (int j = 0; j < count; ++j)
                 cross[i][j] = dot(slope(i), atom(j));
             for (int j = 0; j < count; ++j) {
@@ -167,7 +198,7 @@ private:
                 double unexplained = dot(slope(i), slope(j));
                 for (int k = 0; k < count; ++k)
                     unexplained -= cross[i][k] * solved[j][k];
-                curvature[i][j] = curvature[j][i] = (gains[i] * conj(gains[j])).re * unexplained;
+                curvature[i][j] = curvature[j][i] = overlap(i, j) * unexplained;
             }
             curvature[i][i] = curvature[i][i] * 1.001 + noise_;
         }
@@ -201,43 +232,44 @@ private:
     }
 
     const AtomTable& table_;
-    int width_;
+    int width_, parts_;
     double noise_, ridge_;
-    Planar observed_;
-    float *atoms_, *slopes_;
+    float *observed_, *residual_, *atoms_, *slopes_;
     Matrix inverse_;
 };
 
 } // namespace
 
-void fit_rays(const AtomTable& atoms, const float* observed, const float* allowed, float noise,
-              float threshold, int max_rays, RayFit fit, float* residual) {
+int fit_rays(const AtomTable& atoms, const float* observed, const float* allowed, RayLimits limits,
+             RayFit fit, float* residual) {
     Scratch scratch;
-    Column column(scratch, atoms, observed, noise);
+    Column column(scratch, atoms, observed, fit.antennas, limits.noise);
     column.count = *fit.count;
     for (int i = 0; i < column.count; ++i)
         column.positions[i] = column.clamp(fit.positions[i]);
-    column.refine();
+    column.refine(limits.work);
 
     float position;
-    while (column.count < max_rays &&
-           column.best_candidate(allowed, position) > kGridLoss * threshold) {
+    const float worthwhile = kGridLoss * limits.threshold;
+    while (column.count < limits.max_rays && column.work < limits.work &&
+           column.best_candidate(allowed, position) > worthwhile) {
         const double before = column.cost;
         column.positions[column.count++] = column.clamp(position);
-        column.refine();
-        if (!(before - column.cost > kGridLoss * threshold))
+        column.refine(limits.work);
+        if (!(before - column.cost > worthwhile))
             break;
     }
-    while (column.drop_weakest(threshold)) {
+    while (column.drop_weakest(limits.threshold, limits.work)) {
     }
 
     *fit.count = column.count;
     for (int i = 0; i < column.count; ++i) {
         fit.positions[i] = column.positions[i];
-        fit.gains[2 * i] = column.gains[i].re;
-        fit.gains[2 * i + 1] = column.gains[i].im;
+        for (int part = 0; part < 2 * fit.antennas; ++part)
+            *fit.gains++ = column.gains[i][part];
     }
-    merge(column.residual, atoms.rows, 1, residual);
+    column.write_residual(residual);
+    return column.work;
 }
 
 } // namespace otfs_sbl::OTFS_SBL_ISA

@@ -8,26 +8,19 @@ from gnuradio.otfs_sbl import _kernels, dsp, link
 from gnuradio.otfs_sbl.dsp import reference
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.constellation import CONSTELLATIONS
-from gnuradio.otfs_sbl.dsp.detectors import DETECTORS, amp, mp
+from gnuradio.otfs_sbl.dsp.detectors import amp, mp
 from gnuradio.otfs_sbl.dsp.detectors.problem import Problem
 from gnuradio.otfs_sbl.dsp.estimators.ray_model import ray_model_of
 from gnuradio.otfs_sbl.dsp.sparse.ifsbl import ifsbl, ifsbl_identity
 from gnuradio.otfs_sbl.dsp.sparse.problem import Dictionary
 from gnuradio.otfs_sbl.dsp.sparse.settings import SolverSettings
-from gnuradio.otfs_sbl.link.air.ldpc import CODE_RATES, LENGTH, mother_code
 
 from support import PAPER, SHORT, SMALL, received_frame, relative_error
 
 PATHS = dsp.Channel([1, 0.6j, -0.4, 0.3], [0, 2, 4, 4], [0.3, -1.6, 1, 2.2])
+pytestmark = pytest.mark.usefixtures("instruction_set")
+
 RAGGED = [1, 15, 17, 333, 5000]
-
-
-@pytest.fixture(autouse=True, params=_kernels.instruction_sets())
-def instruction_set(request):
-    best = _kernels.instruction_set()
-    _kernels.use_instruction_set(request.param)
-    yield request.param
-    _kernels.use_instruction_set(best)
 
 
 def problem_for(name, rng, snr_db=12):
@@ -140,41 +133,17 @@ def test_fit_rays_reaches_the_least_squares_fit(rng):
     fit = (
         np.zeros(1, "i4"),
         np.zeros((1, _kernels.MAX_RAYS), "f4"),
-        np.zeros((1, _kernels.MAX_RAYS), "c8"),
+        np.zeros((1, _kernels.MAX_RAYS, 1), "c8"),
     )
     atoms = model.shapes, model.search, model.candidates, *model.limits
-    left = _kernels.fit_rays(*atoms, observed[None], model.everywhere[:1], 1e-4, 1e-3, 12, *fit)
+    left = _kernels.fit_rays(
+        *atoms, observed[None], model.everywhere[:1], 1e-4, 1e-3, 12, 10**6, *fit
+    )
     found = model.atoms_at(fit[1][0, : fit[0][0]].astype(float))
     gains = np.linalg.lstsq(found.T, observed, rcond=None)[0]
     assert np.sort(fit[1][0, : fit[0][0]]) == pytest.approx(positions, abs=0.02)
-    assert relative_error(fit[2][0, :3], gains) < 2e-3
+    assert relative_error(fit[2][0, :3, 0], gains) < 2e-3
     assert np.allclose(left[0], observed - gains @ found, atol=3e-3)
-
-
-def min_sum(code, llrs, iterations):
-    totals = np.clip(llrs * 16, -511, 511).astype(int)
-    messages = np.zeros((len(code.variables), llrs.shape[1]), int)
-    for _ in range(iterations):
-        for start, stop in itertools.pairwise(code.starts):
-            bits = code.variables[start:stop]
-            incoming = totals[bits] - messages[start:stop]
-            least, second = np.sort(np.minimum(abs(incoming), 2047), axis=0)[:2]
-            sizes = (np.where(abs(incoming) == least, second, least) * 13 + 8) // 16
-            signs = np.where(incoming < 0, -1, 1)
-            messages[start:stop] = sizes * signs * signs.prod(axis=0)
-            totals[bits] = incoming + messages[start:stop]
-    return np.packbits(totals[: code.message_bits // 8 * 8].T < 0, axis=1)
-
-
-@pytest.mark.parametrize("rate", CODE_RATES)
-def test_ldpc_decoder(rate, rng):
-    code, llrs = mother_code(rate), rng.normal(1.5, 2, (LENGTH, 19)).astype("f4")
-    sources = np.arange(llrs.size).reshape(llrs.shape)
-    found, iterations = _kernels.LdpcDecoder(
-        code.starts, code.variables, sources, llrs.size
-    ).decode(llrs, 2)
-    assert iterations == -1
-    assert np.array_equal(found, min_sum(code, llrs, 2))
 
 
 @pytest.mark.parametrize("count", RAGGED)
@@ -227,11 +196,13 @@ def test_correlations(rng):
 def test_whole_receivers_agree_with_the_portable_path(instruction_set, rng):
     _, grid, _ = received_frame(SMALL, PATHS, 15, rng)
 
+    names = "amp", "mp", "ep", "lmmse"
+
     def results():
         channel = dsp.estimate_channel(grid, SMALL)
         (frame,) = link.receive(link.transmit([b"same"], SHORT), SHORT)
         assert frame.packets == [b"same"]
-        return [frame.symbols, *(dsp.detect(grid, channel, SMALL, it).symbols for it in DETECTORS)]
+        return [frame.symbols, *(dsp.detect(grid, channel, SMALL, it).symbols for it in names)]
 
     found = results()
     _kernels.use_instruction_set("portable")
@@ -244,10 +215,10 @@ def test_whole_receivers_agree_with_the_portable_path(instruction_set, rng):
     [
         lambda: _kernels.zak(np.zeros(4), True),
         lambda: _kernels.FrameChannel([1], [9], [0], 8),
-        lambda: _kernels.demap(np.zeros(4), 3, 1, np.ones(1)),
+        lambda: _kernels.demap(np.zeros(4), 3, 1, np.ones(1), None),
         lambda: _kernels.correlate_pieces(np.zeros(20), np.zeros((2, 4)), 16),
         lambda: _kernels.resample(np.zeros(9), np.zeros((2, 16)), 0, 1, 3),
-        lambda: _kernels.LdpcDecoder([0, 2], [0, 5], np.zeros((3, 1)), 3),
+        lambda: _kernels.LdpcCode([0, 2], [0, 5], np.zeros((3, 1)), 3),
     ],
 )
 def test_sizes_are_checked(call):

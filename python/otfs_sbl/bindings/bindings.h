@@ -63,6 +63,7 @@ void bind_arrays(py::module_& module);
 void bind_coding(py::module_& module);
 void bind_detection(py::module_& module);
 void bind_estimation(py::module_& module);
+void bind_feedback(py::module_& module);
 void bind_link(py::module_& module);
 
 } // namespace otfs_sbl

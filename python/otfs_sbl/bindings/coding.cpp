@@ -1,13 +1,16 @@
 #include "bindings.h"
 
+#include <memory>
+#include <utility>
+
 namespace otfs_sbl {
 namespace {
 
 // A code and the place of each of its bits in a frame, checked once.
-class LdpcDecoder {
+class LdpcCode {
 public:
-    LdpcDecoder(const In<std::int32_t>& starts, const In<std::int32_t>& variables,
-                const In<std::int32_t>& sources, int llr_count)
+    LdpcCode(const In<std::int32_t>& starts, const In<std::int32_t>& variables,
+             const In<std::int32_t>& sources, int llr_count)
         : starts_(starts.data(), starts.data() + starts.size()),
           variables_(variables.data(), variables.data() + variables.size()),
           sources_(sources.data(), sources.data() + sources.size()), llr_count_(llr_count) {
@@ -27,18 +30,9 @@ public:
         code_ = {checks, bits, bits - checks, starts_.data(), variables_.data()};
     }
 
-    py::tuple decode(const In<float>& llrs, int max_iterations) const {
-        require(llrs.size() == llr_count_, "the LLRs must be one frame long");
-        const int codewords = sources_.size() / code_.bits;
-        Out<std::uint8_t> message({codewords, code_.message_bits / 8});
-        std::uint8_t* bits = message.mutable_data();
-        int iterations;
-        {
-            const Computing computing;
-            iterations = kernels().decode_ldpc(code_, llrs.data(), llr_count_, sources_.data(),
-                                               codewords, max_iterations, bits);
-        }
-        return py::make_tuple(message, iterations);
+    // Without its memory.
+    FrameWords words() const {
+        return {code_, sources_.data(), int(sources_.size()) / code_.bits, llr_count_, {}, {}};
     }
 
 private:
@@ -47,14 +41,66 @@ private:
     ParityChecks code_;
 };
 
+// One frame's decoding, which can go on with better LLRs.
+class LdpcDecoder {
+public:
+    explicit LdpcDecoder(const LdpcCode& code) : words_(code.words()), passed_(words_.codewords) {
+        const std::size_t batches = (words_.codewords + kLdpcBatch - 1) / kLdpcBatch;
+        const std::size_t each = 2 * words_.code.bits + words_.code.starts[words_.code.checks];
+        memory_.reset(new Lanes[batches * each]);
+        words_.memory = memory_[0].values;
+        words_.passed = passed_.data();
+    }
+
+    py::tuple decode(const In<float>& llrs, int max_iterations) {
+        require(llrs.size() == words_.llr_count, "the LLRs must be one frame long");
+        Out<std::uint8_t> message({words_.codewords, words_.code.message_bits / 8});
+        std::uint8_t* bytes = message.mutable_data();
+        int iterations;
+        {
+            const Computing computing;
+            const bool fresh = !std::exchange(started_, true);
+            iterations = decode_(words_, llrs.data(), fresh, max_iterations, bytes);
+        }
+        return py::make_tuple(message, iterations, std::count(passed_.begin(), passed_.end(), 0));
+    }
+
+    py::object extrinsic() const {
+        require(started_, "nothing has been decoded yet");
+        Out<float> llrs(words_.llr_count - kShortened);
+        float* values = llrs.mutable_data() - kShortened;
+        {
+            const Computing computing;
+            extrinsic_(words_, values);
+        }
+        return llrs[py::slice(-kShortened, llrs.size(), 1)];
+    }
+
+private:
+    struct alignas(2 * kLdpcBatch) Lanes {
+        std::int16_t values[kLdpcBatch];
+    };
+
+    FrameWords words_;
+    std::vector<std::uint8_t> passed_;
+    std::unique_ptr<Lanes[]> memory_;
+    // The memory's layout is these kernels' own.
+    decode_ldpc_fn* decode_ = kernels().decode_ldpc;
+    ldpc_extrinsic_fn* extrinsic_ = kernels().ldpc_extrinsic;
+    bool started_ = false;
+};
+
 } // namespace
 
 void bind_coding(py::module_& module) {
     module.attr("PUNCTURED") = kPunctured;
     module.attr("SHORTENED") = kShortened;
+    py::class_<LdpcCode>(module, "LdpcCode")
+        .def(py::init<In<std::int32_t>, In<std::int32_t>, In<std::int32_t>, int>());
     py::class_<LdpcDecoder>(module, "LdpcDecoder")
-        .def(py::init<In<std::int32_t>, In<std::int32_t>, In<std::int32_t>, int>())
-        .def("decode", &LdpcDecoder::decode);
+        .def(py::init<const LdpcCode&>(), py::keep_alive<1, 2>())
+        .def("decode", &LdpcDecoder::decode)
+        .def("extrinsic", &LdpcDecoder::extrinsic);
 }
 
 } // namespace otfs_sbl

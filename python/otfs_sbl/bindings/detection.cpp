@@ -72,18 +72,41 @@ py::tuple denoise(const In<Complex>& observed, const In<float>& unknown, const I
     return py::make_tuple(mean, sums.variance, sums.misfit);
 }
 
-Out<float> demap(const In<float>& observed, int levels, float unit, const In<float>& variance) {
+NoisyValues noisy_values(const In<float>& observed, Axis axis, const In<float>& variance,
+                         const std::optional<In<float>>& priors) {
     const int count = size_of(observed);
     require(variance.size() == 1 || variance.size() == count, "give one variance, or one each");
+    require(!priors || priors->size() == py::ssize_t(count) * __builtin_ctz(axis.levels),
+            "give one prior for each bit");
+    return {observed.data(), count, variance.data(), variance.size() == 1,
+            priors ? priors->data() : nullptr};
+}
+
+Out<float> demap(const In<float>& observed, int levels, float unit, const In<float>& variance,
+                 const std::optional<In<float>>& priors) {
     const Axis axis = checked_axis(levels, unit);
-    Out<float> llrs(py::ssize_t(count) * __builtin_ctz(levels));
+    const NoisyValues values = noisy_values(observed, axis, variance, priors);
+    Out<float> llrs({__builtin_ctz(levels), values.count});
     float* result = llrs.mutable_data();
     {
         const Computing computing;
-        kernels().demap(observed.data(), count, axis, variance.data(), variance.size() == 1,
-                        result);
+        kernels().demap(values, axis, result);
     }
     return llrs;
+}
+
+py::tuple soften(const In<float>& observed, int levels, float unit, const In<float>& variance,
+                 const std::optional<In<float>>& priors) {
+    const Axis axis = checked_axis(levels, unit);
+    const NoisyValues values = noisy_values(observed, axis, variance, priors);
+    Out<float> means(values.count), variances(values.count);
+    float *means_out = means.mutable_data(), *variances_out = variances.mutable_data();
+    double doubt;
+    {
+        const Computing computing;
+        doubt = kernels().soften(values, axis, means_out, variances_out);
+    }
+    return py::make_tuple(means, variances, doubt);
 }
 
 // Keeps alive what an AmpState points to.
@@ -176,6 +199,7 @@ private:
 void bind_detection(py::module_& module) {
     module.def("denoise", denoise);
     module.def("demap", demap);
+    module.def("soften", soften);
     py::class_<FrameChannel>(module, "FrameChannel")
         .def(py::init(&make_channel))
         .def("normalise", &FrameChannel::normalise, py::call_guard<Computing>())

@@ -2,11 +2,15 @@
 
 #include "otfs_sbl/scratch.h"
 
+#include <algorithm>
+#include <numeric>
+
 namespace otfs_sbl {
 namespace {
 
 py::tuple ifsbl_identity(const In<float>& power, const std::string& rule, float shrink,
-                         float tolerance, float hyperprior, float scepticism, int max_iterations) {
+                         float tolerance, float hyperprior, float scepticism, int max_iterations,
+                         int looks) {
     const int count = size_of(power);
     require(count > 0, "there is nothing to estimate from");
     require(rule == "none" || rule == "literal" || rule == "repaired", "unknown threshold rule");
@@ -17,7 +21,8 @@ py::tuple ifsbl_identity(const In<float>& power, const std::string& rule, float 
                                     tolerance,
                                     hyperprior,
                                     scepticism,
-                                    max_iterations};
+                                    max_iterations,
+                                    looks};
     Out<float> weights(count), log_odds(count);
     float *weights_out = weights.mutable_data(), *odds_out = log_odds.mutable_data(), noise;
     int iterations;
@@ -29,18 +34,34 @@ py::tuple ifsbl_identity(const In<float>& power, const std::string& rule, float 
     return py::make_tuple(weights, log_odds, noise, iterations);
 }
 
-// Each row of `observed` is one delay. `counts`, `positions` and `gains` carry the fit in and out.
+std::vector<int> strongest_first(const float* values, int rows, int columns) {
+    std::vector<double> energies;
+    for (int row = 0; row < rows; ++row, values += 2 * columns)
+        energies.push_back(kernels().measure_samples(values, columns, 1, nullptr).energy);
+    std::vector<int> order(rows);
+    std::iota(order.begin(), order.end(), 0);
+    std::stable_sort(order.begin(), order.end(),
+                     [&](int a, int b) { return energies[a] > energies[b]; });
+    return order;
+}
+
+// Each row of `observed` is one delay, with the antennas one after the other. `counts`, `positions`
+// and `gains` carry the fit in and out. The delays share `work`: none may take over a quarter.
 Out<Complex> fit_rays(const In<float>& shapes, const In<float>& search, const In<float>& candidates,
                       float lowest, float highest, const In<Complex>& observed,
                       const In<float>& allowed, float noise, float threshold, int max_rays,
-                      Out<std::int32_t> counts, Out<float> positions, Out<Complex> gains) {
-    require(observed.ndim() == 2, "the observations must be two-dimensional");
+                      int work, Out<std::int32_t> counts, Out<float> positions,
+                      Out<Complex> gains) {
+    require(observed.ndim() == 2 && gains.ndim() == 3 && gains.shape(2) > 0 &&
+                gains.shape(2) <= kMaxAntennas && observed.shape(1) % gains.shape(2) == 0,
+            "the observations must be delays by rows, and the gains delays by rays by antennas");
     const py::ssize_t delays = observed.shape(0);
-    const int rows = observed.shape(1), count = size_of(candidates);
+    const int antennas = gains.shape(2), rows = observed.shape(1) / antennas,
+              count = size_of(candidates);
     require(shapes.size() == (kAtomPhases + 1) * (2 * rows + kMaxLanes) && count % kMaxLanes == 0 &&
                 search.size() == py::ssize_t(rows) * count && allowed.size() == delays * count &&
                 counts.size() == delays && positions.size() == delays * kMaxRays &&
-                gains.size() == delays * kMaxRays,
+                gains.size() == delays * kMaxRays * antennas,
             "sizes differ");
     require(lowest >= 0 && lowest <= highest && highest <= rows - 1 && max_rays <= kMaxRays,
             "the rays' limits are out of range");
@@ -50,15 +71,19 @@ Out<Complex> fit_rays(const In<float>& shapes, const In<float>& search, const In
 
     const AtomTable atoms = {rows,   shapes.data(), count, search.data(), candidates.data(),
                              lowest, highest};
-    Out<Complex> residual({delays, py::ssize_t(rows)});
+    Out<Complex> residual({delays, observed.shape(1)});
     float *left = floats(residual), *where = positions.mutable_data(), *weights = floats(gains);
     {
         const Computing computing;
-        for (py::ssize_t d = 0; d < delays; ++d)
-            kernels().fit_rays(atoms, floats(observed) + 2 * d * rows, allowed.data() + d * count,
-                               noise, threshold, max_rays,
-                               {fitted + d, where + d * kMaxRays, weights + 2 * d * kMaxRays},
-                               left + 2 * d * rows);
+        const int share = work / 4, floats_each = 2 * antennas * rows;
+        for (const int d : strongest_first(floats(observed), delays, antennas * rows)) {
+            const RayFit fit = {antennas, fitted + d, where + d * kMaxRays,
+                                weights + 2 * d * kMaxRays * antennas};
+            const RayLimits limits = {noise, threshold, max_rays, std::min(work, share)};
+            work -=
+                kernels().fit_rays(atoms, floats(observed) + d * floats_each,
+                                   allowed.data() + d * count, limits, fit, left + d * floats_each);
+        }
     }
     return residual;
 }
@@ -91,7 +116,7 @@ void bind_estimation(py::module_& module) {
     module.def("residual_levels", residual_levels);
     module.def("fit_rays", fit_rays, py::arg("shapes"), py::arg("search"), py::arg("candidates"),
                py::arg("lowest"), py::arg("highest"), py::arg("observed"), py::arg("allowed"),
-               py::arg("noise"), py::arg("threshold"), py::arg("max_rays"),
+               py::arg("noise"), py::arg("threshold"), py::arg("max_rays"), py::arg("work"),
                py::arg("counts").noconvert(), py::arg("positions").noconvert(),
                py::arg("gains").noconvert());
 }

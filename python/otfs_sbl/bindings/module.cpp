@@ -31,6 +31,7 @@ PYBIND11_MODULE(_kernels, module) {
     bind_coding(module);
     bind_detection(module);
     bind_estimation(module);
+    bind_feedback(module);
     bind_link(module);
 }
 

@@ -17,6 +17,10 @@ def power(values: Array) -> Array:
     return np.square(values.real) + np.square(values.imag)
 
 
+def mean_power(values: Array) -> float:
+    return _kernels.measure_samples(values, 1, None)[1] / values.size
+
+
 def decibels(ratio: float) -> float:
     """10 log10, with zero held at -300 dB so that the result is always valid JSON."""
     return 10 * math.log10(max(ratio, 1e-30))

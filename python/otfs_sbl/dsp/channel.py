@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _kernels
-from .arrays import Array, decibels, doppler_spread, power, sum_of_tones
+from .arrays import Array, decibels, doppler_spread, mean_power, power, sum_of_tones
 from .frame import FrameConfig
 
 ROLL_OFF = 0.25
@@ -86,20 +85,22 @@ class Channel:
     def impulse_response(self, config: FrameConfig) -> dict[int, Array]:
         """For each tap, its gain at each sample q of the frame."""
         response: dict[int, Array] = {}
-        for taps, weights, gain in self._processes(config, 0, config.cells):
+        for taps, weights, gain in self._processes(config, 0, config.body_length):
             for tap, weight in zip(map(int, taps), weights, strict=True):
                 response[tap] = response.get(tap, 0) + weight * gain
         return response
 
-    def _mean_power(self, config: FrameConfig) -> float:
+    def mean_power(self, config: FrameConfig) -> float:
         """Of the impulse response. For few paths, its closed form is the quicker."""
-        paths, cells = self.on_taps(config), config.cells
+        paths, cells, length = self.on_taps(config), config.cells, config.body_length
         if len(paths.gains) > _FEW_PATHS:
             return response_power(self.impulse_response(config))
         middle = paths.gains * np.exp(
-            1j * np.pi * paths.dopplers * (cells - 1 - 2 * paths.delays) / cells
+            1j * np.pi * paths.dopplers * (length - 1 - 2 * paths.delays) / cells
         )
-        overlaps = doppler_spread(paths.dopplers[:, None] - paths.dopplers, cells)
+        overlaps = doppler_spread(
+            (paths.dopplers[:, None] - paths.dopplers) * length / cells, length
+        )
         overlaps *= paths.delays[:, None] == paths.delays
         return float(np.sum(middle.conj()[:, None] * overlaps * middle).real)
 
@@ -142,7 +143,7 @@ def error_power(truth: dict[int, Array], estimate: dict[int, Array]) -> float:
 
 def received_snr_db(grid: Array, channel: Channel) -> float:
     """A received grid's mean power, less the noise, over the noise."""
-    level = _kernels.measure_samples(grid, 1, None)[1] / grid.size
+    level = mean_power(grid)
     noise = max(channel.noise_variance, 1e-10 * level, 1e-30)
     return decibels(max(level / noise - 1, 1e-3))
 

@@ -10,6 +10,24 @@ from .. import _kernels
 from .arrays import Array, frozen
 
 
+@dataclass(frozen=True, eq=False)
+class SoftSymbols:
+    """Posterior means, and the variances of their real and imaginary parts in turn.
+
+    BPSK has only real parts. `doubt` is a symbol's mean variance.
+    """
+
+    means: Array
+    axis_variances: Array
+    doubt: float
+
+    @property
+    def variances(self) -> Array:
+        """Of each symbol."""
+        parts = self.axis_variances
+        return parts if len(parts) == len(self.means) else parts[::2] + parts[1::2]
+
+
 @dataclass(frozen=True)
 class Constellation:
     """A symbol's first bits choose its real part, and the rest its imaginary part.
@@ -45,6 +63,23 @@ class Constellation:
         return self.points.take(index)
 
     def llrs(self, symbols: Array, variance: Array | float) -> Array:
+        return self.planar_llrs(symbols, variance).T.ravel()
+
+    def planar_llrs(
+        self, symbols: Array, variance: Array | float, priors: Array | None = None
+    ) -> Array:
+        """As [bit of an axis, axis value]. Each leaves out its own entry of `priors`."""
+        return _kernels.demap(*self._on_axes(symbols, variance), priors)
+
+    def soften(
+        self, symbols: Array, variance: Array | float, priors: Array | None = None
+    ) -> SoftSymbols:
+        """`priors` are LLRs from elsewhere, laid out as `planar_llrs` does."""
+        means, variances, doubt = _kernels.soften(*self._on_axes(symbols, variance), priors)
+        means = means.astype(np.complex64) if self.axes == 1 else means.view(np.complex64)
+        return SoftSymbols(means, variances, doubt / len(means))
+
+    def _on_axes(self, symbols: Array, variance: Array | float) -> tuple[Array, int, float, Array]:
         symbols = np.ascontiguousarray(symbols, np.complex64)
         values = symbols.real if self.axes == 1 else symbols.view(np.float32)
         variances = (
@@ -52,7 +87,7 @@ class Constellation:
             if isinstance(variance, np.ndarray) and variance.ndim
             else [variance]
         )
-        return _kernels.demap(values, self.levels, self.unit, np.asarray(variances))
+        return values, self.levels, self.unit, np.asarray(variances, np.float32)
 
     def bit_error_rate(self, snr: Array | float) -> Array:
         """The exact rate in Gaussian noise at a linear Es/N0."""

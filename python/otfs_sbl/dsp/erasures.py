@@ -1,7 +1,11 @@
 """What the cleaning of interference took out of a frame."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+
+from .. import _kernels
 from .arrays import Array
 
 
@@ -19,6 +23,44 @@ class Erasures:
 
     def __bool__(self) -> bool:
         return self.in_time is not None or self.in_frequency is not None
+
+    def apply(self, samples: Array) -> Array:
+        """Does to [antenna, sample] what the cleaning did."""
+        if self.in_frequency is not None:
+            rows = self._segments_at(samples.shape[1], self.in_frequency.shape[2])
+            pairs = zip(samples, self.in_frequency, strict=True)
+            samples = np.array([_kernels.mask_blocks(row, mask[rows]) for row, mask in pairs])
+        return samples if self.in_time is None else samples * self.in_time
+
+    def kept_in_blocks(self, length: int, size: int) -> Array | None:
+        """The share of each short spectrum's power that is left, as [antenna, block, bin]."""
+        if not self:
+            return None
+        kept = np.ones((1, _kernels.short_time_blocks(length, size), size), np.float32)
+        if self.in_frequency is not None:
+            powers = np.square(self.in_frequency, dtype=np.float32)
+            centres = np.arange(size) * powers.shape[2] / size
+            pooled = _means_around(powers, centres, powers.shape[2] / size, "wrap")
+            kept = kept * pooled[:, self._segments_at(length, size)]
+        if self.in_time is not None:
+            powers = np.square(self.in_time, dtype=np.float32)
+            centres = np.arange(kept.shape[1]) * (size // 2)
+            kept = kept * _means_around(powers, centres, size // 2, "clip")[..., None]
+        return kept
+
+    def _segments_at(self, length: int, size: int) -> Array:
+        assert self.in_frequency is not None
+        segments = self.in_frequency.shape[1]
+        centres = np.arange(_kernels.short_time_blocks(length, size)) * (size // 2)
+        return np.minimum(centres * segments // length, segments - 1)
+
+
+def _means_around(values: Array, centres: Array, width: float, edge: Any) -> Array:
+    """Along the last axis, from at most 8 values each."""
+    count = min(max(round(width), 1), 8)
+    offsets = ((np.arange(count) + 0.5) / count - 0.5) * width
+    places = np.floor(offsets[:, None] + centres + 0.5).astype(int)
+    return values.take(places, axis=-1, mode=edge).mean(axis=-2)
 
 
 NO_ERASURES = Erasures()

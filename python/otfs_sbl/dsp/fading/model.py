@@ -179,7 +179,7 @@ def further_antenna(
 
 
 def _normalised(channel: Channel, config: FrameConfig) -> Channel:
-    strength = math.sqrt(max(channel._mean_power(config), 0))
+    strength = math.sqrt(max(channel.mean_power(config), 0))
     return dataclasses.replace(channel, gains=channel.gains / (strength or 1))
 
 

@@ -119,5 +119,5 @@ class Superimposed(_Chirped):
         """The estimator took the data for noise. The true noise is what the paths leave over."""
         found, level = super().restore(found, grid), float(np.mean(power(grid)))
         sent = (self.data_symbols + self.pilot_energy) / self.config.cells
-        noise = level - sent * found._mean_power(self.config)
+        noise = level - sent * found.mean_power(self.config)
         return dataclasses.replace(found, noise_variance=max(noise, _LEAST_NOISE * level))

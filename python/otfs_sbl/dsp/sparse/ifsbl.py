@@ -63,9 +63,13 @@ def ifsbl(phi: Dictionary, y: Array, rule: str, settings: SolverSettings) -> Spa
 
 
 def ifsbl_identity(y: Array, rule: str, settings: SolverSettings) -> SparseResult:
-    """`ifsbl` on the compiled kernel, for the identity matrix that a single pilot gives."""
-    energy = power(y)
-    level = float(energy.sum()) / y.size
+    """`ifsbl` on the compiled kernel, for the identity matrix that a single pilot gives.
+
+    The rows of a two-dimensional `y` have equal noise, and share each tap's prior.
+    """
+    looks = y.size // y.shape[-1]
+    energy = power(y).reshape(looks, -1).mean(axis=0) if looks > 1 else power(y).ravel()
+    level = float(energy.sum()) / energy.size
     weights, log_odds, noise, iterations = _kernels.ifsbl_identity(
         energy / level,
         rule,
@@ -74,5 +78,6 @@ def ifsbl_identity(y: Array, rule: str, settings: SolverSettings) -> SparseResul
         HYPERPRIOR,
         _SCEPTICISM,
         settings.max_iterations,
+        looks,
     )
     return SparseResult(weights * y, noise * level, iterations, log_odds >= 0)

@@ -1,20 +1,21 @@
 """A frame's payload to its data symbols, and back."""
 
 import zlib
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...dsp.arrays import Array
-from ...dsp.constellation import CONSTELLATIONS
+from ...dsp.arrays import Array, mean_power
+from ...dsp.constellation import CONSTELLATIONS, SoftSymbols
 from ...dsp.detectors import Detection
 from ...dsp.frame import FrameConfig
 from ...dsp.whitening import prbs_bytes
 from .header import HEADER_CELLS, MAX_LENGTH, Header
-from .ldpc import LEAST_BITS, FrameCode
+from .ldpc import LEAST_BITS, MAX_ITERATIONS, FrameCode
 
 CRC_BYTES = 4
 _SCRAMBLER_STEP = 1021
+_CERTAIN = 32.0  # an LLR
 
 
 class FrameCodec:
@@ -33,8 +34,10 @@ class FrameCodec:
 
     def _code(self, constellation: str, code_rate: str) -> FrameCode:
         if (constellation, code_rate) not in self._codes:
-            usable = np.repeat(self._is_payload, CONSTELLATIONS[constellation].bits)
-            self._codes[constellation, code_rate] = FrameCode(usable, code_rate)
+            points = CONSTELLATIONS[constellation]
+            usable = np.repeat(self._is_payload, points.bits)
+            code = FrameCode(usable, code_rate, planes=points.bits // points.axes)
+            self._codes[constellation, code_rate] = code
         return self._codes[constellation, code_rate]
 
     def capacity(self, constellation: str, code_rate: str) -> int:
@@ -50,16 +53,68 @@ class FrameCodec:
         return symbols
 
     def decode_header(self, detection: Detection) -> Header | None:
-        return Header.from_symbols(detection.symbols.take(self._header_cells))
+        symbols, variance = _at(self._header_cells, detection)
+        return Header.from_symbols(symbols / (variance + 1e-3) if np.ndim(variance) else symbols)
 
     def payload_symbols(self, symbols: Array) -> Array:
         return symbols[self._is_payload]
 
-    def decode(self, header: Header, detection: Detection) -> tuple[bytes, bool]:
-        """The payload as decoded, and whether its CRC is right."""
-        llrs = CONSTELLATIONS[header.constellation].llrs(detection.symbols, detection.variance)
+    def decoder_for(self, header: Header) -> "PayloadDecoder":
         code = self._code(header.constellation, header.code_rate)
-        message = _scramble(code.decode(llrs), header).tobytes()
+        return PayloadDecoder(header, code, self._header_cells)
+
+    def decode(self, header: Header, detection: Detection) -> tuple[bytes, bool]:
+        """The payload as decoded in one go, and whether its CRC is right."""
+        decoder = self.decoder_for(header)
+        decoder.decode(detection, MAX_ITERATIONS)
+        return decoder.payload()
+
+
+class PayloadDecoder:
+    """One frame's decoder, which keeps its beliefs from one detection to the next.
+
+    failing: the codewords that do not yet satisfy their checks.
+    """
+
+    def __init__(self, header: Header, code: FrameCode, header_cells: Array) -> None:
+        self.header, self._code, self._header_cells = header, code, header_cells
+        self._constellation = CONSTELLATIONS[header.constellation]
+        self._decoder = code.new_decoder()
+        self._header_symbols = header.to_symbols()
+        self._priors: Array | None = None
+        self.failing = code.words
+
+    def surprise(self, detection: Detection) -> float:
+        """The error on the header's symbols, over the variance that the detection claims."""
+        symbols, variance = _at(self._header_cells, detection)
+        return mean_power((symbols - self._header_symbols) * variance**-0.5)
+
+    def decode(self, detection: Detection, iterations: int) -> int:
+        """Returns the iterations that it took, summed over the codewords."""
+        llrs = self._constellation.planar_llrs(detection.symbols, detection.variance, self._priors)
+        self._decoded, spent, self.failing = self._decoder.decode(llrs, iterations)
+        return spent
+
+    def soften(self, detection: Detection) -> SoftSymbols:
+        """The symbols, given the detection and the code. Passed codewords' bits are certain."""
+        self._priors = self._decoder.extrinsic()
+        self._priors[self._header_places] = self._header_llrs
+        return self._constellation.soften(detection.symbols, detection.variance, self._priors)
+
+    @cached_property
+    def _header_places(self) -> Array:
+        axes, bits = self._constellation.axes, self._constellation.bits
+        values = (axes * self._header_cells[:, None] + np.arange(axes)).ravel()
+        return values + self._code.bits // bits * axes * np.arange(bits // axes)[:, None]
+
+    @cached_property
+    def _header_llrs(self) -> Array:
+        return _CERTAIN * np.sign(self._constellation.planar_llrs(self._header_symbols, 0.01))
+
+    def payload(self) -> tuple[bytes, bool]:
+        """The most likely payload, and whether its CRC is right."""
+        header = self.header
+        message = _scramble(self._code.message_in(self._decoded), header).tobytes()
         padded, check = message[:-CRC_BYTES], message[-CRC_BYTES:]
         intact = header.length <= len(padded) and check == _check(header, padded)
         return padded[: header.length], intact
@@ -70,6 +125,13 @@ _codec_for = lru_cache(maxsize=16)(FrameCodec)
 
 def codec_of(config: FrameConfig) -> FrameCodec:
     return _codec_for(config.data_symbols)
+
+
+def _at(cells: Array, detection: Detection) -> tuple[Array, Array | float]:
+    variance = detection.variance
+    return detection.symbols.take(cells), np.take(variance, cells) if np.ndim(
+        variance
+    ) else variance
 
 
 def _check(header: Header, padded: bytes) -> bytes:

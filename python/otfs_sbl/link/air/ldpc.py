@@ -89,9 +89,12 @@ mother_code = cache(MotherCode)
 
 
 class FrameCode:
-    """As many codewords as cover the `usable` bits of a frame, cut and interleaved to fit."""
+    """As many codewords as cover the `usable` bits of a frame, cut and interleaved to fit.
 
-    def __init__(self, usable: Array, rate: str) -> None:
+    The decoder takes its LLRs in `planes` rows, with the frame's bits running down the columns.
+    """
+
+    def __init__(self, usable: Array, rate: str, planes: int = 1) -> None:
         self._mother = mother = mother_code(rate)
         coded_bits = int(np.count_nonzero(usable))
         words, most_bytes = math.ceil(coded_bits / LENGTH), mother.message_bits // 8
@@ -109,15 +112,15 @@ class FrameCode:
             word[staircase[np.arange(parity) * len(staircase) // parity]] = 0
         sent = sources == 0
         places = np.arange(np.count_nonzero(sent)) * interleaver_stride(coded_bits) % coded_bits
-        sources[sent] = places = np.flatnonzero(usable)[places]
+        places = np.flatnonzero(usable)[places]
+        sources[sent] = places % planes * (len(usable) // planes) + places // planes
 
         self._is_message = sent[:, : 8 * most_bytes : 8]
         # Rounding to whole bytes can leave a few places over. They repeat the first bit.
         self._bit_at = np.zeros(len(usable), np.intp)
         self._bit_at[places] = np.arange(sent.size).reshape(LENGTH, words).T[sent]
-        self._decoder = _kernels.LdpcDecoder(
-            mother.starts, mother.variables, sources.T, len(usable)
-        )
+        self._code = _kernels.LdpcCode(mother.starts, mother.variables, sources.T, len(usable))
+        self.words, self.bits = words, len(usable)
 
     def encode(self, message: Array) -> Array:
         """`message_bytes` bytes to all the frame's bits. Those that are not usable mean nothing."""
@@ -126,9 +129,12 @@ class FrameCode:
         bits = np.unpackbits(padded, axis=1, count=self._mother.message_bits)
         return self._mother.encode(bits.T).take(self._bit_at)
 
-    def decode(self, llrs: Array) -> Array:
-        """The most likely bytes, whether or not they satisfy the code."""
-        return self._decoder.decode(llrs, MAX_ITERATIONS)[0][self._is_message]
+    def new_decoder(self) -> _kernels.LdpcDecoder:
+        return _kernels.LdpcDecoder(self._code)
+
+    def message_in(self, decoded: Array) -> Array:
+        """`message_bytes` bytes, from the decoder's [codeword, byte]."""
+        return decoded[self._is_message]
 
 
 def interleaver_stride(size: int) -> int:

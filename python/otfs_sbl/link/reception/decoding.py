@@ -1,35 +1,32 @@
-"""One aligned frame to its payload."""
+"""One burst to its payload."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...dsp.arrays import Array, from_decibels
-from ...dsp.channel import Channel, received_snr_db
+from ...dsp.arrays import Array, decibels, from_decibels
+from ...dsp.channel import Channel
 from ...dsp.checks import check_name
 from ...dsp.constellation import CONSTELLATIONS
-from ...dsp.detectors import DEFAULT_DETECTOR, Detection, Detector, erasure, find_detector
-from ...dsp.detectors.amp import amp
-from ...dsp.detectors.problem import Problem
-from ...dsp.estimators import DEFAULT_ESTIMATOR, Estimator, find_estimator
+from ...dsp.detectors import Detection, Detector, detector_for, find_detector
+from ...dsp.estimators import DEFAULT_ESTIMATOR, Estimator
+from ...dsp.feedback import EQUALISERS
+from ...dsp.feedback.antennas import combine, find_joint_estimator
+from ...dsp.feedback.observation import Observation
 from ...dsp.frame import FrameConfig
-from ...dsp.modulation import demodulate
+from ...dsp.waveforms import waveform_of
 from ..air.coding import codec_of
 from ..air.header import Header, UnknownAirFormat
-from ..air.ldpc import CODE_RATES, DEFAULT_CODE_RATE
-from .alignment import aligner_of
+from .alignment import AlignedFrame, aligner_of
+from .effort import EFFORTS, Budget
+from .loop import TurboLoop
 from .synchroniser import Burst
 
-# Es/N0 in dB at which each code rate all but never fails in Gaussian noise. Detection stops there,
-# because the decoder's iterations are far cheaper than the detector's.
-_ENOUGH_SNR = {
-    "bpsk": (-0.6, 1.4, 2.4),
-    "4qam": (2.4, 4.4, 5.4),
-    "16qam": (8.0, 10.6, 12.0),
-    "64qam": (12.8, 16.0, 17.6),
-}
-_PICTURE_DB = 30.0
-EFFORTS = ("live", "best")
+# Distortion is overdrive when it is this strong, against the signal and against the noise.
+_OVERDRIVE_DB, _OVERDRIVE_SHARE = -22.0, 0.6
+
+__all__ = ["EFFORTS", "FrameDecoder", "ReceivedFrame", "read_header", "read_payload"]
 
 
 @dataclass(eq=False)
@@ -38,7 +35,8 @@ class ReceivedFrame:
 
     `packets` are those that this frame completed, and are always intact. `time` is in seconds,
     by the radio's clock or else from the first sample. `snr_db` is the received power over the
-    noise in the symbol rate. `grid` is the received grid, and `symbols` the equalised data.
+    noise and distortion in the symbol rate, summed over the antennas. `grid` is the received grid
+    and `channel` its last estimate, both of the best antenna. `symbols` is the equalised data.
     """
 
     time: float
@@ -53,7 +51,10 @@ class ReceivedFrame:
     header: Header | None = None
     payload: bytes = b""
     unsupported: bool = False
+    overdriven: bool = False
     thorough: bool = False
+    channels: list[Channel] = field(default_factory=list)  # of every antenna
+    aligned: AlignedFrame | None = None
 
     @property
     def sequence(self) -> int | None:
@@ -71,6 +72,7 @@ def read_header(frame: ReceivedFrame, detection: Detection, config: FrameConfig)
 
 
 def read_payload(frame: ReceivedFrame, detection: Detection, config: FrameConfig) -> bool:
+    """In one go, with no feedback."""
     assert frame.header
     frame.symbols = detection.symbols
     frame.payload, frame.ok = codec_of(config).decode(frame.header, detection)
@@ -78,82 +80,77 @@ def read_payload(frame: ReceivedFrame, detection: Detection, config: FrameConfig
 
 
 class FrameDecoder:
-    """The header names the modulation, yet has to be detected with the rest of the frame.
+    """The waveform's own equaliser, which needs no constellation at first, gives the header.
 
-    So each frame is first taken to be like the last one, and is detected again if it is not.
+    Its loop then goes on to the payload. Any other detector runs once in the loop's place, and
+    any other estimator's channel is used as it is, so that each shows its own merit.
+
+    `known_channels` makes it a genie, for the simulator: it replaces the estimator.
     """
 
     def __init__(
         self,
         config: FrameConfig,
         estimator: str | Estimator = DEFAULT_ESTIMATOR,
-        detector: str | Detector = DEFAULT_DETECTOR,
+        detector: str | Detector | None = None,
         effort: str = "best",
+        known_channels: Callable[[AlignedFrame], Sequence[Channel]] | None = None,
     ) -> None:
         check_name("effort", effort, EFFORTS)
-        self.effort = effort
-        codec_of(config)
-        self.config, self._aligner = config, aligner_of(config)
+        self.config, self.effort, self._known_channels = config, effort, known_channels
+        self._codec, self._aligner = codec_of(config), aligner_of(config)
+        self._waveform = waveform_of(config)
         self._configs = {name: config.replace(constellation=name) for name in CONSTELLATIONS}
-        self._mode = config.constellation, DEFAULT_CODE_RATE
-        self._no_symbols = erasure(config).symbols
         self.use(estimator, detector)
 
-    def use(self, estimator: str | Estimator, detector: str | Detector) -> None:
-        find_detector(detector)
-        self._estimate = find_estimator(estimator)
+    def use(self, estimator: str | Estimator, detector: str | Detector | None) -> None:
+        chosen = detector_for(detector, self.config)
+        self._detect = None if chosen == self._waveform.detector else find_detector(chosen)
+        self._estimate = find_joint_estimator(estimator)
+        self._refines = estimator == DEFAULT_ESTIMATOR and not self._known_channels
         self.methods = estimator, detector
 
     def decode(self, burst: Burst, thorough: bool = False) -> ReceivedFrame:
-        """`thorough` lets the detector finish, for those who look at the symbols."""
+        """`thorough` finishes the channel and the symbols, for those who look at them."""
         config, aligned = self.config, self._aligner.align(burst)
-        grid = demodulate(np.atleast_2d(aligned.samples)[0], config.shape)
-        channel = self._estimate(grid, config)
-        frame = ReceivedFrame(
-            aligned.time,
-            aligned.carrier_offset,
-            aligned.clock_offset * 1e6,
-            received_snr_db(grid, channel),
-            grid,
-            channel,
-            self._no_symbols,
-            thorough=thorough,
-        )
-        mode = self._mode
-        detection = self._detect(frame, mode[0], enough_snr_db(*mode))
-        header = read_header(frame, detection, config)
-        if header is None and mode[0] != "4qam" and frame.snr_db > _ENOUGH_SNR["bpsk"][0] - 3:
-            detection = self._detect(frame, "4qam", _ENOUGH_SNR["4qam"][0])
-            mode, header = ("4qam", DEFAULT_CODE_RATE), read_header(frame, detection, config)
-        if header is None and frame.snr_db > _ENOUGH_SNR["4qam"][0]:
-            detection = find_detector("lmmse", 0.5)(grid, channel, self._configs["4qam"])
-            mode, header = ("", ""), read_header(frame, detection, config)
-        if header is None:
-            return frame
+        grids = [self._waveform.to_grid(row) for row in aligned.samples]
+        genie = self._known_channels
+        channels = list(genie(aligned)) if genie else self._estimate(grids, config)
+        seen = Observation(aligned.samples, channels, config, aligned.erasures)
+        equaliser = EQUALISERS[self._waveform.detector](seen)
+        detection = equaliser.detect()
 
-        self._mode = named = header.constellation, header.code_rate
-        enough = enough_snr_db(*named)
-        if named != mode:
-            detection = self._detect(frame, header.constellation, enough)
-        if read_payload(frame, detection, config):
+        offsets = aligned.carrier_offset, aligned.clock_offset * 1e6
+        frame = ReceivedFrame(aligned.time, *offsets, 0, grids[0], channels[0], detection.symbols)
+        frame.thorough, frame.aligned, frame.channels = thorough, aligned, channels
+        header = read_header(frame, detection, config)
+        if header and (detect := self._detect):
+            named = self._configs[header.constellation]
+            pairs = zip(grids, channels, strict=True)
+            read_payload(frame, combine([detect(*pair, named) for pair in pairs]), config)
+        elif header:
+            decoder, budget = self._codec.decoder_for(header), Budget(self.effort, header, seen)
+            loop = TurboLoop(equaliser, detection, decoder, budget, self._refines)
+            loop.run()
+            frame.payload, frame.ok = decoder.payload()
+            loop.measure_noise()
+            _rate(frame, seen)
             if thorough:
-                frame.symbols = self._polish(frame, header.constellation).symbols
-        elif np.mean(detection.variance) <= from_decibels(-enough):  # it stopped too early
-            read_payload(frame, self._detect(frame, header.constellation, None), config)
+                loop.polish()
+            frame.symbols, frame.channels = loop.detection.symbols, loop.channels()
+        if not header or self._detect:
+            _rate(frame, seen)
+        best = max(range(len(grids)), key=seen.snr_of)
+        frame.grid, frame.channel = grids[best], frame.channels[best]
         return frame
 
-    def _polish(self, frame: ReceivedFrame, constellation: str) -> Detection:
-        """A picture is not worth the time that falling back to `ep` takes."""
-        if self.methods[1] != "amp":
-            return self._detect(frame, constellation, _PICTURE_DB)
-        problem = Problem(frame.grid, frame.channel, self._configs[constellation])
-        return amp(problem, from_decibels(-_PICTURE_DB), fall_back=False)
 
-    def _detect(self, frame: ReceivedFrame, constellation: str, stop_db: float | None) -> Detection:
-        good_enough = 0 if stop_db is None else from_decibels(-stop_db)
-        detect = find_detector(self.methods[1], good_enough)
-        return detect(frame.grid, frame.channel, self._configs[constellation])
-
-
-def enough_snr_db(constellation: str, code_rate: str) -> float:
-    return _ENOUGH_SNR[constellation][CODE_RATES.index(code_rate)]
+def _rate(frame: ReceivedFrame, seen: Observation) -> None:
+    """Fills in the SNR, and whether distortion is what holds it down."""
+    ratios = [seen.snr_of(antenna) for antenna in range(len(seen.levels))]
+    frame.snr_db = decibels(max(sum(ratios), 1e-3))
+    best = int(np.argmax(ratios))
+    quiet = seen.channels[best].noise_variance
+    distortion = seen.noise[best] - seen.errors[best] - quiet
+    bar = max(from_decibels(_OVERDRIVE_DB) * seen.levels[best], _OVERDRIVE_SHARE * quiet)
+    frame.overdriven = distortion > bar

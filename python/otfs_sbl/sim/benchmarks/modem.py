@@ -8,14 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ...dsp.arrays import complex_noise, from_decibels
-from ...dsp.detectors import DEFAULT_DETECTOR, find_detector
-from ...dsp.estimators import DEFAULT_ESTIMATOR, find_estimator
-from ...dsp.modulation import demodulate, modulate_frame
+from ...dsp.arrays import complex_noise
+from ...dsp.estimators import DEFAULT_ESTIMATOR
+from ...dsp.feedback import EQUALISERS
+from ...dsp.feedback.antennas import find_joint_estimator
+from ...dsp.feedback.observation import Observation
+from ...dsp.modulation import modulate_frame
+from ...dsp.waveforms import waveform_of
 from ...link.air.coding import codec_of
 from ...link.receiver import Receiver
 from ...link.reception.alignment import aligner_of
-from ...link.reception.decoding import FrameDecoder, ReceivedFrame, enough_snr_db
+from ...link.reception.decoding import FrameDecoder, ReceivedFrame
+from ...link.reception.effort import Budget
+from ...link.reception.loop import TurboLoop
 from ...link.reception.statistics import Statistics
 from ...link.reception.synchroniser import Synchroniser
 from ...link.transmitter import Transmitter
@@ -43,8 +48,7 @@ def time_stages(load: Workload, seconds: float) -> dict[str, float]:
             link.burst_format.burst(samples)
 
     synchroniser, codec = Synchroniser(config, Statistics()), codec_of(config)
-    enough = from_decibels(-enough_snr_db(config.constellation, link.code_rate))
-    estimate, detect = find_estimator(DEFAULT_ESTIMATOR), find_detector(DEFAULT_DETECTOR, enough)
+    estimate, waveform = find_joint_estimator(DEFAULT_ESTIMATOR), waveform_of(config)
     for samples in load.bursts * passes:
         with timing("synchronise"):
             bursts = list(synchroniser.feed(samples))
@@ -52,14 +56,18 @@ def time_stages(load: Workload, seconds: float) -> dict[str, float]:
             with timing("align"):
                 aligned = aligner_of(config).align(burst)
             with timing("demodulate"):
-                grid = demodulate(aligned.samples[0], config.shape)
+                grids = [waveform.to_grid(row) for row in aligned.samples]
             with timing("estimate"):
-                channel = estimate(grid, config)
+                channels = estimate(grids, config)
             with timing("detect"):
-                detection = detect(grid, channel, config)
+                seen = Observation(aligned.samples, channels, config, aligned.erasures)
+                equaliser = EQUALISERS[waveform.detector](seen)
+                detection = equaliser.detect()
             with timing("decode"):
                 if header := codec.decode_header(detection):
-                    codec.decode(header, detection)
+                    decoder, budget = codec.decoder_for(header), Budget("live", header, seen)
+                    TurboLoop(equaliser, detection, decoder, budget, True).run()
+                    decoder.payload()
     return {stage: total / link.frames for stage, total in spent.items()}
 
 

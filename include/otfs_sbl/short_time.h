@@ -1,0 +1,36 @@
+// Filters that change slowly, applied to short spectra of a frame.
+//
+// Block b holds the `size` samples around sample b * size / 2, under a sine window, and is zero
+// outside the frame. What a filter moves past one end of the frame comes in at the other.
+#pragma once
+
+#include "otfs_sbl/kernels.h"
+
+namespace otfs_sbl {
+
+inline int short_time_blocks(int length, int size) {
+    return (length + size / 2 - 1) / (size / 2) + 1;
+}
+
+struct AntennaSignal {
+    const float* samples; // interleaved
+    TapNodes channel;
+    const float* kept; // [block][bin], the share of each that is not erased; or null
+    float weight;      // 1 / its noise variance
+};
+
+// The channel's centre, which is taken out exactly. Only the spread around it is approximated.
+struct ChannelCentre {
+    int delay;
+    double omega; // radians a sample
+};
+
+// out = (sum of weight H' H + ridge)^-1 (sum of weight H' samples), with each H taken as diagonal
+// in each block's spectrum. Returns that operator's mean gain on what was sent.
+double equalise_blocks(const AntennaSignal* antennas, int count, int length, int size,
+                       ChannelCentre centre, float ridge, float* out);
+
+// Multiplies each block's spectrum by its row of the real `mask`.
+void mask_blocks(const float* samples, int length, const float* mask, int size, float* out);
+
+} // namespace otfs_sbl

@@ -1,0 +1,125 @@
+#include "otfs_sbl/short_time.h"
+
+#include "otfs_sbl/fft.h"
+#include "otfs_sbl/scratch.h"
+
+#include <algorithm>
+#include <complex>
+
+namespace otfs_sbl {
+namespace {
+
+using Complex = std::complex<float>;
+constexpr int kBatchSamples = 512; // of all the blocks that are worked on at once: they fit L1
+constexpr double kHalfTurn = 3.141592653589793;
+
+// Cuts a frame into batches of spectra, and adds them up again.
+class Blocks {
+public:
+    const int size, hop, count, batch;
+
+    Blocks(Scratch& scratch, int length, int size, ChannelCentre centre, float* out)
+        : size(size), hop(size / 2), count(short_time_blocks(length, size)),
+          batch(std::max(kBatchSamples / size, 1)), length_(length), delay_(centre.delay),
+          out_(out), analysis_(scratch.floats(2 * size)), synthesis_(scratch.floats(2 * size)),
+          edge_(scratch.floats(2 * size)), in_time_(scratch.zeros(2 * batch * size)) {
+        const std::complex<double> arc = std::polar(1.0, kHalfTurn / size);
+        const std::complex<double> turn = std::polar(1.0, -centre.omega);
+        std::complex<double> sine = std::polar(1.0, kHalfTurn / size / 2);
+        std::complex<double> phase = std::polar(1.0, centre.omega * hop);
+        for (int i = 0; i < size; ++i, sine *= arc, phase *= turn) {
+            reinterpret_cast<Complex*>(analysis_)[i] = Complex(phase * sine.imag());
+            synthesis_[2 * i] = synthesis_[2 * i + 1] = sine.imag() / size;
+        }
+        std::fill_n(out, 2 * std::size_t(length), 0.f);
+    }
+
+    int in_batch(int first) const { return std::min(batch, count - first); }
+
+    void analyse(const float* samples, int first, float* spectra) {
+        for (int block = 0; block < in_batch(first); ++block)
+            kernels().taper(analysis_, stretch(samples, (first + block - 1) * hop), size,
+                            in_time_ + 2 * block * size);
+        transform_rows(in_time_, batch, size, Direction::forward, spectra);
+    }
+
+    void synthesise(float* spectra, int first) {
+        transform_rows(spectra, batch, size, Direction::backward, in_time_);
+        for (int block = 0; block < in_batch(first); ++block) {
+            int place = (((first + block - 1) * hop - delay_) % length_ + length_) % length_;
+            for (int done = 0, run; done < size; done += run, place = 0) {
+                run = std::min(size - done, length_ - place);
+                kernels().overlap_add(synthesis_ + 2 * done, in_time_ + 2 * (block * size + done),
+                                      2 * run, out_ + 2 * std::size_t(place));
+            }
+        }
+    }
+
+private:
+    const float* stretch(const float* samples, int start) {
+        if (start >= 0 && start + size <= length_)
+            return samples + 2 * std::size_t(start);
+        const int from = std::max(start, 0), to = std::min(start + size, length_);
+        std::fill_n(edge_, 2 * size, 0.f);
+        std::copy(samples + 2 * std::size_t(from), samples + 2 * std::size_t(to),
+                  edge_ + 2 * (from - start));
+        return edge_;
+    }
+
+    int length_, delay_;
+    float *out_, *analysis_, *synthesis_, *edge_, *in_time_;
+};
+
+// Writes the taps at a sample's nearest node into `size` values, with tap `delay` first.
+void place_taps(const TapNodes& channel, int sample, int delay, int size, float* values) {
+    const int node = std::min((sample + channel.spacing / 2) / channel.spacing, channel.nodes - 1);
+    const float* gains = channel.gains + 2 * std::size_t(node) * channel.taps;
+    std::copy(gains + 2 * delay, gains + 2 * channel.taps, values);
+    std::copy(gains, gains + 2 * delay, values + 2 * (size - delay));
+}
+
+} // namespace
+
+double equalise_blocks(const AntennaSignal* antennas, int count, int length, int size,
+                       ChannelCentre centre, float ridge, float* out) {
+    Scratch scratch;
+    Blocks blocks(scratch, length, size, centre, out);
+    const int room = blocks.batch * size;
+    float *taps = scratch.zeros(2 * room), *response = scratch.floats(2 * room);
+    float *spectra = scratch.floats(2 * room), *matched = scratch.floats(2 * room);
+    float* strength = scratch.floats(room);
+    double gain = 0;
+    for (int first = 0; first < blocks.count; first += blocks.batch) {
+        const int now = blocks.in_batch(first);
+        std::fill_n(matched, 2 * room, 0.f);
+        std::fill_n(strength, room, 0.f);
+        for (const AntennaSignal* antenna = antennas; antenna != antennas + count; ++antenna) {
+            for (int block = 0; block < now; ++block)
+                place_taps(antenna->channel, (first + block) * blocks.hop, centre.delay, size,
+                           taps + 2 * block * size);
+            transform_rows(taps, blocks.batch, size, Direction::forward, response);
+            blocks.analyse(antenna->samples, first, spectra);
+            const float* kept = antenna->kept ? antenna->kept + std::size_t(first) * size : nullptr;
+            kernels().match_bins(response, spectra, kept, antenna->weight, now * size, matched,
+                                 strength);
+        }
+        gain += kernels().divide_bins(strength, ridge, now * size, matched);
+        blocks.synthesise(matched, first);
+    }
+    return gain / (double(blocks.count) * size);
+}
+
+void mask_blocks(const float* samples, int length, const float* mask, int size, float* out) {
+    Scratch scratch;
+    Blocks blocks(scratch, length, size, {0, 0}, out);
+    float* spectra = scratch.floats(2 * blocks.batch * size);
+    for (int first = 0; first < blocks.count; first += blocks.batch) {
+        blocks.analyse(samples, first, spectra);
+        const float* weights = mask + std::size_t(first) * size;
+        for (int bin = 0; bin < blocks.in_batch(first) * size; ++bin)
+            reinterpret_cast<Complex*>(spectra)[bin] *= weights[bin];
+        blocks.synthesise(spectra, first);
+    }
+}
+
+} // namespace otfs_sbl

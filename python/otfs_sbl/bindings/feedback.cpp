@@ -1,0 +1,119 @@
+#include "bindings.h"
+
+#include "otfs_sbl/short_time.h"
+
+#include <optional>
+
+namespace otfs_sbl {
+namespace {
+
+// One antenna's part of `gains`, which is [antenna][node][tap].
+TapNodes nodes_of(const In<Complex>& gains, int antenna, int spacing, int length) {
+    require(gains.ndim() == 3 && size_of(gains) > 0, "the gains must be antennas by nodes by taps");
+    const int nodes = gains.shape(1), taps = gains.shape(2);
+    require(spacing > 0 && spacing < (1 << 20) && std::int64_t(nodes - 1) * spacing >= length &&
+                taps <= length,
+            "the nodes must span the frame, and the taps lie within it");
+    return {floats(gains) + 2 * std::size_t(antenna) * nodes * taps, nodes, taps, spacing};
+}
+
+int checked_blocks(int length, int size) {
+    require(length > 0 && size >= 2 && size % 2 == 0 && size <= (1 << 20),
+            "a block needs an even size, and the frame a sample");
+    return short_time_blocks(length, size);
+}
+
+Out<Complex> sample_paths(const In<std::complex<double>>& gains, const In<double>& omegas,
+                          const In<int>& places, int nodes, int taps) {
+    const int paths = size_of(gains);
+    require(omegas.size() == paths && places.size() == paths && nodes > 0 && taps > 0,
+            "every path needs a gain, a rate of turn and a tap");
+    for (int path = 0; path < paths; ++path)
+        require(places.data()[path] >= 0 && places.data()[path] < taps, "a tap is out of range");
+    Out<Complex> sampled({nodes, taps});
+    kernels().sample_paths(reinterpret_cast<const double*>(gains.data()), omegas.data(),
+                           places.data(), paths, nodes, taps, floats(sampled));
+    return sampled;
+}
+
+Out<Complex> filter_nodes(const In<Complex>& gains, int spacing, const In<Complex>& sent,
+                          bool adjoint) {
+    const int length = size_of(sent);
+    nodes_of(gains, 0, spacing, length);
+    Out<Complex> received({int(gains.shape(0)), length});
+    for (int antenna = 0; antenna < gains.shape(0); ++antenna) {
+        const TapNodes channel = nodes_of(gains, antenna, spacing, length);
+        float* out = floats(received) + 2 * std::size_t(antenna) * length;
+        const Computing computing;
+        kernels().filter_nodes(channel, floats(sent), length, adjoint, out);
+    }
+    return received;
+}
+
+Out<Complex> correlate_taps(const In<Complex>& received, const In<Complex>& sent, int taps,
+                            int segment) {
+    const int length = size_of(sent);
+    require(received.size() == length && taps > 0 && taps <= length && segment > 0 &&
+                segment < (1 << 20),
+            "the signals must be equally long, and hold the taps");
+    Out<Complex> sums({(length + segment - 1) / segment, taps});
+    float* out = floats(sums);
+    {
+        const Computing computing;
+        kernels().correlate_taps(floats(received), floats(sent), length, taps, segment, out);
+    }
+    return sums;
+}
+
+py::tuple equalise(const In<Complex>& samples, const In<Complex>& gains, int spacing,
+                   const std::vector<float>& weights, const std::optional<In<float>>& kept,
+                   int size, int delay, double omega, float ridge) {
+    const int count = weights.size();
+    require(samples.ndim() == 2 && count > 0 && samples.shape(0) == count && gains.ndim() == 3 &&
+                gains.shape(0) == count,
+            "every antenna needs samples, gains and a weight");
+    const int length = size_of(samples) / count;
+    const std::size_t bins = std::size_t(checked_blocks(length, size)) * size;
+    require(!kept || std::size_t(kept->size()) == count * bins, "every bin needs a kept share");
+    require(delay >= 0 && delay < gains.shape(2) && gains.shape(2) <= size && ridge > 0,
+            "a block must hold the taps, and the ridge be positive");
+    std::vector<AntennaSignal> antennas;
+    for (int antenna = 0; antenna < count; ++antenna)
+        antennas.push_back({floats(samples) + 2 * std::size_t(antenna) * length,
+                            nodes_of(gains, antenna, spacing, length),
+                            kept ? kept->data() + antenna * bins : nullptr, weights[antenna]});
+    Out<Complex> equalised(length);
+    float* out = floats(equalised);
+    double gain;
+    {
+        const Computing computing;
+        gain = equalise_blocks(antennas.data(), count, length, size, {delay, omega}, ridge, out);
+    }
+    return py::make_tuple(equalised, gain);
+}
+
+Out<Complex> mask(const In<Complex>& samples, const In<float>& weights) {
+    const int length = size_of(samples);
+    require(weights.ndim() == 2 && weights.shape(0) == checked_blocks(length, weights.shape(1)),
+            "the mask needs a row for each block");
+    Out<Complex> masked(length);
+    float* out = floats(masked);
+    {
+        const Computing computing;
+        mask_blocks(floats(samples), length, weights.data(), weights.shape(1), out);
+    }
+    return masked;
+}
+
+} // namespace
+
+void bind_feedback(py::module_& module) {
+    module.def("sample_paths", sample_paths);
+    module.def("filter_nodes", filter_nodes);
+    module.def("correlate_taps", correlate_taps);
+    module.def("short_time_blocks", checked_blocks);
+    module.def("equalise_blocks", equalise);
+    module.def("mask_blocks", mask);
+}
+
+} // namespace otfs_sbl

@@ -1,0 +1,94 @@
+"""The receiver's loop: detect, decode, feed back, estimate again."""
+
+from functools import cached_property
+
+from ...dsp.channel import Channel
+from ...dsp.detectors import Detection
+from ...dsp.feedback.equaliser import Equaliser
+from ...dsp.feedback.refinement import Refinement
+from ..air.coding import PayloadDecoder
+from .effort import Budget
+
+_SURPRISE = 1.1  # twice what the header's cells show by chance
+_UNEXPLAINED = 1.25  # noise over what the pilot shows
+
+
+class TurboLoop:
+    """Goes on from the equaliser's first detection. `detection` is always the latest.
+
+    `refines` says whether the channel may be estimated again from the data.
+    """
+
+    def __init__(
+        self,
+        equaliser: Equaliser,
+        detection: Detection,
+        decoder: PayloadDecoder,
+        budget: Budget,
+        refines: bool,
+    ) -> None:
+        self._equaliser, self._decoder, self._budget = equaliser, decoder, budget
+        self._refines, self._refined = refines, False
+        self._take(detection)
+        self._surprised = self._surprise > _SURPRISE
+        if self._surprised:
+            equaliser.observation.raise_noise(self._surprise)
+
+    def run(self) -> None:
+        budget, decoder, equaliser = self._budget, self._decoder, self._equaliser
+        while True:
+            iterations = budget.iterations(self.detection.typical_variance)
+            budget.spend_on_decoding(decoder.decode(self.detection, iterations))
+            if not (decoder.failing and budget.allows_round(equaliser.doubt)):
+                return
+            self._feed_back()
+            if self._refines and budget.allows_refinement(self._is_unexplained()):
+                self._refine()
+            self._take(equaliser.detect())
+
+    def measure_noise(self) -> None:
+        """Distortion spares the pilot's guard, so at any sign of it the data must tell."""
+        if self._surprised and self._equaliser.sent is None:
+            self._feed_back()
+            if self._refines and self._is_unexplained() and self._budget.allows_last_refinement():
+                self._refine()
+
+    def polish(self) -> None:
+        """The best channel and symbols that there are, for those who look at them."""
+        if self._budget.allows_last_refinement():
+            self._feed_back()
+            if self._refines:
+                self._refine()
+            self.detection = self._equaliser.detect()
+
+    def channels(self) -> list[Channel]:
+        return (
+            self._refinement.channels() if self._refined else self._equaliser.observation.channels
+        )
+
+    def _feed_back(self) -> None:
+        self._equaliser.learn(self.detection, self._decoder.soften(self.detection))
+        self._equaliser.cancel()
+
+    def _refine(self) -> None:
+        equaliser = self._equaliser
+        assert equaliser.sent is not None
+        self._refinement.refine(equaliser.sent, equaliser.residual)
+        self._refined = True
+        equaliser.cancel()
+
+    @cached_property
+    def _refinement(self) -> Refinement:
+        return Refinement(self._equaliser.observation)
+
+    def _is_unexplained(self) -> bool:
+        seen = self._equaliser.observation
+        pairs = zip(seen.noise, seen.channels, strict=True)
+        return any(noise > _UNEXPLAINED * channel.noise_variance for noise, channel in pairs)
+
+    def _take(self, detection: Detection) -> None:
+        """Raises a detection's variance where the header's known symbols show more."""
+        self._surprise = self._decoder.surprise(detection)
+        if self._surprise > _SURPRISE:
+            detection = Detection(detection.symbols, detection.variance * self._surprise)
+        self.detection = detection
