@@ -1,5 +1,6 @@
 """Small flowgraphs."""
 
+import functools
 import shutil
 import sys
 import threading
@@ -59,6 +60,13 @@ def grcc(folder, *flowgraphs, status=0):
         status=status,
         quiet=not status,  # GRC logs a variable's error with its traceback
     )
+
+
+@functools.cache
+def qt_application():
+    from PyQt5 import Qt
+
+    return Qt.QApplication(["tests", "-platform", "offscreen"])
 
 
 class Messages:
