@@ -12,8 +12,8 @@ parameters:
 - id: method
   label: Method
   dtype: string
-  default: amp
-  options: [amp, mp, ep, lmmse]
+  default: auto
+  options: [auto, amp, mp, ep, lmmse, ici, one-tap]
 
 inputs:
 - domain: stream
@@ -28,7 +28,7 @@ outputs:
 
 asserts:
 - ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ method in ('amp', 'mp', 'ep', 'lmmse') or ':' in method }
+- ${ method in (('auto', 'ici', 'one-tap') if config.waveform == 'ofdm' else ('auto', 'amp', 'mp', 'ep', 'lmmse')) or ':' in method }
 
 templates:
   imports: from gnuradio import otfs_sbl
@@ -40,8 +40,9 @@ documentation: |
   Recovers the data symbols from the estimator's tagged grids, and tags them with their noise
   variance for the demapper or the decoder.
 
-  amp is message passing in its Gaussian limit, and runs in real time. mp is the paper's edge-wise
-  detector. For your own, type file.py:function. The method can change while it runs.
+  auto is amp for OTFS and ici for OFDM. amp is message passing in its Gaussian limit, and runs in
+  real time. mp is the paper's edge-wise detector. ici cancels OFDM's inter-carrier interference,
+  and one-tap does not. For your own, type file.py:function. The method can change while it runs.
 
   The monitor port feeds the displays.
 

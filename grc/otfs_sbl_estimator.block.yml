@@ -13,7 +13,7 @@ parameters:
   label: Method
   dtype: string
   default: ifsbl-t-offgrid
-  options: [ifsbl-t-offgrid, ifsbl-t, ifsbl-t-literal, ifsbl, sbl, omp, threshold]
+  options: [ifsbl-t-offgrid, ifsbl-t, ifsbl-t-literal, ifsbl, sbl, omp, threshold, wiener]
 - id: shrink
   label: Shrink Factor (varsigma)
   category: Advanced
@@ -46,7 +46,7 @@ outputs:
 
 asserts:
 - ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ method in ('ifsbl-t-offgrid', 'ifsbl-t', 'ifsbl-t-literal', 'ifsbl', 'sbl', 'omp', 'threshold') or ':' in method }
+- ${ method in ('ifsbl-t-offgrid', 'ifsbl-t', 'ifsbl-t-literal', 'ifsbl', 'sbl', 'omp', 'threshold', 'wiener') or ':' in method }
 - ${ shrink >= 1 }
 - ${ 0 <= tolerance <= 1 }
 - ${ 1 <= max_iterations <= 100000 }

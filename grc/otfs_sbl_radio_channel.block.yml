@@ -13,7 +13,7 @@ parameters:
   label: Channel
   dtype: string
   default: eva
-  options: [awgn, two-ray, eva-paper, epa, eva, etu, paths]
+  options: [awgn, two-ray, eva-paper, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, paths, taps]
 - id: snr_db
   label: SNR (dB)
   dtype: real
@@ -27,6 +27,15 @@ parameters:
   dtype: raw
   default: '[(1, 0, 0), (0.5j, 3, 2.4)]'
   hide: ${ 'part' if channel == 'paths' else 'all' }
+- id: delay_spread
+  label: Delay Spread (s, rms)
+  dtype: real
+  default: 300e-9
+  hide: ${ 'none' if channel.startswith('tdl') else 'all' }
+- id: taps
+  label: File of Taps (CSV)
+  dtype: file_open
+  hide: ${ 'none' if channel == 'taps' else 'all' }
 - id: continuous
   label: Fading
   dtype: bool
@@ -154,7 +163,9 @@ outputs:
 
 asserts:
 - ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ channel in ('awgn', 'two-ray', 'eva-paper', 'epa', 'eva', 'etu', 'paths') }
+- ${ channel in ('awgn', 'two-ray', 'eva-paper', 'epa', 'eva', 'etu', 'tdl-a', 'tdl-b', 'tdl-c', 'tdl-d', 'tdl-e', 'paths', 'taps') or ':' in channel }
+- ${ 0 <= delay_spread <= 1e-3 }
+- ${ channel != 'taps' or len(taps) > 0 }
 - ${ -100 <= snr_db <= 300 }
 - ${ 0 <= speed <= 1e5 }
 - ${ seed >= 0 }
@@ -172,6 +183,8 @@ templates:
         snr_db=${snr_db},
         speed=${speed},
         paths=${paths if channel() == 'paths' else ()},
+        delay_spread=${delay_spread},
+        taps=${taps if channel() == 'taps' else None},
         continuous=${continuous},
         seed=${seed},
         jakes=${jakes},

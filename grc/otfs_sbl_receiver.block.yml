@@ -13,12 +13,12 @@ parameters:
   label: Estimator
   dtype: string
   default: ifsbl-t-offgrid
-  options: [ifsbl-t-offgrid, ifsbl-t, ifsbl-t-literal, ifsbl, sbl, omp, threshold]
+  options: [ifsbl-t-offgrid, ifsbl-t, ifsbl-t-literal, ifsbl, sbl, omp, threshold, wiener]
 - id: detector
   label: Detector
   dtype: string
-  default: amp
-  options: [amp, mp, ep, lmmse]
+  default: auto
+  options: [auto, amp, mp, ep, lmmse, ici, one-tap]
 - id: workers
   label: Worker Processes
   dtype: int
@@ -69,8 +69,8 @@ outputs:
 asserts:
 - ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
 - ${ config.data_symbols >= 1356 }
-- ${ estimator in ('ifsbl-t-offgrid', 'ifsbl-t', 'ifsbl-t-literal', 'ifsbl', 'sbl', 'omp', 'threshold') or ':' in estimator }
-- ${ detector in ('amp', 'mp', 'ep', 'lmmse') or ':' in detector }
+- ${ estimator in ('ifsbl-t-offgrid', 'ifsbl-t', 'ifsbl-t-literal', 'ifsbl', 'sbl', 'omp', 'threshold', 'wiener') or ':' in estimator }
+- ${ detector in (('auto', 'ici', 'one-tap') if config.waveform == 'ofdm' else ('auto', 'amp', 'mp', 'ep', 'lmmse')) or ':' in detector }
 - ${ 1 <= workers <= 64 }
 - ${ sample_rate is None or sample_rate > 0 }
 - ${ effort in ('auto', 'live', 'best') }

@@ -3,7 +3,7 @@
 import ast
 import dataclasses
 import inspect
-import json
+import os
 import re
 import signal
 import socket
@@ -18,6 +18,9 @@ from gnuradio.otfs_sbl.dsp.detectors import DETECTORS
 from gnuradio.otfs_sbl.dsp.estimators import ESTIMATORS
 from gnuradio.otfs_sbl.dsp.fading import CHANNELS
 from gnuradio.otfs_sbl.dsp.frame import PRESETS
+from gnuradio.otfs_sbl.dsp.pilots import PILOTS
+from gnuradio.otfs_sbl.dsp.waveforms import WAVEFORMS
+from gnuradio.otfs_sbl.link.reception.decoding import EFFORTS
 
 from support import ROOT, free_port, packets_in, run, start, wait_until, with_environment
 from support.graphs import grcc
@@ -56,7 +59,7 @@ def test_definition_matches_the_signature(name):
     template = block["templates"].get("make") or block["templates"]["var_make"]
     for key, parameter in parameters.items():
         assert re.search(rf"({key}=|\()\$\{{{key}\b", template)
-        if key not in ("config", "paths", "frequency"):
+        if key not in ("config", "paths", "taps", "frequency"):
             shown = parameter["default"]
             assert (
                 shown if parameter["dtype"] == "string" else ast.literal_eval(shown)
@@ -71,16 +74,21 @@ def test_definition_matches_the_signature(name):
     [
         ("estimator", "method", ESTIMATORS),
         ("receiver", "estimator", ESTIMATORS),
-        ("detector", "method", DETECTORS),
-        ("receiver", "detector", DETECTORS),
+        ("detector", "method", ["auto", *DETECTORS]),
+        ("receiver", "detector", ["auto", *DETECTORS]),
         ("dd_channel", "channel", CHANNELS),
         ("radio_channel", "channel", CHANNELS),
         ("frame_config", "preset", [*PRESETS, "custom"]),
+        ("frame_config", "waveform", WAVEFORMS),
+        ("frame_config", "pilot", PILOTS),
+        ("receiver", "effort", ["auto", *EFFORTS]),
     ],
 )
 def test_choices_are_complete(block, parameter, names):
     (found,) = (it for it in definition(block)["parameters"] if it["id"] == parameter)
     assert set(found["options"]) == set(names)
+    checks = [it for it in definition(block).get("asserts", []) if f"{{ {parameter} in (" in it]
+    assert all(repr(name) in check for check in checks for name in names)
 
 
 @pytest.mark.parametrize(
@@ -105,13 +113,11 @@ def test_wrong_settings_show_before_running(tmp_path, block, settings, complaint
 
 
 @pytest.mark.parametrize("name", ["simulated_link", "simulated_modem"])
-def test_simulated_flowgraph_runs_and_its_controls_work(compiled, name):
+def test_simulated_flowgraph_fits_a_small_screen_and_its_controls_work(compiled, name):
     driver = [sys.executable, ROOT / "tests/support/drive_gui.py", compiled / f"{name}.py"]
-    done = run("xvfb-run", "-a", *driver, env=with_environment(QT_QPA_PLATFORM="xcb"))
-    seen = json.loads(done.stdout.splitlines()[-1])
-    assert seen["errors"] == []
-    assert (seen["snr_before"], seen["snr_after"]) == pytest.approx((13.5, 5), abs=2.5)
-    assert seen["cells_ifsbl"] > 2 * seen["cells_ifsbl_t"]
+    screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"]
+    paths = os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")])
+    run(*screen, *driver, env=with_environment(QT_QPA_PLATFORM="xcb", PYTHONPATH=paths))
 
 
 def test_headless_script_runs():

@@ -1,5 +1,6 @@
 """Every block survives whatever is done to a flowgraph."""
 
+import ctypes
 import itertools
 import os
 import random
@@ -20,10 +21,11 @@ from support.graphs import Messages, qt_application, source_of
 CALLS = int(os.environ.get("OTFS_SBL_LIFE_CALLS", 100))
 NO_BLOCKS = {"frame_config", "transmit_frequency"}
 TESTED_ELSEWHERE = {"radio_sink", "radio_source"}  # they need the virtual radio
+MIDDLE = "demodulator", "estimator", "detector"
 
 
 class Rig:
-    """A link of the blocks in `NAMES`. `disturb` puts data in flight, and `check` proves it works."""
+    """A link of the blocks in `NAMES`. `disturb` puts data in flight; `check` proves it works."""
 
     def __init__(self):
         self.graph, self.blocks = gr.top_block(), {}
@@ -44,8 +46,8 @@ class Rig:
 
 
 class PaperLink(Rig):
-    CHAIN = "mapper framer modulator dd_channel demodulator estimator detector demapper".split()
-    VIEWS = "channel_map grid_view constellation_view".split()
+    CHAIN = ("mapper", "framer", "modulator", "dd_channel", *MIDDLE, "demapper")
+    VIEWS = ("channel_map", "grid_view", "constellation_view")
     NAMES = (*CHAIN, *VIEWS, "error_counter", "statistics_panel")
 
     def __init__(self):
@@ -79,7 +81,7 @@ class PaperLink(Rig):
 
 
 class WholeModem(Rig):
-    CHAIN = "transmitter radio_channel receiver".split()
+    CHAIN = ("transmitter", "radio_channel", "receiver")
     NAMES = (*CHAIN, "dashboard")
 
     def __init__(self):
@@ -116,9 +118,7 @@ class WholeModem(Rig):
 
 
 class StagedModem(WholeModem):
-    CHAIN = (
-        "encoder framer modulator burst_shaper synchroniser demodulator estimator detector decoder"
-    ).split()
+    CHAIN = ("encoder", "framer", "modulator", "burst_shaper", "synchroniser", *MIDDLE, "decoder")
     NAMES = (*CHAIN, "dashboard")
 
 
@@ -185,12 +185,24 @@ def test_blocks_go_on_as_if_new(rig, cycle):
 
 
 def resources():
-    """Threads, child processes, open files, and resident megabytes."""
+    """Threads, child processes, open files, and megabytes of heap and of stream buffers."""
     tasks = list(Path("/proc/self/task").iterdir())
     parents = (_parent_of(path) for path in Path("/proc").glob("[0-9]*/stat"))
-    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    maps = (line.split()[:2] for line in Path("/proc/self/maps").read_text().splitlines())
+    shared = [[int(end, 16) for end in span.split("-")] for span, mode in maps if "s" in mode]
     counts = len(tasks), sum(it == os.getpid() for it in parents), len(os.listdir("/proc/self/fd"))
-    return np.array([*counts, pages * os.sysconf("SC_PAGE_SIZE") / 1e6])
+    return np.array([*counts, (heap_in_use() + np.diff(shared).sum()) / 1e6])
+
+
+def heap_in_use():
+    """The resident size also counts what malloc keeps in reserve for threads that have ended."""
+
+    class Info(ctypes.Structure):
+        _fields_ = (("sizes", ctypes.c_size_t * 10),)
+
+    (mallinfo := ctypes.CDLL(None).mallinfo2).restype = Info
+    sizes = mallinfo().sizes
+    return sizes[4] + sizes[7]  # mapped on their own, and in the arenas
 
 
 def _parent_of(stat):
@@ -228,7 +240,7 @@ def test_random_calls_lose_only_what_is_in_flight_and_leak_nothing(rig):
     before, after = wander(10), wander(CALLS)
     counts = getattr(rig.chain[-1], "statistics", dict)()
     print(f"threads, processes, files, MB: {before} then {after}; lost {counts.get('frames_lost')}")
-    assert np.all(after - before <= [0, 0, 0, 25]) and rig.errors() == []
+    assert np.all(after - before <= [0, 0, 0, 5]) and rig.errors() == []
 
 
 def test_a_stopped_receiver_lets_its_workers_and_threads_go():

@@ -1,55 +1,105 @@
-"""Runs a compiled flowgraph, works its controls as a user would, and prints what it shows."""
+"""Runs a compiled example, works its controls as a user would, and checks what it shows."""
 
-import json
+import inspect
+import os
+import re
 import runpy
+import socket
 import sys
-import time
+import traceback
 from pathlib import Path
 
 import numpy as np
 from PyQt5 import Qt
 
+from support import free_port, wait_until
+
 application = Qt.QApplication([])
-program = Path(sys.argv[1])
-window = runpy.run_path(str(program))[program.stem]()
-window.start()
-window.show()
-
-
-def shown_snr():
-    label = window.panel._labels.get("snr_db")
-    return float(label.text().split()[0]) if label and label.text() != "-" else None
-
-
-def lit_cells():
-    return int(np.count_nonzero(window.channel_map._image.image > -45))
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition() and time.monotonic() < deadline:
-        application.processEvents()
-        time.sleep(0.01)
+    wait_until(lambda: application.processEvents() or condition(), 60)
 
 
-wait_for(lambda: shown_snr() is not None and lit_cells())
-seen = {"snr_before": shown_snr()}
-window._snr_db_win.findChild(Qt.QSlider).setValue(10)  # ten steps up from -5 dB
-wait_for(lambda: shown_snr() < 7)
-seen["snr_after"] = shown_snr()
+def slide(window, name, steps):
+    """To that many steps from the slider's left end."""
+    getattr(window, f"_{name}_win").findChild(Qt.QSlider).setValue(steps)
 
-window._estimator_name_combo_box.setCurrentText("ifsbl")
-wait_for(lambda: lit_cells() > 300)
-seen["cells_ifsbl"] = lit_cells()
-window._estimator_name_combo_box.setCurrentText("ifsbl-t")
-wait_for(lambda: lit_cells() < 150)
-seen["cells_ifsbl_t"] = lit_cells()
 
-seen["errors"] = [
-    it.error
-    for it in vars(window).values()
-    if "otfs" in type(it).__module__ and getattr(it, "error", None)
-]
-window.stop()
-window.wait()
-print(json.dumps(seen))
+def number_in(label):
+    found = label and re.search(r"-?\d[\d.,]*", label.text())
+    return float(found[0].replace(",", "")) if found else np.nan
+
+
+def wait_for_banner(dashboard, words):
+    wait_for(lambda: words in dashboard._banner.text())
+
+
+def choose_estimators(window, plot):
+    """The threshold of IFSBL-T clears the map of false peaks."""
+    for name, least, most in (("ifsbl", 300, 10**6), ("ifsbl-t", 1, 150)):
+        window._estimator_name_combo_box.setCurrentText(name)
+        wait_for(lambda a=least, b=most: a <= np.count_nonzero(plot.image.image > -45) <= b)
+
+
+def simulated_link(window):
+    labels = window.panel._labels
+    wait_for(lambda: abs(number_in(labels.get("snr_db")) - 14) < 2)
+    slide(window, "snr_db", 10)
+    wait_for(lambda: abs(number_in(labels["snr_db"]) - 5) < 2)
+    choose_estimators(window, window.channel_map._plot)
+    wait_for(lambda: number_in(labels.get("bit_errors")) > 0)
+    window.panel.qwidget().findChild(Qt.QPushButton).click()
+    assert number_in(labels["bits"]) == number_in(labels["bit_errors"]) == 0
+
+
+def simulated_modem(window):
+    dashboard, tiles = window.dashboard, window.dashboard._tiles
+    wait_for_banner(dashboard, "LINK UP<")
+    wait_for(lambda: number_in(tiles["packets"]) > 0)
+    assert number_in(tiles["clipping"]) == 0
+
+    window.set_test_packets(False)
+    ours.sendto(b"my own packet", ("127.0.0.1", window.in_port))
+    while ours.recv(2000) != b"my own packet":
+        pass
+
+    slide(window, "snr_db", 20)
+    choose_estimators(window, dashboard._channel)
+    slide(window, "snr_db", 0)
+    wait_for_banner(dashboard, "LINK DOWN")
+    assert number_in(tiles["frames_ok"]) > 0
+    dashboard.qwidget().findChild(Qt.QPushButton).click()
+    assert number_in(tiles["frames_ok"]) == 0
+
+    window._estimator_name_combo_box.setCurrentText("ifsbl-t-offgrid")
+    slide(window, "snr_db", 30)
+    window.set_overdrive(True)
+    wait_for_banner(dashboard, "LINK UP, OVERDRIVE")
+    assert number_in(tiles["frames_lost"]) > 0
+
+
+def main(program):
+    example = runpy.run_path(str(program))[program.stem]
+    ports = {"in_port": free_port(socket.SOCK_DGRAM), "out_port": ours.getsockname()[1]}
+    window = example(**(ports if "in_port" in inspect.signature(example).parameters else {}))
+    window.start()
+    window.show()
+    globals()[program.stem](window)
+    area = window.findChild(Qt.QScrollArea)
+    assert not (area.verticalScrollBar().maximum() or area.horizontalScrollBar().maximum())
+    assert window.width() <= 1366 and window.height() <= 710
+    ours_only = [it for it in vars(window).values() if "otfs_sbl.blocks" in type(it).__module__]
+    assert ours_only and not any(block.error for block in ours_only)
+    window.stop()
+    window.wait()
+
+
+with socket.socket(type=socket.SOCK_DGRAM) as ours:
+    ours.bind(("127.0.0.1", 0))
+    ours.settimeout(60)
+    try:
+        main(Path(sys.argv[1]))
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)  # the flowgraph still runs

@@ -90,6 +90,8 @@ class dd_channel(_Adjustable):
         fixed_powers: bool = False,
         los_db: float | None = None,
         paths: Paths = (),
+        delay_spread: float = ChannelModel.delay_spread,
+        taps: str | None = None,
     ) -> None:
         model = ChannelModel(
             channel,
@@ -100,6 +102,8 @@ class dd_channel(_Adjustable):
             fixed_powers=fixed_powers,
             los_db=los_db,
             paths=paths,
+            delay_spread=delay_spread,
+            taps=taps,
         )
         rng = np.random.default_rng(check_seed(seed))
         stream = StreamChannel(checked_config(config), model, snr_db, rng)
@@ -144,6 +148,8 @@ class radio_channel(_Adjustable):
         fixed_powers: bool = True,
         los_db: float | None = None,
         paths: Paths = (),
+        delay_spread: float = ChannelModel.delay_spread,
+        taps: str | None = None,
         interference: str = "",
         leak_db: float | None = None,
         swap_iq: bool = False,
@@ -166,7 +172,14 @@ class radio_channel(_Adjustable):
             clip_db=clip_db,
         )
         model = ChannelModel(
-            channel, speed=speed, jakes=jakes, fixed_powers=fixed_powers, los_db=los_db, paths=paths
+            channel,
+            speed=speed,
+            jakes=jakes,
+            fixed_powers=fixed_powers,
+            los_db=los_db,
+            paths=paths,
+            delay_spread=delay_spread,
+            taps=taps,
         )
         rng = np.random.default_rng(check_seed(seed))
         self._radio = RadioChannel(

@@ -1,6 +1,5 @@
 """The paper's link as a flowgraph, from one file to another."""
 
-import inspect
 import os
 from typing import IO
 
@@ -20,15 +19,14 @@ class Loopback:
         model: ChannelModel,
         snr_db: float,
         seed: int,
-        methods: tuple[str, str],
+        methods: tuple[str, str | None],
     ) -> None:
         """`methods` are the estimator's and the detector's."""
-        taken = inspect.signature(channels.dd_channel).parameters
-        settings = {name: value for name, value in vars(model).items() if name in taken}
+        settings = {name: value for name, value in vars(model).items() if name != "name"}
         self.receiver = (
             modulation.demodulator(config),
             equalisation.estimator(config, methods[0]),
-            equalisation.detector(config, methods[1]),
+            equalisation.detector(config, methods[1] or "auto"),
         )
         self.chain = (
             mapping.mapper(config),

@@ -1,13 +1,12 @@
 """The whole receiver as one block."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from gnuradio import gr
 
 from ..dsp.arrays import Array
 from ..dsp.checks import check_name, check_whole
-from ..dsp.detectors import DEFAULT_DETECTOR, Detector
+from ..dsp.detectors import Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
 from ..dsp.frame import FrameConfig, checked_config
 from ..link.reception.antennas import check_antennas
@@ -17,6 +16,7 @@ from ..link.reception.statistics import Statistics
 from .base import Composite
 from .intake import PORTS, Intake, Settings
 from .radio_tags import checked_rate
+from .stages.equalisation import chosen_detector
 
 WHEN_BEHIND = ("auto", "drop", "wait")
 
@@ -25,6 +25,7 @@ class receiver(Composite):
     """Samples to checked PDUs, in `workers` processes. It has an input for each antenna.
 
     `sample_rate` is the radio's, if that is not twice `config.sample_rate`.
+    `detector` "auto" is the waveform's own: "amp" for OTFS, and "ici" for OFDM.
     `when_behind` is "drop" (whole frames), "wait", or "auto": drop from a radio, wait for a file.
     `effort` is "live" (bounded work), "best", or "auto": live from a radio, best from a file.
     """
@@ -33,7 +34,7 @@ class receiver(Composite):
         self,
         config: FrameConfig,
         estimator: str | Estimator = DEFAULT_ESTIMATOR,
-        detector: str | Detector = DEFAULT_DETECTOR,
+        detector: str | Detector = "auto",
         workers: int = 1,
         when_behind: str = "auto",
         sample_rate: float | None = None,
@@ -43,7 +44,8 @@ class receiver(Composite):
         check_name("choice for when_behind", when_behind, WHEN_BEHIND)
         check_name("effort", effort, ("auto", *EFFORTS))
         first_effort = "best" if effort == "auto" else effort
-        self._decoder = FrameDecoder(checked_config(config), estimator, detector, first_effort)
+        detector = chosen_detector(detector, checked_config(config))
+        self._decoder = FrameDecoder(config, estimator, detector, first_effort)
         settings = Settings(
             check_whole("workers", workers, 1, MAX_WORKERS),
             when_behind,
@@ -62,14 +64,11 @@ class receiver(Composite):
     def statistics(self) -> dict[str, float]:
         return self._intake.statistics.as_dict()
 
-    def _listen(self, on_frame: Any, on_samples: Any, watched: bool) -> Statistics:
-        return tap(self, on_frame, on_samples, watched)
-
     def set_estimator(self, estimator: str | Estimator) -> None:
         self._decoder.use(estimator, self._decoder.methods[1])
 
     def set_detector(self, detector: str | Detector) -> None:
-        self._decoder.use(self._decoder.methods[0], detector)
+        self._decoder.use(self._decoder.methods[0], chosen_detector(detector, self._decoder.config))
 
 
 def tap(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...dsp.arrays import Array
 from ...dsp.channel import NO_PATHS, received_snr_db
-from ...dsp.detectors import DEFAULT_DETECTOR, Detector, erasure, find_detector
+from ...dsp.detectors import Detector, detector_for, erasure, find_detector
 from ...dsp.estimators import DEFAULT_ESTIMATOR, Estimator, find_estimator
 from ...dsp.frame import FrameConfig, checked_config
 from ...dsp.layout import layout_of
@@ -65,13 +65,19 @@ class estimator(FrameBlock):
         return frame
 
 
+def chosen_detector(choice: str | Detector | None, config: FrameConfig) -> str | Detector:
+    """GRC's lists hold only names, so the waveform's default has one."""
+    return detector_for(None if choice == "auto" else choice, config)
+
+
 class detector(FrameBlock):
     """Grids from the estimator to equalised data symbols, tagged with their noise variance.
 
-    `method` is a built-in name, a callable, or "file.py:function". `monitor` feeds the displays.
+    `method` is a built-in name, a callable, "file.py:function", or "auto" for the waveform's own.
+    `monitor` feeds the displays.
     """
 
-    def __init__(self, config: FrameConfig, method: str | Detector = DEFAULT_DETECTOR) -> None:
+    def __init__(self, config: FrameConfig, method: str | Detector = "auto") -> None:
         self._config = checked_config(config)
         super().__init__(
             "detector", np.complex64, config.grid_size, np.complex64, config.data_symbols
@@ -80,7 +86,7 @@ class detector(FrameBlock):
         self.set_method(method)
 
     def set_method(self, method: str | Detector) -> None:
-        self._detect = find_detector(method)
+        self._detect = find_detector(chosen_detector(method, self._config))
 
     def _process(self, frame: Array) -> Array:
         if (tagged := self._frame_tag(CHANNEL)) is None:
