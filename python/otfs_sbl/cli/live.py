@@ -15,43 +15,35 @@ _START_SECONDS = 5  # for a source to give its first samples
 
 
 def send(
-    bursts: Iterator[Array],
-    link: Transmitter,
-    options: argparse.Namespace,
-    settings: dict[str, Any] | None = None,
+    bursts: Iterator[Array], link: Transmitter, options: argparse.Namespace, taken: dict[str, Any]
 ) -> None:
-    """`bursts` are at the link's own rate. `settings` gets what the radio took."""
+    """`bursts` are at the link's own rate. `taken` gets what the radio took."""
     from ..blocks.radios.sending import sending
     from ..blocks.radios.sink import radio_sink
 
     sink = radio_sink(link.config, options.output, **endpoints.radio_settings(options))
-    if settings is not None:
-        settings |= sink.end.settings()
+    taken |= sink.end.settings()
     with sending(sink) as put:
         for burst in bursts:
             put(burst)
 
 
-def receive(
-    reception: Reception, options: argparse.Namespace, settings: dict[str, Any] | None = None
-) -> None:
-    """`settings` gets what the radio took."""
+def receive(reception: Reception, options: argparse.Namespace, taken: dict[str, Any]) -> None:
+    """`taken` gets what the radio took."""
     from gnuradio import gr
 
     from ..blocks.radios.source import radio_source
     from ..blocks.receiver import receiver, tap
     from ..blocks.running import running
 
-    config, antennas = reception.config, vars(options).get("antennas") or 1
+    config, antennas = reception.config, options.antennas
     wishes = endpoints.radio_settings(options)
     source = radio_source(config, options.source, antennas=antennas, **wishes)
-    if settings is not None:
-        settings |= source.end.settings()
+    taken |= source.end.settings()
     # ZeroMQ can hold its sender back, and a radio cannot.
     when_behind = "drop" if source.end.is_paced else "wait"
-    methods = options.estimator, options.detector
-    effort = vars(options).get("effort") or "live"
-    block = receiver(config, *methods, options.workers, when_behind, None, effort, antennas)
+    settings = options.estimator, options.detector, options.workers, when_behind
+    block = receiver(config, *settings, effort=options.effort, antennas=antennas)
     reception.statistics = tap(
         block, reception.deliver, reception.on_samples, reception.watches_frames
     )

@@ -14,7 +14,7 @@ using namespace SoapySDR;
 using Names = std::vector<std::string>;
 using Text = const std::string&;
 constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
-constexpr double kUsualGain = 20, kPatience = 1, kLongestCatchUp = 0.02;
+constexpr double kUsualGain = 20, kPatience = 5, kLongestCatchUp = 0.02;
 
 double nearest(const RangeList& ranges, double value) {
     double best = ranges.front().minimum();

@@ -1,5 +1,6 @@
 """Bursts into a radio, so that none is cut, held back or left in its queue."""
 
+import math
 import time
 
 import numpy as np
@@ -15,11 +16,11 @@ from ..frames import Producer
 from .ends import End, Wishes
 from .radio import open_end
 
-_BUFFER_SECONDS = 0.05
-_LARGEST_BITE = 2**16
+_BUFFER_SECONDS, _MOST_ROOM = 0.05, 2**18
 _NAP_SECONDS = 0.002
 _NOTICE_SECONDS = 0.02  # how long before a radio runs dry it must get the end of a burst
 _PATIENCE_SECONDS = 0.1  # for a stream that pauses with no word of a burst's end
+_STALL_SECONDS = 2  # for the rest of a burst
 _LINGER_SECONDS, _BUFFERS_IN_FLIGHT = 0.3, 4  # between a driver's queue and the antenna
 _CLOCK_ERROR = 1e-4
 _DEEPEST_QUEUE = 2**23
@@ -52,20 +53,25 @@ class AirTime:
 class Feeder(Producer):
     """Resamples, joins bursts that follow each other into one transmission, and ends it.
 
-    Silence after a transmission pushes it out of the driver's buffers. This block then stays busy
-    until the radio is done, since the end of its input would close the radio's stream.
+    The radio gets a burst whole, so that a slow computer leaves its gaps between bursts. Silence
+    after a transmission pushes it out of the driver's buffers. This block then stays busy until the
+    radio is done, since the end of its input would close the radio's stream.
     """
 
     def __init__(self, end: End) -> None:
-        size = round(_BUFFER_SECONDS * end.sample_rate)
-        super().__init__("radio_sink", [np.complex64], np.complex64, size)
         self._end, self._settling = end, round(end.settling_seconds * end.sample_rate)
+        burst = math.ceil(end.burst_format.burst_seconds * end.sample_rate)
+        room = min(self._settling + burst + 1, _MOST_ROOM)
+        size = max(round(_BUFFER_SECONDS * end.sample_rate), room)
+        super().__init__("radio_sink", [np.complex64], np.complex64, size)
+        self.set_min_noutput_items(room)
+        self._burst = np.empty(end.burst_format.burst_samples, np.complex64)
 
     def _start(self) -> None:
         super()._start()
         end = self._end
         self._converter = resampler_to(end.sample_rate, end.link_rate, end.offset)
-        self._air, self._fed_at = AirTime(end.sample_rate), 0.0
+        self._air, self._fed_at, self._gathered = AirTime(end.sample_rate), 0.0, 0
         self._sending = self._between_bursts = self._busy = False
         end.check_rate()
 
@@ -77,25 +83,37 @@ class Feeder(Producer):
         now = time.monotonic()
         self._air.observe(self._end.blocks[-1].nitems_read(0), now)
         if len(self._pending):
-            pass
-        elif len(inputs[0]):
-            self._take(inputs[0][:_LARGEST_BITE])
-        elif self._sending and self._has_paused(now):
-            self._end_transmission()
-        else:
-            self._busy = self._sending or not self._has_drained(now)
+            return self._hand_out(outputs)
+        if len(inputs[0]):
+            self._gather(inputs[0][: len(self._burst) - self._gathered])
+        elif not (self._sending or self._gathered):
+            self._busy = not self._has_drained(now)
             time.sleep(_NAP_SECONDS)
+        elif not self._has_paused(now):
+            time.sleep(_NAP_SECONDS)
+        elif self._gathered:
+            self._release()
+        else:
+            self._end_transmission()
         return self._hand_out(outputs)
 
-    def _take(self, samples: Array) -> None:
-        last = self.get_tags_in_window(0, len(samples) - 1, len(samples), _END_OF_BURST)
-        self._between_bursts = bool(last) and self._end.is_paced
-        self._pending = converted(samples.copy(), self._converter)
-        self.consume(0, len(samples))
+    def _gather(self, samples: Array) -> None:
+        ends = [tag.offset for tag in self.get_tags_in_window(0, 0, len(samples), _END_OF_BURST)]
+        count = min(ends) + 1 - self.nitems_read(0) if ends else len(samples)
+        self._burst[self._gathered : self._gathered + count] = samples[:count]
+        self.consume(0, count)
+        self._gathered += count
+        self._between_bursts = bool(ends) and self._end.is_paced
+        self._busy, self._fed_at = True, time.monotonic()
+        if ends or self._gathered == len(self._burst):
+            self._release()
+
+    def _release(self) -> None:
+        self._pending = converted(self._burst[: self._gathered], self._converter)
         if not self._sending:
             self._tag(self.nitems_written(0), "tx_sob", pmt.PMT_T)
             self._pending = np.pad(self._pending, (self._settling, 0))
-        self._sending, self._busy, self._fed_at = True, True, time.monotonic()
+        self._sending, self._gathered = True, 0
 
     def _has_paused(self, now: float) -> bool:
         """Silence takes air time, so a radio that is behind gets it only once there is a pause."""
@@ -103,7 +121,7 @@ class Feeder(Producer):
         is_due = self._air.backlog(self.nitems_written(0), now) < held + _NOTICE_SECONDS
         if self._between_bursts:
             return is_due or idle > self._end.burst_format.burst_seconds + held + _NOTICE_SECONDS
-        return is_due and idle > _PATIENCE_SECONDS
+        return is_due and idle > (_STALL_SECONDS if self._gathered else _PATIENCE_SECONDS)
 
     def _end_transmission(self) -> None:
         silence = self._settling + self._end.held_samples()
