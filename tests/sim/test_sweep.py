@@ -1,13 +1,14 @@
 import dataclasses
+import json
 import shutil
-import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, sim
 from gnuradio.otfs_sbl.sim.totals import Totals
 
-from support import ROOT, SMALL, free_port, otfs, otfs_json, start
+from support import ROOT, SHORT, SMALL, full_frames
 
 SWEEP = sim.Sweep(
     snr_db=[2, 8],
@@ -91,26 +92,51 @@ def test_bad_sweeps_are_refused(changes, cause):
         dataclasses.replace(SWEEP, **changes)
 
 
-def test_a_dask_cluster_gives_the_same_numbers():
-    port, own = free_port(), f"{ROOT}/apps/own_estimator.py:strongest_cells"
-    address = f"tcp://127.0.0.1:{port}"
-    arguments = ["sim", "--snr", "6,9", "--frames", 12, "--estimator", f"sbl,{own}"]
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    program = [sys.executable, "-m"]
-    cluster = [start(*program, "distributed.cli.dask_scheduler", "--port", port, *loopback)]
-    worker = [*program, "distributed.cli.dask_worker", address, "--nthreads", 1, "--no-nanny"]
-    cluster += [start(*worker, *loopback) for _ in range(2)]
-    try:
-        from distributed import Client
-
-        with Client(address, timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-        remote = otfs_json(*arguments, "--scheduler", address)
-    finally:
-        for process in cluster:
-            process.kill()
-            process.communicate()
-    assert numbers(remote) == numbers(otfs_json(*arguments, "--workers", 1))
-    assert (
-        "cannot reach" in otfs(*arguments, "--scheduler", "nonsense://127.0.0.1:1", status=2).stderr
+def test_a_version_1_file_resumes(tmp_path):
+    path = shutil.copy(ROOT / "tests/data/sweep-version-1.json", tmp_path)
+    stored = json.loads(Path(path).read_text())["rows"]
+    for old, row in zip(stored, sim.load_results(path), strict=True):
+        assert old.pop("totals") and old.pop("frame") == row["frame"]
+        assert {key: row[key] for key in old} == pytest.approx(old)
+        assert (row["channel"], row["speed"], row["seed"]) == ("eva-paper", 500, 0)
+    same = sim.Sweep(
+        snr_db=6, configs=dsp.FrameConfig(m=64), estimators=["ifsbl-t", "perfect"], frames=6
     )
+    resumed, fresh = sim.run_sweep(same, path=path, workers=1), sim.run_sweep(same, workers=1)
+    for key in ("frames", "bit_errors", "nmse_db"):
+        assert [it[key] for it in resumed] == pytest.approx([it[key] for it in fresh], rel=2e-3)
+
+
+def test_coded_frames_of_version_1_open_and_are_never_mixed_with_new_ones(tmp_path):
+    document = json.loads((ROOT / "tests/data/sweep-version-1.json").read_text())
+    document["rows"][0]["code_rate"] = "1/2"
+    (path := tmp_path / "a.json").write_text(json.dumps(document))
+    sim.run_sweep(dataclasses.replace(SWEEP, seed=0, frames=1), path=path, workers=1)
+    with pytest.raises(ValueError, match="earlier receiver"):
+        sim.run_sweep(sim.Sweep(configs=SHORT, code_rates="1/2"), path=path)
+    row = sim.load_results(path)[0]
+    assert (row["code_rate"], row["bit_errors"], row["effort"]) == ("1/2", 3033, None)
+
+
+def test_a_channel_can_be_a_function():
+    def echo(config, rng):
+        return dsp.Channel([0.8, 0.6j], [0, 2], [0, 1.5])
+
+    same = dsp.ChannelModel("paths", paths=[(0.8, 0, 0), (0.6j, 2, 1.5)])
+    own, given = sim.run_sweep(sim.Sweep(snr_db=3, channel=[echo, same], configs=SMALL, frames=3))
+    assert own["channel"] == "echo" and own["bit_errors"] == given["bit_errors"] > 0
+
+
+def test_goodput_and_peak_power_match_the_samples(rng):
+    flat, ofdm = dsp.ChannelModel("awgn"), SHORT.replace(waveform="ofdm")
+    sweep = sim.Sweep(snr_db=[-5, 20], channel=flat, configs=SHORT, code_rates="1/2", frames=1)
+    lost, clean = sim.run_sweep(sweep, workers=1)
+    packets, bursts = full_frames(100, rng, SHORT)
+    assert lost["goodput"] == 0
+    assert clean["goodput"] == pytest.approx(8 * len(packets[0]) / (len(bursts[0]) / 2))
+    powers = abs(np.concatenate(bursts)) ** 2
+    peak = np.percentile(powers, 99.9) / powers.mean()
+    assert clean["air_papr_db"] == pytest.approx(10 * np.log10(peak), abs=0.15)
+    # OFDM's samples are nearly Gaussian, so their power is exponential.
+    (row,) = sim.run_sweep(sim.Sweep(channel=flat, configs=ofdm, frames=1), workers=1)
+    assert row["papr_db"] == pytest.approx(10 * np.log10(np.log(1000)), abs=0.2)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import re
@@ -11,6 +12,7 @@ from pathlib import Path
 
 MAX_BYTES = 2**26
 _SEPARATORS = ",;\t| "
+_COMMENT = re.compile(r"#(?![A-Z]+[/!?]|#)")  # but no error value, such as #N/A or #REF!
 _MOST_TITLE_LINES = 50
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"  # thousands, with the mark filled in
 
@@ -94,10 +96,18 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | No
                 headings = [cell.strip("# \xa0\ufeff").lower() for cell in cells]
                 # Split at spaces, a title could pass for a header.
                 if is_header(headings) and (separator != " " or len(headings) <= 3):
-                    return Table(headings, _rows(lines, start + 1, separator, headings), separator)
+                    return _table(headings, _rows(lines, start + 1, separator, headings), separator)
     except csv.Error as error:
         raise ValueError(f"it is not CSV text ({error})") from None
     return None
+
+
+def _table(headings: list[str], rows: dict[int, list[str]], separator: str) -> Table:
+    """A first row with no digit in it holds the units."""
+    if rows and not re.search(r"\d", "".join(rows[first := min(rows)])):
+        units = itertools.zip_longest(headings, rows.pop(first), fillvalue="")
+        headings = [f"{heading} {unit.lower()}".strip() for heading, unit in units]
+    return Table(headings, rows, separator)
 
 
 def _rows(
@@ -106,7 +116,7 @@ def _rows(
     rows, reader = {}, csv.reader(lines[first:], delimiter=separator, skipinitialspace=True)
     for cells in reader:
         line, row = first + reader.line_num, [cell.strip() for cell in cells]
-        if not any(row) or row[0].startswith("#") or [it.lower() for it in row] == headings:
+        if not any(row) or _COMMENT.match(row[0]) or [it.lower() for it in row] == headings:
             continue
         if any(row[len(headings) :]):
             raise ValueError(

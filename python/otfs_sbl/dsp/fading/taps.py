@@ -101,7 +101,7 @@ def _taps_in(table: Table) -> Taps:
     check_number("the least delay in ns", float(delays.min()), 0, 1e9)
     check_number("the highest power in dB", float(levels.max()), -299, 299)
 
-    if columns.keys() == {"delay", "power"}:
+    if columns.keys().isdisjoint({"doppler", "phase"}):
         if len(delays) > MAX_TAPS:
             raise ValueError(f"it has {len(delays)} taps: use at most {MAX_TAPS}")
         order = np.argsort(delays, kind="stable")
@@ -120,11 +120,10 @@ def _taps_in(table: Table) -> Taps:
 
 def _frames(table: Table, paths: Array) -> tuple[Array, ...]:
     """Rows of one time are one frame. One whose header was lost may be noise, and is left out."""
-    times, sequences = (
-        table.texts(table.headings.index(name)) if name in table.headings else [""] * len(paths)
-        for name in ("time", "sequence")
-    )
-    rows: dict[str, list[int]] = {}
+    column = {heading.split(" ")[0]: at for at, heading in enumerate(table.headings)}
+    times = table.numbers([column["time"]])[0] if "time" in column else [0.0] * len(paths)
+    sequences = table.texts(column["sequence"]) if "sequence" in column else [""] * len(paths)
+    rows: dict[float, list[int]] = {}
     has_headers = any(sequences)
     for row, (time, sequence) in enumerate(zip(times, sequences, strict=True)):
         if sequence or not has_headers:
