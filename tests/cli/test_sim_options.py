@@ -2,14 +2,12 @@
 
 import argparse
 import csv
-import json
 
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import link, sim
 from gnuradio.otfs_sbl.cli import compare, config, loopback
 from gnuradio.otfs_sbl.cli import sim as sim_command
-from gnuradio.otfs_sbl.cli.output import results_only_on_stdout
 from gnuradio.otfs_sbl.link.reception.sounding import PathWriter
 from scipy.io import loadmat
 
@@ -25,11 +23,13 @@ def command(tmp_path, monkeypatch, capfd):
 
     def run(line, module=sim_command):
         module.add_arguments(parser := argparse.ArgumentParser())
-        options = parser.parse_args(line.split(), argparse.Namespace(json=True))
-        with results_only_on_stdout():
-            module.run(options)
-        printed = capfd.readouterr()
-        return json.loads(printed.out), printed.err
+        options = parser.parse_args(line.split(), argparse.Namespace(json=False))
+        printed = []
+        monkeypatch.setattr(
+            module, "print_result", lambda _, document, text: printed.append(document)
+        )
+        module.run(options)
+        return printed[0], capfd.readouterr().err
 
     return run
 

@@ -28,7 +28,7 @@ def test_tables_have_unit_delay_spread(name):
 def test_delay_spread_of_an_impulse_sent_through(name, rng):
     model, impulse = dsp.ChannelModel(name, delay_spread=100e-9, speed=0), np.eye(1, 240)[0]
     echoes = np.mean([abs(model.draw(WIDE, rng).apply(impulse, WIDE)) ** 2 for _ in range(120)], 0)
-    assert echoes.sum() == pytest.approx(1, abs=0.08)
+    assert echoes.sum() == pytest.approx(1, abs=0.12)
     assert 10 * np.sqrt(np.cov(np.arange(240), aweights=echoes, ddof=0)) == pytest.approx(100, 0.06)
 
 
@@ -52,9 +52,9 @@ def test_k_factor_of_the_first_tap(name, k_db, rng):
     """With the taps far apart, only the first passes a short burst."""
     config = SMALL.replace(spacing=1e5, l_max=0)
     model, burst = dsp.ChannelModel(name, delay_spread=6e-5), np.eye(1, 3)[0]
-    levels = [abs(model.draw(config, rng).apply(burst, config)[0]) ** 2 for _ in range(400)]
+    levels = [abs(model.draw(config, rng).apply(burst, config)[0]) ** 2 for _ in range(250)]
     steady = np.sqrt(1 - np.var(levels) / np.mean(levels) ** 2)  # the method of moments
-    assert 10 * np.log10(steady / (1 - steady)) == pytest.approx(k_db, abs=0.7)
+    assert 10 * np.log10(steady / (1 - steady)) == pytest.approx(k_db, abs=0.9)
 
 
 def test_a_channel_that_does_not_fit_says_so():

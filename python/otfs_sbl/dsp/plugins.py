@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-import importlib
+import importlib.util
 import itertools
 import runpy
 import sys
@@ -61,23 +61,27 @@ def _run(script: Path) -> dict[str, Any]:
     script = script.resolve()
     modules = modules_beside(script)
     others = [other for path, other in _scripts.items() if path.parent != script.parent]
-    for name in modules.keys() & {name for other in others for name in other.modules}:
-        sys.modules.pop(name, None)  # the other file keeps its own module of this name
+    # Another file keeps the module of the same name that it has imported.
+    _forget(modules.keys() & {name for other in others for name in other.modules})
     # In front only if need be: there, any file of the folder can hide a library.
     sys.path.insert(0 if modules else len(sys.path), str(script.parent))
     importlib.invalidate_caches()
-    # Cached bytecode would hide an edit that keeps a file's size and second.
-    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    try:
-        names = runpy.run_path(str(script), run_name=script.stem)
-    finally:
-        sys.dont_write_bytecode = before
+    for file in modules.values():
+        with suppress(OSError):  # cached bytecode hides an edit that keeps the size and the second
+            Path(importlib.util.cache_from_source(str(file))).unlink()
+    names = runpy.run_path(str(script), run_name=script.stem)
     own = _Script(_digest([script, *modules.values()]), set(modules), modules.keys() - sys.modules)
     for other in others:
         if shared := own.late & other.modules | own.modules & other.late:
             raise ImportError(f"another plug-in has a module {min(shared)} too: rename one")
     _scripts[script] = own
     return names
+
+
+def _forget(modules: Collection[str]) -> None:
+    for name in modules:
+        sys.modules.pop(name, None)
+        sys.modules.pop(name.partition(".")[0], None)  # a bare folder, which would still hold it
 
 
 def modules_beside(script: Path) -> dict[str, Path]:
@@ -145,8 +149,7 @@ def own_modules() -> list[ModuleType]:
 def forget_edited() -> None:
     """So that a long-lived process, such as a notebook, runs the files as they now are."""
     if any(fingerprint(f"{path}:") != script.digest for path, script in _scripts.items()):
-        for module in own_modules():
-            del sys.modules[module.__name__]
+        _forget({name for script in _scripts.values() for name in script.modules})
         _scripts.clear()
         _load.cache_clear()
 

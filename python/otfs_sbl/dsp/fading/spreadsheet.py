@@ -92,8 +92,10 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | No
     try:
         for start, line in enumerate(lines[:_MOST_TITLE_LINES]):
             for separator in _SEPARATORS:
-                (cells,) = csv.reader([line], delimiter=separator, skipinitialspace=True)
-                headings = [cell.strip("# \xa0\ufeff").lower() for cell in cells]
+                (cells,) = csv.reader(
+                    [line.lstrip("# ")], delimiter=separator, skipinitialspace=True
+                )
+                headings = [cell.strip(" \xa0\ufeff").lower() for cell in cells]
                 # Split at spaces, a title could pass for a header.
                 if is_header(headings) and (separator != " " or len(headings) <= 3):
                     return _table(headings, _rows(lines, start + 1, separator, headings), separator)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...dsp.arrays import Array
-from ...dsp.estimators import find_estimator
+from ...dsp.estimators import DEFAULT_ESTIMATOR, find_estimator
 from ...dsp.sparse.settings import SolverSettings
 from ...link.air.burst_format import SAMPLES_PER_SYMBOL
 from ...link.impairments import Impairments, RadioChannel
@@ -16,8 +16,10 @@ from ...link.receiver import Receiver
 from ...link.reception.decoding import FrameDecoder, ReceivedFrame
 from ...link.transmitter import Transmitter
 from ..points import Point
+from ..sweep import PERFECT
 from ..totals import Totals
 from .setup import CHANNEL, PAYLOAD, Setup
+from .truth import Truth
 
 
 def coded_trial(setup: Setup, points: Sequence[Point], frame: int) -> list[Totals]:
@@ -35,17 +37,25 @@ def coded_trial(setup: Setup, points: Sequence[Point], frame: int) -> list[Total
     # A path's gain is its gain at the start of the body.
     body = len(quiet) + transmitter.burst_format.sample_of(config.prefix_length)
     radio.fading.advance(-body / SAMPLES_PER_SYMBOL)
-    samples = radio.process(np.concatenate((quiet, burst, quiet[:256])))
-    return [_receive(setup, point, samples, packet) for point in points]
+    sent = np.concatenate((quiet, burst, quiet[:256]))
+    truth = Truth(radio, config, sent, len(quiet))
+    samples = radio.process(sent)
+    return [_receive(setup, point, samples, packet, truth) for point in points]
 
 
-def _receive(setup: Setup, point: Point, samples: Array, packet: bytes) -> Totals:
+def _receive(setup: Setup, point: Point, samples: Array, packet: bytes, truth: Truth) -> Totals:
     estimator = setup.estimator(point)
-    if isinstance(estimator, str) and setup.settings != SolverSettings():
+    genie = truth.channels if estimator == PERFECT else None
+    if genie:
+        estimator = DEFAULT_ESTIMATOR
+    elif isinstance(estimator, str) and setup.settings != SolverSettings():
         estimator = find_estimator(estimator, setup.settings)
-    decoder = FrameDecoder(point.scene.config, estimator, setup.detector(point), str(point.effort))
+    decoder = FrameDecoder(
+        point.scene.config, estimator, setup.detector(point), str(point.effort), genie
+    )
     frames: list[ReceivedFrame] = []
     receiver = Receiver(decoder, frames.append, antennas=point.scene.antennas)
+    receiver.is_watched = lambda: not genie  # so that the estimate is the final one
     started = time.perf_counter()
     receiver.feed(samples)
     receiver.finish()
@@ -53,7 +63,13 @@ def _receive(setup: Setup, point: Point, samples: Array, packet: bytes) -> Total
     # A frame that never got as far as the decoder counts as guesses, half of them wrong.
     decoded = [frame.payload[-len(packet) :] for frame in frames if frame.payload]
     errors = bit_errors(packet, decoded[0]) if decoded else 4 * len(packet)
+    error_power = channel_power = 0.0
+    for frame in frames:
+        if frame.aligned and truth.is_burst(frame.aligned):
+            error_power, channel_power = truth.errors(frame.aligned, frame.channels)
     return Totals(
+        error_power=error_power,
+        channel_power=channel_power,
         frames=1,
         frame_errors=int([found for frame in frames for found in frame.packets] != [packet]),
         bits=8 * len(packet),

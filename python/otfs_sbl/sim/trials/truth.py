@@ -74,9 +74,12 @@ class Truth:
 
     def _responses(self, aligned: AlignedFrame) -> list[tuple[Array, float]]:
         """For each antenna, gains as [impulse, tap], and the power of all else in its samples."""
-        found = []
-        for heard, burst, impulses in zip(aligned.samples, *self._streams, strict=True):
-            expected = self._sample(burst, aligned)[self._period - self._first_tap :][: len(heard)]
+        found, body = [], self._period - self._first_tap
+        bursts = np.array([self._sample(row, aligned) for row in self._streams[0]])
+        bursts = aligned.erasures.apply(bursts[:, body : body + self._config.body_length].copy())
+        for heard, expected, impulses in zip(
+            aligned.samples, bursts, self._streams[1], strict=True
+        ):
             gain = np.vdot(expected, heard) / max(np.vdot(expected, expected).real, 1e-30)
             response = gain * self._sample(impulses, aligned).reshape(self._impulses, -1)
             found.append((response, float(power(heard - gain * expected).mean())))
@@ -85,7 +88,7 @@ class Truth:
     def errors(self, aligned: AlignedFrame, estimates: list[Channel]) -> tuple[float, float]:
         """The estimates' squared error and the channel's power, summed over the antennas."""
         error = strength = 0.0
-        for (response, _), estimate in zip(self._responses(aligned), estimates, strict=False):
+        for (response, _), estimate in zip(self._responses(aligned), estimates, strict=True):
             left, paths = response[1:-1].astype(complex), estimate.on_taps(self._config)
             strength += float(power(left).sum()) / len(left)
             for tap in np.unique(paths.delays):

@@ -11,8 +11,9 @@ from ...dsp.arrays import Array, complex_noise, from_decibels
 from ...dsp.channel import Channel, error_power, response_power
 from ...dsp.constellation import CONSTELLATIONS
 from ...dsp.detectors import find_detector
-from ...dsp.estimators import find_estimator
 from ...dsp.estimators.on_grid import estimate_on_grid
+from ...dsp.fading import further_antenna
+from ...dsp.feedback.antennas import combine, find_joint_estimator
 from ...dsp.frame import FrameConfig
 from ...dsp.layout import demap
 from ...dsp.modulation import frame_to_grid, modulate_frame
@@ -30,61 +31,71 @@ def uncoded_trial(setup: Setup, points: Sequence[Point], frame: int) -> list[Tot
     scene = points[0].scene
     config, snr = scene.config, from_decibels(scene.snr_db)
     constellation = CONSTELLATIONS[config.constellation]
-    truth = setup.model(scene, frame).draw(config, setup.rng(frame, CHANNEL))
-    truth = dataclasses.replace(truth, noise_variance=1 / snr)
+    model, rng = setup.model(scene, frame), setup.rng(frame, CHANNEL)
+    first = dataclasses.replace(model.draw(config, rng), noise_variance=1 / snr)
+    truths = [
+        first,
+        *(further_antenna(first, model, config, rng) for _ in range(1, scene.antennas)),
+    ]
     bits = setup.rng(frame, PAYLOAD).integers(0, 2, config.data_bits, np.uint8)
-    received = truth.apply(modulate_frame(constellation.map(bits), config), config)
-    received[config.prefix_length :] += complex_noise(
-        setup.rng(frame, NOISE), config.body_length, 1 / snr
-    )
-    grid = frame_to_grid(received, config)
-    response = truth.impulse_response(config)
-    strength = response_power(response)
+    sent, rng, grids = modulate_frame(constellation.map(bits), config), setup.rng(frame, NOISE), []
+    for truth in truths:
+        received = truth.apply(sent, config)
+        received[config.prefix_length :] += complex_noise(rng, config.body_length, 1 / snr)
+        grids.append(frame_to_grid(received, config))
+    responses = [truth.impulse_response(config) for truth in truths]
+    strength = sum(map(response_power, responses))
     bound = float(constellation.bit_error_rate(snr * strength))
 
     estimates, results = {}, []
     for point in points:
         if point.estimator not in estimates:
             started = time.perf_counter()
-            estimate = _estimate(setup.estimator(point), grid.copy(), truth, config, setup.settings)
+            found = _estimate(
+                setup.estimator(point), np.array(grids), truths, config, setup.settings
+            )
             seconds = time.perf_counter() - started
             estimates[point.estimator] = (
-                estimate,
+                found,
                 Totals(
                     frames=1,
-                    error_power=error_power(response, estimate.impulse_response(config)),
+                    error_power=sum(
+                        map(error_power, responses, (it.impulse_response(config) for it in found))
+                    ),
                     channel_power=strength,
                     bound=bound,
-                    estimator_iterations=int(estimate.iterations),
+                    estimator_iterations=int(found[0].iterations),
                     estimator_seconds=seconds,
                     receiver_seconds=seconds,
                 ),
             )
-        estimate, shared = estimates[point.estimator]
-        results.append(_detect(setup.detector(point), grid.copy(), estimate, config, bits))
+        found, shared = estimates[point.estimator]
+        results.append(_detect(setup.detector(point), np.array(grids), found, config, bits))
         results[-1].add(shared)
     return results
 
 
 def _estimate(
-    choice: Any, grid: Array, truth: Channel, config: FrameConfig, settings: SolverSettings
-) -> Channel:
+    choice: Any, grids: Array, truths: list[Channel], config: FrameConfig, settings: SolverSettings
+) -> list[Channel]:
     if choice == PERFECT:
-        return truth
+        return truths
     if choice == KNOWN_PATHS:
-        return known_paths(grid, truth, config)
+        return [known_paths(*pair, config) for pair in zip(grids, truths, strict=True)]
     if choice in _TOLD_THE_NOISE and config.layout.is_reference:
-        return estimate_on_grid(grid, config, choice, settings, truth.noise_variance)
-    return find_estimator(choice, settings)(grid, config)
+        noise = truths[0].noise_variance
+        return [estimate_on_grid(grid, config, choice, settings, noise) for grid in grids]
+    return find_joint_estimator(choice, settings)(list(grids), config)
 
 
 def _detect(
-    choice: Any, grid: Array, estimate: Channel, config: FrameConfig, bits: Array
+    choice: Any, grids: Array, channels: list[Channel], config: FrameConfig, bits: Array
 ) -> Totals:
+    """Each antenna alone, and then combined. Only the coded receiver detects them jointly."""
     if choice == NO_DETECTOR:
         return Totals()
-    started = time.perf_counter()
-    found = find_detector(choice)(grid, estimate, config)
+    started, detect = time.perf_counter(), find_detector(choice)
+    found = combine([detect(*pair, config) for pair in zip(grids, channels, strict=True)])
     seconds = time.perf_counter() - started
     errors = int(np.count_nonzero((demap(found.symbols, found.variance, config) < 0) != bits))
     return Totals(
