@@ -8,7 +8,7 @@ PACKAGE = ROOT / "python/otfs_sbl"
 MAY_IMPORT = {
     "dsp": set(),
     "link": {"dsp"},
-    "recordings": {"dsp", "link"},
+    "recordings": {"dsp"},
     "sim": {"dsp", "link", "recordings"},
     "blocks": {"dsp", "link", "recordings"},
     "cli": {"dsp", "link", "recordings", "sim", "blocks"},

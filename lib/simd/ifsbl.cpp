@@ -15,15 +15,17 @@ inline Floats evidence(Floats power, Floats beta, float gamma, float looks) {
 int ifsbl_identity(const float* power, int count, const IfsblSettings& settings, float* weights,
                    float* log_odds, float* noise) {
     struct Taps {
-        Floats power, present, weight, variance, log_odds;
+        Floats power, inverse_power, log_power, present, weight, variance, log_odds;
     };
     const int vectors = round_up(count, kLanes) / kLanes;
     Scratch scratch;
     Taps* all = take<Taps>(scratch, vectors);
     for (int v = 0; v < vectors; ++v) {
         const int left = count - v * kLanes;
-        all[v] = {load(power + v * kLanes, left),
-                  lane_numbers() < float(left) ? splat(1.f) : Floats{}, splat(1.f), splat(1.f),
+        const Floats value = load(power + v * kLanes, left), floored = max(value, splat(1e-30f));
+        all[v] = {value,        1.f / floored,
+                  log(floored), lane_numbers() < float(left) ? splat(1.f) : Floats{},
+                  splat(1.f),   splat(1.f),
                   Floats{}};
     }
 
@@ -35,6 +37,7 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
         const float gamma = (prior + count) / (prior + misfit);
         const float share = min(max(active, 1.f) / count, 0.5f);
         const float prior_odds = __builtin_logf(share / (1 - share));
+        const Floats log_gamma = splat(__builtin_logf(gamma));
         Floats next_misfit{}, next_active{}, change{}, size{};
         for (Taps* taps = all; taps != all + vectors; ++taps) {
             const Floats tap_power = taps->weight * taps->weight * taps->power;
@@ -42,8 +45,10 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
             if (settings.rule == ThresholdRule::literal) {
                 taps->log_odds += evidence(tap_power, alpha, gamma, looks);
             } else if (settings.rule == ThresholdRule::repaired) {
-                const Floats beta = 1.f / max(taps->power, splat(2 / gamma));
-                taps->log_odds += evidence(taps->power, beta, gamma, looks) + prior_odds;
+                // The same evidence, with its division and its logarithm taken before the loop.
+                const Floats beta = min(taps->inverse_power, splat(gamma / 2));
+                const Floats log_ratio = max(taps->log_power + log_gamma, splat(0.69314718f));
+                taps->log_odds += prior_odds - looks * (log_ratio + taps->power * (beta - gamma));
                 cap = min(alpha, 4.f * beta);
             }
             const auto pruned = taps->log_odds < 0.f;

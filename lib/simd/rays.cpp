@@ -9,7 +9,7 @@ using Matrix = double[kMaxRays][kMaxRays];
 
 constexpr int kMaxSteps = 8;
 constexpr double kLongestStep = 0.3; // bins: well inside an atom's main lobe
-constexpr double kSettled = 0.05;    // gain of a step, in noise variances, not worth taking
+constexpr double kSettled = 0.2;     // gain of a step, in noise variances, not worth taking
 constexpr float kGridLoss = 0.75f;   // what a ray between two candidates still shows of itself
 
 // Inverts a positive definite matrix in place.
@@ -41,9 +41,10 @@ public:
     Column(Scratch& scratch, const AtomTable& table, const float* observed, int antennas,
            float noise)
         : table_(table), width_(round_up(table.rows, kLanes)), parts_(2 * antennas), noise_(noise),
-          observed_(scratch.zeros(2 * (parts_ + kMaxRays) * width_)),
+          observed_(scratch.floats(2 * (parts_ + kMaxRays) * width_)),
           residual_(observed_ + parts_ * width_), atoms_(residual_ + parts_ * width_),
           slopes_(atoms_ + kMaxRays * width_) {
+        __builtin_memset(observed_, 0, sizeof(float) * parts_ * width_);
         double energy = 0;
         for (int antenna = 0; antenna < antennas; ++antenna) {
             const Planar to = planes(observed_, antenna);
@@ -107,14 +108,24 @@ public:
     float best_candidate(const float* allowed, float& position) const {
         Floats best{}, where{};
         for (int c = 0; c < table_.candidates; c += kLanes) {
+            if (sum(load(allowed + c)) == 0)
+                continue;
             Floats energy{};
             for (int antenna = 0; 2 * antenna < parts_; ++antenna) {
                 const Planar left = planes(residual_, antenna);
-                Complexes match = {};
-                for (int k = 0; k < table_.rows; ++k)
-                    match = match + Complexes{splat(left.re[k]), splat(left.im[k])} *
-                                        load(table_.search + size_t(k) * table_.candidates + c);
-                energy += norm(match);
+                const auto term = [&](int k) {
+                    return Complexes{splat(left.re[k]), splat(left.im[k])} *
+                           load(table_.search + size_t(k) * table_.candidates + c);
+                };
+                // Several sums at once, so that none waits for its own last addition.
+                Complexes match[4] = {};
+                int k = 0;
+                for (; k + 4 <= table_.rows; k += 4)
+                    for (int i = 0; i < 4; ++i)
+                        match[i] = match[i] + term(k + i);
+                for (; k < table_.rows; ++k)
+                    match[0] = match[0] + term(k);
+                energy += norm((match[0] + match[1]) + (match[2] + match[3]));
             }
             energy *= load(allowed + c);
             where = energy > best ? load(table_.positions + c) : where;

@@ -226,12 +226,15 @@ def test_sizes_are_checked(call):
         call()
 
 
-def test_residual_levels(rng):
-    residual, counts = complex_noise(rng, 3 * 21).reshape(3, 21), np.array([0, 2, 5])
-    plain, rough = _kernels.residual_levels(residual, counts, 1.5)
-    sums = residual[:, 1:] + residual[:, :-1]
-    assert np.allclose(plain, np.sum(abs(residual) ** 2, axis=1) / (21 - 1.5 * counts))
-    assert np.allclose(rough, np.sum(abs(sums) ** 2, axis=1) / (2 * (20 - 1.5 * counts)))
+def test_ray_levels(rng):
+    residual, counts = complex_noise(rng, 8 * 42).reshape(8, 42), np.arange(8) % 3
+    residual[5] *= 10
+    found = _kernels.ray_levels(residual, counts, 2, 1.5)
+    for (disturbance, noise, rough), left in zip(found, np.hsplit(residual, 2), strict=True):
+        plain = np.sum(abs(left) ** 2, axis=1) / (21 - 1.5 * counts)
+        sums = np.sum(abs(left[:, 1:] + left[:, :-1]) ** 2, axis=1) / (2 * (20 - 1.5 * counts))
+        assert np.allclose(rough, sums)
+        assert np.allclose([disturbance, noise], [np.delete(it, 5).mean() for it in (plain, sums)])
 
 
 @pytest.mark.parametrize(("delay", "slip"), [(20.3, 0.5), (25.9, -0.2), (17.6, 0)])

@@ -1,12 +1,14 @@
 #include "bindings.h"
 
-#include "otfs_sbl/scratch.h"
+#include "otfs_sbl/ray_levels.h"
 
 #include <algorithm>
 #include <numeric>
 
 namespace otfs_sbl {
 namespace {
+
+constexpr double kTwoPi = 6.283185307179586;
 
 py::tuple ifsbl_identity(const In<float>& power, const std::string& rule, float shrink,
                          float tolerance, float hyperprior, float scepticism, int max_iterations,
@@ -88,23 +90,47 @@ Out<Complex> fit_rays(const In<float>& shapes, const In<float>& search, const In
     return residual;
 }
 
-// For each row: its energy, and that of its neighbours' sums, over the freedom left in each.
-std::pair<std::vector<double>, std::vector<double>>
-residual_levels(const In<Complex>& residual, const In<std::int32_t>& counts, double ray_freedom) {
-    require(residual.ndim() == 2 && residual.shape(1) > 0 && counts.size() == residual.shape(0),
+// Each antenna's disturbance, noise and rough levels.
+py::list levels(const In<Complex>& residual, const In<std::int32_t>& counts, int antennas,
+                double ray_freedom) {
+    require(residual.ndim() == 2 && size_of(counts) == residual.shape(0) && counts.size() > 0 &&
+                antennas > 0 && residual.shape(1) >= 2 * antennas,
             "sizes differ");
-    const int rows = residual.shape(1);
-    std::vector<double> plain, rough;
-    Scratch scratch;
-    float* sums = scratch.zeros(2 * rows);
-    for (py::ssize_t delay = 0; delay < counts.size(); ++delay) {
-        const float* left = floats(residual) + 2 * delay * rows;
-        const double freedom = std::max(rows - ray_freedom * counts.data()[delay], 1.0);
-        plain.push_back(kernels().combine(2 * rows, 1, left, 0, left, 0, sums) / freedom);
-        rough.push_back(kernels().combine(2 * rows - 2, 1, left, 1, left + 2, 0, sums) /
-                        (2 * std::max(freedom - 1, 1.0)));
+    const int stride = residual.shape(1), rows = stride / antennas;
+    py::list found;
+    for (int antenna = 0; antenna < antennas; ++antenna) {
+        const RayLevels its = ray_levels(floats(residual) + 2 * antenna * rows, counts.size(), rows,
+                                         stride, counts.data(), ray_freedom);
+        found.append(py::make_tuple(its.disturbance, its.noise, its.rough));
     }
-    return {plain, rough};
+    return found;
+}
+
+// One antenna's rays as gains, delays and Dopplers. Each gain is scaled, and turned back by its
+// Doppler times (turn - delay * turn_a_delay) cycles.
+py::tuple list_rays(const In<std::int32_t>& counts, const In<float>& positions,
+                    const In<Complex>& gains, int antenna, double zero, double scale, double turn,
+                    double turn_a_delay) {
+    const int delays = size_of(counts);
+    require(gains.ndim() == 3 && gains.shape(0) == delays && gains.shape(1) == kMaxRays &&
+                positions.size() == delays * kMaxRays && antenna >= 0 && antenna < gains.shape(2),
+            "sizes differ");
+    int total = 0;
+    for (int delay = 0; delay < delays; total += counts.data()[delay++])
+        require(counts.data()[delay] >= 0 && counts.data()[delay] <= kMaxRays, "a bad ray count");
+    Out<std::complex<double>> path_gains(total);
+    Out<double> path_delays(total), dopplers(total);
+    for (int delay = 0, path = 0; delay < delays; ++delay) {
+        for (int ray = delay * kMaxRays; ray < delay * kMaxRays + counts.data()[delay]; ++ray) {
+            const double doppler = positions.data()[ray] - zero;
+            const std::complex<double> gain = gains.data()[ray * gains.shape(2) + antenna];
+            path_gains.mutable_data()[path] =
+                gain * std::polar(scale, -kTwoPi * doppler * (turn - delay * turn_a_delay));
+            path_delays.mutable_data()[path] = delay;
+            dopplers.mutable_data()[path++] = doppler;
+        }
+    }
+    return py::make_tuple(path_gains, path_delays, dopplers);
 }
 
 } // namespace
@@ -113,7 +139,8 @@ void bind_estimation(py::module_& module) {
     module.attr("MAX_RAYS") = kMaxRays;
     module.attr("ATOM_PHASES") = kAtomPhases;
     module.def("ifsbl_identity", ifsbl_identity);
-    module.def("residual_levels", residual_levels);
+    module.def("ray_levels", levels);
+    module.def("list_rays", list_rays);
     module.def("fit_rays", fit_rays, py::arg("shapes"), py::arg("search"), py::arg("candidates"),
                py::arg("lowest"), py::arg("highest"), py::arg("observed"), py::arg("allowed"),
                py::arg("noise"), py::arg("threshold"), py::arg("max_rays"), py::arg("work"),

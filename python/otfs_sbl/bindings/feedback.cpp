@@ -2,6 +2,7 @@
 
 #include "otfs_sbl/short_time.h"
 
+#include <array>
 #include <optional>
 
 namespace otfs_sbl {
@@ -23,17 +24,50 @@ int checked_blocks(int length, int size) {
     return short_time_blocks(length, size);
 }
 
-Out<Complex> sample_paths(const In<std::complex<double>>& gains, const In<double>& omegas,
-                          const In<int>& places, int nodes, int taps) {
+// The nodes of paths at whole delays, and the sums of |gain|^2 times 1, delay, delay^2, omega and
+// omega^2. A path's omega is its Doppler times `bin`, in radians a sample.
+py::tuple sample_paths(const In<std::complex<double>>& gains, const In<double>& delays,
+                       const In<double>& dopplers, double bin, int spacing, int nodes, int taps) {
     const int paths = size_of(gains);
-    require(omegas.size() == paths && places.size() == paths && nodes > 0 && taps > 0,
-            "every path needs a gain, a rate of turn and a tap");
-    for (int path = 0; path < paths; ++path)
-        require(places.data()[path] >= 0 && places.data()[path] < taps, "a tap is out of range");
+    require(delays.size() == paths && dopplers.size() == paths && nodes > 0 && taps > 0,
+            "every path needs a gain, a delay and a Doppler");
+    std::vector<std::complex<double>> starts(paths);
+    std::vector<double> turns(paths);
+    std::vector<int> places(paths);
+    std::array<double, 5> moments = {};
+    for (int path = 0; path < paths; ++path) {
+        const double delay = delays.data()[path], omega = dopplers.data()[path] * bin;
+        require(delay >= 0 && delay < taps, "a path's delay is out of range");
+        places[path] = delay;
+        const double turn = turns[path] = omega * spacing;
+        // Chords run inside their circle, by turn^2 / 12 on average.
+        starts[path] =
+            gains.data()[path] * std::polar(1 + std::min(turn * turn, 1.0) / 12, -omega * delay);
+        const double terms[] = {1, delay, delay * delay, omega, omega * omega};
+        for (int term = 0; term < 5; ++term)
+            moments[term] += std::norm(gains.data()[path]) * terms[term];
+    }
     Out<Complex> sampled({nodes, taps});
-    kernels().sample_paths(reinterpret_cast<const double*>(gains.data()), omegas.data(),
+    kernels().sample_paths(reinterpret_cast<const double*>(starts.data()), turns.data(),
                            places.data(), paths, nodes, taps, floats(sampled));
-    return sampled;
+    return py::make_tuple(sampled, moments);
+}
+
+// scale * grid[cells] + base.
+Out<Complex> gather(const In<Complex>& grid, const In<std::int64_t>& cells, float scale,
+                    const std::optional<In<Complex>>& base) {
+    const int count = size_of(cells);
+    require(!base || base->size() == count, "every cell needs a base");
+    Out<Complex> gathered(count);
+    const Complex *from = grid.data(), *offsets = base ? base->data() : nullptr;
+    const std::int64_t* places = cells.data();
+    const std::uint64_t size = grid.size();
+    Complex* to = gathered.mutable_data();
+    for (int i = 0; i < count; ++i) {
+        require(std::uint64_t(places[i]) < size, "a cell lies outside the grid");
+        to[i] = from[places[i]] * scale + (offsets ? offsets[i] : Complex());
+    }
+    return gathered;
 }
 
 Out<Complex> filter_nodes(const In<Complex>& gains, int spacing, const In<Complex>& sent,
@@ -109,6 +143,7 @@ Out<Complex> mask(const In<Complex>& samples, const In<float>& weights) {
 
 void bind_feedback(py::module_& module) {
     module.def("sample_paths", sample_paths);
+    module.def("gather", gather);
     module.def("filter_nodes", filter_nodes);
     module.def("correlate_taps", correlate_taps);
     module.def("short_time_blocks", checked_blocks);

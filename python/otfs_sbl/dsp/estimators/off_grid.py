@@ -10,6 +10,7 @@ Several antennas share the support and the rays' Dopplers. Each has its own gain
 """
 
 import math
+import operator
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -33,7 +34,6 @@ _RAY_FREEDOM = 1.5  # a complex gain and a real Doppler
 _DIFFUSE_SIGMAS = 4.0
 _NOISE_FLOOR = 1e-7  # of the window's mean power: what single precision can resolve
 _BLOCK_SWEEPS = 8
-_RAY_NUMBERS = np.arange(_kernels.MAX_RAYS)
 
 
 def estimate_off_grid(grid: Array, config: FrameConfig, settings: SolverSettings) -> Channel:
@@ -47,53 +47,41 @@ def estimate_jointly(
     coarse, model = pilot_model_of(config), ray_model_of(config)
     if len(model.rows) < 3:
         return [estimate_on_grid(grid, config, "ifsbl-t", settings) for grid in grids]
-    windows = np.array([coarse.cut(grid) for grid in grids], np.complex64).reshape(len(grids), -1)
+    windows = [coarse.cut(grid).astype(np.complex64).ravel() for grid in grids]
     levels = _levels_for(windows)
     if not all(levels):
         heard = [grid for grid, level in zip(grids, levels, strict=True) if level]
         found = iter(estimate_jointly(heard, config, settings) if heard else ())
         return [next(found) if level else NO_PATHS for level in levels]
-    scales = np.array([[1 / math.sqrt(level)] for level in levels], np.float32)
-    start = _solve_jointly(coarse, windows * scales, settings)
+    scales = [1 / math.sqrt(level) for level in levels]
+    start = _solve_jointly(coarse, list(map(operator.mul, windows, scales)), settings)
 
-    turned = [model.observe(grid) * scale for grid, scale in zip(grids, scales, strict=True)]
-    fit = _RayFit(model, turned)
+    fit = _RayFit(model, list(map(operator.mul, map(model.observe, grids), scales)))
     if config.pilot_columns > 1:
         fit.start_from(coarse, start.taps * math.sqrt(config.pilot_energy))
     fit.refine(_near_support(model, coarse, start), start.noise_variance)
     for _ in range(1 if config.pilot_columns == 1 else _BLOCK_SWEEPS):
-        fit.refine(model.everywhere, sum(fit.disturbances) / len(grids))
-
-    channels = []
-    for antenna, (level, disturbance) in enumerate(zip(levels, fit.disturbances, strict=True)):
-        gains, delays, positions, freedom = fit.paths(antenna)
-        dopplers = positions - model.zero
-        channels.append(
-            Channel(
-                gains * math.sqrt(level / config.pilot_energy) / model.path_phase(delays, dopplers),
-                delays,
-                dopplers,
-                noise_variance=min(fit.noise_level(antenna), disturbance) * level,
-                error_variance=freedom * disturbance * level / config.pilot_energy,
-                iterations=start.iterations,
-            )
-        )
-    return channels
+        fit.refine(model.everywhere, fit.disturbance)
+    return [fit.channel(antenna, level, start.iterations) for antenna, level in enumerate(levels)]
 
 
-def _levels_for(windows: Array) -> list[float]:
+def _levels_for(windows: list[Array]) -> list[float]:
     """Powers to divide each antenna's window by: for equal noise, and a mean power of 1."""
     levels = [mean_power(window) for window in windows]
     if len(windows) == 1 or not all(levels):
         return levels
-    noises = np.maximum(np.median(power(windows), axis=1), _NOISE_FLOOR * np.array(levels))
+    noises = np.maximum(
+        np.median(power(np.array(windows)), axis=1), _NOISE_FLOOR * np.array(levels)
+    )
     return (noises * np.mean(levels / noises)).tolist()
 
 
-def _solve_jointly(model: PilotModel, windows: Array, settings: SolverSettings) -> SparseResult:
+def _solve_jointly(
+    model: PilotModel, windows: list[Array], settings: SolverSettings
+) -> SparseResult:
     """IFSBL-T's support and noise, and its taps as [antenna, tap]."""
     if model.single:
-        return ifsbl_identity(windows, "repaired", settings)
+        return ifsbl_identity(np.array(windows), "repaired", settings)
     each = [solve_window(model, window.astype(complex), "ifsbl-t", settings) for window in windows]
     return SparseResult(
         np.array([found.taps for found in each]),
@@ -115,19 +103,10 @@ def _nearest_taps(model: RayModel, coarse: PilotModel) -> Array:
     return np.asarray(nearest * delays + np.arange(delays)[:, None])
 
 
-def _quiet_mean(levels: list[float], tested: list[float], samples: int) -> float:
-    """The mean level of the columns whose `tested` level is no more than noise would give."""
-    bar = sorted(levels)[len(levels) // 4] * (1 + 5 / math.sqrt(samples))
-    quiet = [
-        level for level, test in zip(levels, tested, strict=True) if level <= bar or test <= bar
-    ]
-    return max(sum(quiet) / len(quiet), _NOISE_FLOOR)
-
-
 class _RayFit:
     """The rays at every delay, and what they leave of the antennas' windows.
 
-    Windows are [delay, antenna and row]. `disturbances` are each antenna's noise, plus the data
+    Windows are [delay, antenna and row]. `disturbance` is their noise, plus the data
     that a fractional Doppler leaks across the guard.
     """
 
@@ -153,16 +132,10 @@ class _RayFit:
             self._refine_block(allowed, noise)
         # Leaked data alternates smoothly down a turned column. The rough levels are those of
         # neighbours' sums, which cancel it.
-        levels = [
-            _kernels.residual_levels(self._left_at(antenna), self._counts, _RAY_FREEDOM)
-            for antenna in range(self._antennas)
-        ]
-        self._rough_levels = [rough for _, rough in levels]
-        self.disturbances = [_quiet_mean(*both, len(self._model.rows)) for both in levels]
-
-    def _left_at(self, antenna: int) -> Array:
-        rows = len(self._model.rows)
-        return self._residual[:, antenna * rows : (antenna + 1) * rows]
+        self._levels = _kernels.ray_levels(
+            self._residual, self._counts, self._antennas, _RAY_FREEDOM
+        )
+        self.disturbance = sum(level for level, _, _ in self._levels) / self._antennas
 
     def _refine_block(self, allowed: Array, noise: float) -> None:
         # A block pilot couples neighbouring delays: take in turn the sets that do not overlap.
@@ -185,30 +158,42 @@ class _RayFit:
         limits = noise, threshold, model.max_rays, _WORK_A_DELAY * max(len(target), 20)
         return _kernels.fit_rays(*atoms, target, allowed, *limits, *fit)
 
-    def noise_level(self, antenna: int) -> float:
-        rough = self._rough_levels[antenna]
-        return _quiet_mean(rough, rough, len(self._model.rows) // 2)
-
-    def paths(self, antenna: int) -> tuple[Array, Array, Array, float]:
-        """Gains, delays and positions, and the degrees of freedom spent on them."""
-        model, noise = self._model, self.disturbances[antenna]
-        delays, _ = used = np.nonzero(self._counts[:, None] > _RAY_NUMBERS)
-        gains, positions = self._gains[..., antenna][used], self._positions[used]
-        freedom = _RAY_FREEDOM * len(gains)
+    def channel(self, antenna: int, level: float, iterations: int) -> Channel:
+        """`level` is the power that this antenna's window was divided by."""
+        model, config = self._model, self._model.config
+        disturbance, noise, rough = self._levels[antenna]
+        unit = level / config.pilot_energy
+        fit, turn = (
+            (self._counts, self._positions, self._gains),
+            (model.mid_frame, 1 / config.cells),
+        )
+        paths = _kernels.list_rays(*fit, antenna, model.zero, math.sqrt(unit), *turn)
+        gains, freedom = paths[0], _RAY_FREEDOM * len(paths[0])
         if self._antennas > 1:  # the rays may be the others' alone
-            belief = max(1 - freedom * noise / max(float(power(gains).sum()), 1e-30), 0)
-            gains, freedom = gains * belief, freedom * belief
+            belief = max(1 - freedom * disturbance * unit / max(power(gains).sum(), 1e-60), 0)
+            gains *= belief
+            freedom *= belief
 
-        bar = noise * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
-        if max(self._rough_levels[antenna]) > bar:
-            levels = np.array(self._rough_levels[antenna])
-            diffuse = np.flatnonzero(levels > bar)
-            left, values, right = model.diffuse_modes
-            excess = (levels[diffuse] - noise)[:, None]
-            weights = excess * values / (excess * values**2 + noise)
-            spectrum = (self._left_at(antenna)[diffuse] @ left * weights) @ right / math.sqrt(2)
-            gains = np.append(gains, spectrum)
-            delays = np.append(delays, np.repeat(diffuse, len(model.half_bins)))
-            positions = np.append(positions, np.tile(model.half_bins, len(diffuse)))
-            freedom += float(np.sum(weights * values))
-        return gains, delays, positions.astype(float), freedom
+        bar = disturbance * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
+        if max(rough) > bar:
+            (gains, *places), more = self._diffuse(antenna, np.array(rough), disturbance, bar)
+            diffuse = gains * math.sqrt(unit) / model.path_phase(*places), *places
+            gains, delays, dopplers = map(np.append, paths, diffuse)
+            paths, freedom = (gains, delays, dopplers), freedom + more
+        variances = min(noise, disturbance) * level, freedom * disturbance * unit
+        return Channel(*paths, *variances, iterations)
+
+    def _diffuse(
+        self, antenna: int, levels: Array, noise: float, bar: float
+    ) -> tuple[tuple[Array, Array, Array], float]:
+        """Paths at half bins for what is left above `bar`, and the degrees of freedom spent."""
+        model, delays = self._model, np.flatnonzero(levels > bar)
+        left, values, right = model.diffuse_modes
+        excess = (levels[delays] - noise)[:, None]
+        weights = excess * values / (excess * values**2 + noise)
+        remainder = np.hsplit(self._residual, self._antennas)[antenna][delays]
+        gains = ((remainder @ left * weights) @ right / math.sqrt(2)).ravel()
+        dopplers = np.tile(model.half_bins - model.zero, len(delays))
+        return (gains, np.repeat(delays, len(model.half_bins)), dopplers), float(
+            np.sum(weights * values)
+        )

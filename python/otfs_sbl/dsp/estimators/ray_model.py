@@ -26,6 +26,8 @@ class RayModel(PilotWindow):
         )
         size = len(self.rows)
         self.zero = -int(self.rows[0])
+        # When the pilot passes the middle of the frame, as a share of the frame.
+        self.mid_frame = (config.n - 1) / (2 * config.n) + self.layout.pilot_column / config.cells
         reach = min(config.k_max + 0.5, self.zero)
         self.limits = self.zero - reach, self.zero + reach
         self.max_rays = max(1, min(_kernels.MAX_RAYS, size // 3))
@@ -59,11 +61,7 @@ class RayModel(PilotWindow):
 
     def path_phase(self, delays: Array, dopplers: Array) -> Array:
         """A ray's gain in the turned window, over its gain as a path, at unit pilot energy."""
-        config = self.config
-        middle = (config.n - 1) / (2 * config.n)
-        return np.exp(
-            (2j * np.pi * dopplers) * (middle + (self.layout.pilot_column - delays) / config.cells)
-        )
+        return np.exp(2j * np.pi * dopplers * (self.mid_frame - delays / self.config.cells))
 
     @cached_property
     def smear(self) -> Array:

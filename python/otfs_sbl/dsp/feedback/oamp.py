@@ -7,13 +7,16 @@ spectra, in which it is all but diagonal.
 """
 
 import math
+import operator
+from functools import lru_cache
 
 import numpy as np
 
 from ... import _kernels
-from ..arrays import Array, power
+from ..arrays import Array
 from ..constellation import SoftSymbols
 from ..detectors.problem import Detection
+from ..frame import FrameConfig
 from .equaliser import Equaliser
 from .observation import Observation
 
@@ -26,7 +29,7 @@ _MOST_KEPT = 0.97  # of a detection's variance: beyond it the decoder has added 
 class OrthogonalAmp(Equaliser):
     def __init__(self, observation: Observation) -> None:
         super().__init__(observation)
-        self._means: Array | None = None
+        self._means = _first_offsets(observation.config)
         self._size, self._centre = _plan_blocks(observation)
         self._kept = observation.erasures.kept_in_blocks(observation.samples.shape[1], self._size)
 
@@ -46,20 +49,15 @@ class OrthogonalAmp(Equaliser):
         )
         gain = min(max(gain, 1e-6), 1 - 1e-7)
         grid = self.waveform.to_grid(correction)
-        if self._means is None:
-            grid *= np.float32(1 / gain)
-            symbols = layout.data_of(grid)
-        else:
-            symbols = grid.take(layout.data_cells) * np.float32(1 / gain) + self._means
+        symbols = _kernels.gather(grid, layout.data_cells, 1 / gain, self._means)
         return Detection(symbols, self.doubt * (1 / gain - 1))
 
     def learn(self, detection: Detection, posterior: SoftSymbols) -> None:
         """Takes only what the decoder has added, or the equaliser would hear its own echo."""
         variance = float(detection.variance)
         kept = min(posterior.doubt / variance, _MOST_KEPT)
-        means = (posterior.means - np.float32(kept) * detection.symbols) * np.float32(
-            1 / (1 - kept)
-        )
+        parts = posterior.means.view(np.float32) - kept * detection.symbols.view(np.float32)
+        means = (parts * (1 / (1 - kept))).view(np.complex64)
         doubt = min(max(kept * variance / (1 - kept), _LEAST_DOUBT), 1)
         self._means, self.doubt = means, doubt
         self.sent = self.waveform.to_samples(self.waveform.layout.grid_of(means))
@@ -67,15 +65,21 @@ class OrthogonalAmp(Equaliser):
 
 def _plan_blocks(observation: Observation) -> tuple[int, tuple[int, float]]:
     """A size that is long against the echoes and short against the fading, and their centre."""
-    moments = np.full(5, 1e-30)
-    for channel, noise in zip(observation.channels, observation.noise, strict=True):
-        delays, dopplers = channel.delays, channel.dopplers
-        terms = np.array([np.ones(len(delays)), delays, dopplers, delays**2, dopplers**2])
-        moments += terms.dot(power(channel.gains)) / noise
-    _, delay, doppler, delay_square, doppler_square = (moments / moments[0]).tolist()
-    cells, taps = observation.config.cells, observation.gains.shape[2]
+    weights = [1 / noise for noise in observation.noise]
+    total, *sums = (
+        sum(map(operator.mul, terms, weights)) for terms in zip(*observation.moments, strict=True)
+    )
+    delay, delay_square, omega, omega_square = (value / (total or 1) for value in sums)
     delay_spread = math.sqrt(max(delay_square - delay**2, 0.25))
-    doppler_spread = math.sqrt(max(doppler_square - doppler**2, 1e-6)) / cells
+    doppler_spread = math.sqrt(max(omega_square - omega**2, 1e-16)) / (2 * math.pi)
+    taps = observation.gains.shape[2]
     size = min(_BALANCE * math.sqrt(delay_spread / doppler_spread), _LONGEST_BLOCK)
     exponent = max(round(math.log2(size)), math.ceil(math.log2(max(taps, 2 * observation.spacing))))
-    return 2**exponent, (min(round(delay), taps - 1), 2 * math.pi * doppler / cells)
+    return 2**exponent, (min(round(delay), taps - 1), omega)
+
+
+@lru_cache(maxsize=16)
+def _first_offsets(config: FrameConfig) -> Array | None:
+    """What takes a pilot out of the data's cells, where it shares them."""
+    offsets = config.layout.data_of(np.zeros(config.shape, np.complex64))
+    return offsets if offsets.any() else None

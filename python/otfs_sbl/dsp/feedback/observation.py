@@ -29,6 +29,7 @@ class Observation:
     samples: [antenna, sample], the frame's body.
     channels: each antenna's first estimate.
     gains: H as [antenna, node, tap], with a node every `spacing` samples and lines between.
+    moments: the sums of its paths' powers times 1, delay, delay², and likewise radians a sample.
     levels: each antenna's received power.
     errors: the power by which each antenna's `gains` are expected to be wrong.
     noise: each antenna's noise and distortion, with that error counted in.
@@ -45,7 +46,7 @@ class Observation:
         self.channels = [channel.on_taps(config) for channel in channels]
         self.spacing = node_spacing(config)
         self.levels = [mean_power(row) for row in samples]
-        self.gains = self._sample_paths()
+        self.gains, self.moments = self._sample_paths()
         self.errors = [channel.error_variance for channel in channels]
         self.noise = [self._least_noise(antenna) for antenna in range(len(channels))]
 
@@ -59,20 +60,18 @@ class Observation:
         noise = max(self.noise[antenna] - self.errors[antenna], _NOISE_FLOOR * level, 1e-20)
         return max(level / noise - 1, 0)
 
-    def _sample_paths(self) -> Array:
-        length = self.samples.shape[1]
-        longest = max(self.config.l_max, *(int(it.delays.max(initial=0)) for it in self.channels))
-        if longest >= length:
-            raise ValueError(f"a path's delay is {longest}: it must lie within the frame")
-        shape = math.ceil(length / self.spacing) + 1, longest + 1
-        sampled = []
-        for channel in self.channels:
-            omegas = channel.dopplers * (2 * math.pi / self.config.cells)
-            turns = omegas * self.spacing
-            # Chords run inside their circle, by turn² / 12 on average.
-            gains = channel.gains * np.exp(turns * turns / 12 - 1j * omegas * channel.delays)
-            sampled.append(_kernels.sample_paths(gains, turns, channel.delays, *shape))
-        return sampled[0][None] if len(sampled) == 1 else np.stack(sampled)
+    def _sample_paths(self) -> tuple[Array, list[list[float]]]:
+        length, config = self.samples.shape[1], self.config
+        delays = [delay for channel in self.channels for delay in channel.delays.tolist()]
+        taps = int(max([config.l_max, *delays])) + 1
+        if taps > length:
+            raise ValueError(f"a path's delay is {taps - 1}: it must lie within the frame")
+        where = 2 * math.pi / config.cells, self.spacing, math.ceil(length / self.spacing) + 1, taps
+        each = [
+            _kernels.sample_paths(it.gains, it.delays, it.dopplers, *where) for it in self.channels
+        ]
+        gains = each[0][0][None] if len(each) == 1 else np.stack([nodes for nodes, _ in each])
+        return gains, [moments for _, moments in each]
 
     def raise_noise(self, surprise: float) -> None:
         """For a first detection that is this many times noisier than expected."""

@@ -54,7 +54,9 @@ class FrameCodec:
 
     def decode_header(self, detection: Detection) -> Header | None:
         symbols, variance = _at(self._header_cells, detection)
-        return Header.from_symbols(symbols / (variance + 1e-3) if np.ndim(variance) else symbols)
+        return Header.from_symbols(
+            symbols / (variance + 1e-3) if isinstance(variance, np.ndarray) else symbols
+        )
 
     def payload_symbols(self, symbols: Array) -> Array:
         return symbols[self._is_payload]
@@ -87,7 +89,10 @@ class PayloadDecoder:
     def surprise(self, detection: Detection) -> float:
         """The error on the header's symbols, over the variance that the detection claims."""
         symbols, variance = _at(self._header_cells, detection)
-        return mean_power((symbols - self._header_symbols) * variance**-0.5)
+        errors = symbols - self._header_symbols
+        if isinstance(variance, np.ndarray):
+            return mean_power(errors / np.sqrt(variance))
+        return mean_power(errors) / variance
 
     def decode(self, detection: Detection, iterations: int) -> int:
         """Returns the iterations that it took, summed over the codewords."""
@@ -128,10 +133,11 @@ def codec_of(config: FrameConfig) -> FrameCodec:
 
 
 def _at(cells: Array, detection: Detection) -> tuple[Array, Array | float]:
+    """A detection's symbols and variance in some of its cells."""
     variance = detection.variance
-    return detection.symbols.take(cells), np.take(variance, cells) if np.ndim(
-        variance
-    ) else variance
+    if isinstance(variance, np.ndarray) and variance.ndim:
+        variance = variance.take(cells)
+    return detection.symbols.take(cells), variance
 
 
 def _check(header: Header, padded: bytes) -> bytes:

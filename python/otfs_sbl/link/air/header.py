@@ -2,10 +2,11 @@
 
 import binascii
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from ...dsp.arrays import Array
+from ...dsp.arrays import Array, frozen
 from ...dsp.constellation import CONSTELLATIONS
 from ...dsp.whitening import prbs_bits
 from .ldpc import CODE_RATES
@@ -55,11 +56,8 @@ class Header:
     def to_symbols(self) -> Array:
         """Points of the payload's constellation, so that one detector serves the whole frame."""
         number = int.from_bytes(self.to_bytes(), "big")
-        chips = _CODEWORDS[[number >> shift & 63 for shift in _SHIFTS]].T.ravel()
-        points = CONSTELLATIONS[self.constellation].points
-        corner = points[np.argmin(abs(points - (1 + 1j) / np.sqrt(2)))]
-        signs = _SIGNS.reshape(-1, 2) * chips[:, None]
-        return np.asarray(corner.real * signs[:, 0] + np.complex64(1j) * corner.imag * signs[:, 1])
+        chips = _CODEWORDS.take([number >> shift & 63 for shift in _SHIFTS], axis=0).T.ravel()
+        return chips * _scrambled_corners(self.constellation)
 
     @classmethod
     def from_symbols(cls, symbols: Array) -> "Header | None":
@@ -71,6 +69,13 @@ class Header:
             if header := cls.from_bytes(number.to_bytes(9, "big")):
                 return header
         return None
+
+
+@cache
+def _scrambled_corners(constellation: str) -> Array:
+    points = CONSTELLATIONS[constellation].points
+    corner = points[np.argmin(abs(points - (1 + 1j) / np.sqrt(2)))]
+    return frozen(corner.real * _SIGNS[::2] + np.complex64(1j) * corner.imag * _SIGNS[1::2])
 
 
 def frames_between(last: int | None, sequence: int) -> int:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ...dsp.arrays import Array, decibels, from_decibels
 from ...dsp.channel import Channel
 from ...dsp.checks import check_name
@@ -15,6 +13,7 @@ from ...dsp.feedback import EQUALISERS
 from ...dsp.feedback.antennas import combine, find_joint_estimator
 from ...dsp.feedback.observation import Observation
 from ...dsp.frame import FrameConfig
+from ...dsp.sparse.settings import SolverSettings
 from ...dsp.waveforms import waveform_of
 from ..air.coding import codec_of
 from ..air.header import Header, UnknownAirFormat
@@ -95,18 +94,19 @@ class FrameDecoder:
         detector: str | Detector | None = None,
         effort: str = "best",
         known_channels: Callable[[AlignedFrame], Sequence[Channel]] | None = None,
+        settings: SolverSettings | None = None,
     ) -> None:
         check_name("effort", effort, EFFORTS)
         self.config, self.effort, self._known_channels = config, effort, known_channels
         self._codec, self._aligner = codec_of(config), aligner_of(config)
-        self._waveform = waveform_of(config)
+        self._waveform, self._settings = waveform_of(config), settings
         self._configs = {name: config.replace(constellation=name) for name in CONSTELLATIONS}
         self.use(estimator, detector)
 
     def use(self, estimator: str | Estimator, detector: str | Detector | None) -> None:
         chosen = detector_for(detector, self.config)
         self._detect = None if chosen == self._waveform.detector else find_detector(chosen)
-        self._estimate = find_joint_estimator(estimator)
+        self._estimate = find_joint_estimator(estimator, self._settings)
         self._refines = estimator == DEFAULT_ESTIMATOR and not self._known_channels
         self.methods = estimator, detector
 
@@ -149,7 +149,7 @@ def _rate(frame: ReceivedFrame, seen: Observation) -> None:
     """Fills in the SNR, and whether distortion is what holds it down."""
     ratios = [seen.snr_of(antenna) for antenna in range(len(seen.levels))]
     frame.snr_db = decibels(max(sum(ratios), 1e-3))
-    best = int(np.argmax(ratios))
+    best = ratios.index(max(ratios))
     quiet = seen.channels[best].noise_variance
     distortion = seen.noise[best] - seen.errors[best] - quiet
     bar = max(from_decibels(_OVERDRIVE_DB) * seen.levels[best], _OVERDRIVE_SHARE * quiet)
