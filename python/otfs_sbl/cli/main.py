@@ -28,6 +28,8 @@ COMMANDS = {
     "reproduce": "draw the paper's four figures",
     "tx": "send a file or a test pattern to a recording or a radio",
     "rx": "receive from a recording or a radio",
+    "link": "join two radios into a two-way IP link, with a network interface at each end",
+    "channel": "put the simulated radio channel between two endpoints",
     "config": "check, describe and save frame settings",
     "bench": "time the modem on this machine",
     "examples": "copy the example flowgraphs to a folder",

@@ -17,21 +17,25 @@ _QUANTUM = 300  # bytes a turn: small, so that short packets wait less
 _FLOWS = 1024
 _STALE_INTERVALS = 4
 _NOT_IP = -1
-_PORTED = (6, 17)  # TCP and UDP
+_TCP, _FRAGMENT = 6, 44
 
 
 def flow_of(packet: bytes) -> int:
-    """One number for the IP packets that share addresses, protocol and ports."""
+    """One number for the IP packets that share addresses and protocol, and for TCP its ports.
+
+    UDP is often cut into fragments, which have no ports and would get out of order.
+    """
     version, size = packet[0] >> 4 if packet else 0, len(packet)
     if version == 4 and size >= 20 and int.from_bytes(packet[2:4], "big") == size:
         protocol, addresses, start = packet[9], packet[12:20], 4 * (packet[0] & 15)
-        has_ports = protocol in _PORTED and not int.from_bytes(packet[6:8], "big") & 0x3FFF
+        is_fragment = bool(int.from_bytes(packet[6:8], "big") & 0x3FFF)
     elif version == 6 and int.from_bytes(packet[4:6], "big") + 40 == size:
-        protocol, addresses, start = packet[6], packet[8:40], 40
-        has_ports = protocol in _PORTED
+        is_fragment = packet[6] == _FRAGMENT and size > 40
+        protocol, addresses, start = packet[40 if is_fragment else 6], packet[8:40], 40
     else:
         return _NOT_IP
-    return zlib.crc32(addresses + packet[start : start + 4 * has_ports], protocol) % _FLOWS
+    ports = packet[start : start + 4] if protocol == _TCP and not is_fragment else b""
+    return zlib.crc32(bytes([protocol]) + addresses + ports) % _FLOWS
 
 
 @dataclass

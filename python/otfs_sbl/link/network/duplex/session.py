@@ -64,13 +64,13 @@ class Session:
         self._outbox.abandon()
 
     def next_message(self, now: float) -> tuple[Message, Mode]:
-        mode, spans, pieces = self._safest, [], []
+        mode, room = self._safest, 0
         if self._unanswered < self._patience:
             # A frame takes as long in any mode, so what fits the safest goes in that.
             if HEADER_BYTES + self._outbox.waiting_bytes + self._queue.size > mode.capacity:
                 mode = self._chooser.choose(self.peer_snr_db)
             room = mode.capacity - HEADER_BYTES
-            spans, pieces = self._outbox.fill(room, lambda: self._queue.take(now))
+        spans, pieces = self._outbox.fill(room, lambda: self._queue.take(now))
         message = Message(
             sender=self.name,
             listener=self.peer,

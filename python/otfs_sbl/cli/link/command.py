@@ -1,0 +1,202 @@
+import argparse
+import ipaddress
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..._files import is_stream
+from ...dsp.arrays import Array
+from ...dsp.checks import check_number, check_whole
+from ...dsp.frame import PRESETS, FrameConfig
+from ...link.air.burst_format import burst_format_of
+from ...link.air.ldpc import CODE_RATES
+from ...link.network.duplex.message import MAX_PACKET
+from ...link.network.duplex.rates import modes_of
+from ...link.network.duplex.station import Station
+from ...link.network.tun import Address, open_tun
+from ...link.reception.antennas import MAX_ANTENNAS
+from ...link.reception.decoding import FrameDecoder
+from ...link.reception.pool import MAX_WORKERS
+from ...recordings.writer import recording_paths
+from .. import endpoints, values
+from .. import options as shared
+from ..output import SUCCESS, Progress, print_result, say, warn
+from ..streams.ends import Put, open_input, open_output
+from ..streams.ways import Way, add_way_options, ways_of
+from .log import Meter, Row, open_log
+
+_ROW_SECONDS, _CLOSING_SECONDS = 1.0, 1.4
+_LEAST_MTU = {4: 68, 6: 1280}
+_SUMMARY = (
+    "{packets_acknowledged} packets sent, {packets_dropped} dropped from the queue, "
+    "{packets_given_up} given up; {packets_delivered} received"
+)
+
+
+def _address(text: str) -> Address:
+    with suppress(ValueError):
+        if "/" in text:
+            return ipaddress.ip_interface(text)
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is no address with a prefix length: write such as 10.44.0.1/24 or fd44::1/64"
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--tun", required=True, metavar="NAME", help="the interface to make, or one made for you")
+    add(
+        "--address",
+        type=_address,
+        action="append",
+        default=[],
+        metavar="CIDR",
+        help="this end's, such as 10.44.0.1/24; repeat it for more, or for IPv6",
+    )
+    kinds = f"{endpoints.RADIO_HELP}, a file or a pipe"
+    add("--tx", required=True, type=endpoints.output_name, metavar="ENDPOINT", help=kinds)
+    add("--rx", required=True, metavar="ENDPOINT", help="likewise; it may be the same radio")
+    add(
+        "--code-rate",
+        type=values.code_rate,
+        help=f"{', '.join(CODE_RATES)}; with --constellation it fixes the mode (default: adapt)",
+    )
+    add("--mtu", type=values.whole, help="the largest packet in bytes (default: 1500)")
+    add("--log", type=Path, metavar="FILE", help="add a CSV row to this file each second")
+    add("--duration", type=values.seconds, metavar="S", help="end after this (default: at Ctrl-C)")
+    add("--workers", type=values.whole, default=1, help="cores that decode (default: 1)")
+    shared.add_receiver_options(parser)
+    shared.add_effort_option(parser, "live")
+    shared.add_antennas_option(parser, "1")
+    add_way_options(parser)
+    shared.add_frame_options(parser, "air")
+
+
+def _check(options: argparse.Namespace, tx: Way, rx: Way, config: FrameConfig) -> None:
+    check_whole("--workers", options.workers, 1, MAX_WORKERS)
+    if options.antennas is not None:
+        check_whole("--antennas", options.antennas, 1, MAX_ANTENNAS)
+    if options.duration is not None:
+        check_number("--duration", options.duration, 1e-6, 1e9)
+    if options.mtu is not None:
+        least = _LEAST_MTU[max((it.version for it in options.address), default=4)]
+        check_whole("--mtu", options.mtu, least, MAX_PACKET)
+    if options.carrier is not None:
+        warn("--carrier has no effect: --tx-frequency and --rx-frequency tune the radios")
+    if tx.endpoint == rx.endpoint != "-" and not tx.is_radio:
+        raise ValueError("--tx and --rx are the same, so this node would hear only itself")
+    if tx.is_radio and rx.is_radio and abs(tx.frequency - rx.frequency) < 2 * config.sample_rate:
+        warn(
+            "this node's transmitter will drown its receiver, unless cables keep them apart: "
+            "put --tx-frequency and --rx-frequency far from each other"
+        )
+    if tx.endpoint == "-" and options.json:
+        raise ValueError("samples and --json cannot share standard output: leave --json out")
+    written = recording_paths(tx.endpoint) if tx.is_file else []
+    shared.check_outputs(options, rx.endpoint if rx.is_file else None, options.log, *written)
+    if not all(map(is_stream, written)) and options.duration is None:
+        raise ValueError(f"writing to {tx.endpoint} would fill the disk: give --duration")
+
+
+def run(options: argparse.Namespace) -> int:
+    tx, rx = ways_of(options, options.tx, options.rx)
+    (config,) = shared.frame_configs(options, PRESETS["air"])
+    _check(options, tx, rx, config)
+    modes, antennas = modes_of(config, options.constellation, options.code_rate), options.antennas
+    decoder = FrameDecoder(config, options.estimator, options.detector, options.effort or "live")
+    with ExitStack() as stack:
+        tun = stack.enter_context(open_tun(options.tun, options.address, options.mtu))
+        workers = options.workers if options.workers > 1 else 0
+        station = Station(tun, modes, decoder, workers, antennas or 1)
+        stack.callback(station.close)
+        log = stack.enter_context(open_log(options.log)) if options.log else lambda row: None
+        sink = open_output(tx, config, live=True, in_bursts=True)
+        source = open_input(rx, config, antennas or 1)
+
+        # Each thread opens its own end, since opening a pipe waits for the other side.
+        def send() -> None:
+            with sink as put:
+                station.send(_bursts_to(put) if tx.is_radio else _stream_to(put, config))
+
+        def listen() -> None:
+            with source as chunks:
+                station.listen(chunks)
+            if not station.stopping.is_set():
+                say(f"{rx.endpoint} has ended")
+
+        say(f"{tun.name} is ready" + "".join(f", {address}" for address in options.address))
+        _start(stack, station.stopping, send, listen)
+        with suppress(KeyboardInterrupt):
+            _watch(station, config, log, options.duration or math.inf)
+
+    report = station.status() | {"receiver": station.statistics.as_dict()}
+    if tx.endpoint == "-":
+        say(_SUMMARY.format(**report))
+    else:
+        print_result(options.json, report, _SUMMARY.format(**report))
+    return SUCCESS
+
+
+def _bursts_to(put: Put) -> Callable[[Array | None], None]:
+    return lambda burst: None if burst is None else put(burst)
+
+
+def _stream_to(put: Put, config: FrameConfig) -> Callable[[Array | None], None]:
+    """As a radio would hear it: silence fills the gaps, and a burst ends a frame time later."""
+    silence = np.zeros(burst_format_of(config).burst_samples, np.complex64)
+    cut, last = len(silence) // 2, silence
+
+    def take(burst: Array | None) -> None:
+        nonlocal last
+        held, last = last[cut:], silence if burst is None else burst
+        put(np.concatenate((held, last[:cut])))
+
+    return take
+
+
+def _start(stack: ExitStack, stopping: threading.Event, *jobs: Callable[[], None]) -> None:
+    """The first to end stops all. `stack` waits for them a moment, and raises the first error."""
+    errors: list[Exception] = []
+
+    def work(job: Callable[[], None]) -> None:
+        try:
+            job()
+        except Exception as error:
+            errors.extend([error] * (not stopping.is_set()))
+        stopping.set()
+
+    def stop() -> None:
+        stopping.set()
+        deadline = time.monotonic() + _CLOSING_SECONDS
+        for thread in threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+        if errors:
+            raise errors[0]
+
+    threads = [threading.Thread(target=work, args=(job,), daemon=True) for job in jobs]
+    for thread in threads:
+        thread.start()
+    stack.callback(stop)
+
+
+def _watch(
+    station: Station, config: FrameConfig, log: Callable[[Row], None], duration: float
+) -> None:
+    meter, progress, state = Meter(station, config), Progress(), "down"
+    try:
+        while True:
+            due = (progress.seconds // _ROW_SECONDS + 1) * _ROW_SECONDS
+            if station.stopping.wait(min(due, duration) - progress.seconds) or due > duration:
+                return
+            row, line = meter.read()
+            log(row)
+            if progress.is_due() or row["state"] != state:
+                progress.show(line)
+            state = row["state"]
+    finally:
+        progress.clear()

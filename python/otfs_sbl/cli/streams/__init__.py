@@ -1,0 +1,1 @@
+"""Samples in and out at once, on any endpoints: what `link` and `channel` share."""

@@ -1,0 +1,86 @@
+"""The endpoints' options. --gain is for both ways, and --tx-gain or --rx-gain for one."""
+
+import argparse
+from typing import Any
+
+from ...dsp.checks import check_number
+from ...recordings.sample_formats import COMMON_FORMATS
+from ...recordings.writer import keeps_frequency
+from .. import endpoints, recorded, values
+from ..options import refuse_unused
+from ..output import warn
+
+_WAYS = ("tx", "rx")
+_OPTIONS: dict[str, dict[str, Any]] = endpoints.RADIO_OPTIONS | {
+    "rate": {"type": values.rate, "metavar": "HZ", "help": "the endpoint's sample rate"},
+    "format": {"help": f"of a file or a pipe whose name does not say: {COMMON_FORMATS}"},
+}
+_RADIO, _SOCKET, _FILE = "a radio", "a socket", "a file or a pipe"
+_TAKES = {
+    _RADIO: (*endpoints.RADIO_OPTIONS, "rate"),
+    _SOCKET: ("frequency", "rate"),
+    _FILE: ("frequency", "rate", "format"),
+}
+
+
+class Way(argparse.Namespace):
+    """An endpoint, with the options that `tx` or `rx` would have for it."""
+
+    endpoint: str
+
+    @property
+    def is_socket(self) -> bool:
+        return self.endpoint.startswith("zmq:")
+
+    @property
+    def is_file(self) -> bool:
+        return not endpoints.is_radio(self.endpoint)
+
+    @property
+    def is_radio(self) -> bool:
+        return not (self.is_file or self.is_socket)
+
+
+def add_way_options(parser: argparse.ArgumentParser) -> None:
+    note = "Each also comes for one way, as in --tx-frequency and --rx-frequency."
+    add = parser.add_argument_group("endpoints", note).add_argument
+    for name, keywords in _OPTIONS.items():
+        add(_flag(name), **keywords)
+        hidden: dict[str, Any] = keywords | {"help": argparse.SUPPRESS}
+        for way in _WAYS:
+            add(_flag(f"{way}_{name}"), **hidden)
+
+
+def ways_of(options: argparse.Namespace, tx: str, rx: str) -> tuple[Way, Way]:
+    """The sending way and the receiving one."""
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    ways, used = (Way(endpoint=tx), Way(endpoint=rx)), set()
+    for prefix, way in zip(_WAYS, ways, strict=True):
+        kind = _FILE if way.is_file else _SOCKET if way.is_socket else _RADIO
+        vars(way).update(dict.fromkeys(_OPTIONS))
+        for name in _TAKES[kind]:
+            source = f"{prefix}_{name}" if f"{prefix}_{name}" in given else name
+            setattr(way, name, given.get(source))
+            used.add(source)
+        unused = (f"{prefix}_{name}" for name in _OPTIONS if name not in _TAKES[kind])
+        refuse_unused(options, unused, f"on {kind}: leave it out")
+        _check(prefix, way)
+    refuse_unused(options, sorted(_OPTIONS.keys() - used), "on either endpoint: leave it out")
+    return ways
+
+
+def _check(prefix: str, way: Way) -> None:
+    if way.is_file:
+        recorded.check_is_file_name(way.endpoint)
+    if way.is_radio and way.frequency is None:
+        raise ValueError(f"{way.endpoint} needs --{prefix}-frequency: give one that you may use")
+    if way.rate is not None:
+        check_number("the sample rate in S/s", way.rate, 1e-3, 1e12)
+    endpoints.check_radio_options(way.endpoint, way)
+    is_stored = way.is_file and prefix == "tx" and keeps_frequency(way.endpoint)
+    if way.frequency is not None and not (way.is_radio or is_stored):
+        warn(f"the frequency has no effect on {way.endpoint}")
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
