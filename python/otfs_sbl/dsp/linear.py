@@ -13,24 +13,26 @@ def conjugate_gradients(
     scales: Array | np.float32,
     tolerance: float,
     most: int,
-) -> tuple[Array, Array, int]:
+) -> tuple[Array, int]:
     """Solves multiply(x) = target, for a positive definite map whose inverse is near `scales`.
 
     It stops when the error's energy under that map is about `tolerance`, or after `most` steps.
-    Returns x, target - multiply(x), and the steps taken.
+    Returns x and the steps taken.
     """
     solution, left = np.zeros_like(target), target.copy()
     direction = left * scales
     energy, steps = _inner(left, direction), 0
     while energy > tolerance and steps < most:
         image = multiply(direction)
-        length = np.float32(energy / _inner(direction, image))
+        if (curvature := _inner(direction, image)) <= 0:  # rounding, or an inexact adjoint
+            break
+        length = np.float32(energy / curvature)
         solution += length * direction
         left -= length * image
         scaled = left * scales
         before, energy, steps = energy, _inner(left, scaled), steps + 1
         direction = scaled + np.float32(energy / before) * direction
-    return solution, left, steps
+    return solution, steps
 
 
 def _inner(first: Array, second: Array) -> float:

@@ -18,7 +18,8 @@ Detector = Callable[[Array, Channel, FrameConfig], Detection]
 
 DEFAULT_DETECTOR = "amp"
 _FOR_OTFS = {"amp": amp.amp, "mp": mp.mp, "ep": ep.ep, "lmmse": ep.lmmse}
-DETECTORS = (*_FOR_OTFS, *ofdm.EQUALISERS)
+_FOR_OFDM = {"ici": ofdm.ici, "one-tap": ofdm.one_tap}
+DETECTORS = (*_FOR_OTFS, *_FOR_OFDM)
 
 
 def detector_for(choice: str | Detector | None, config: FrameConfig) -> str | Detector:
@@ -49,8 +50,8 @@ def _run_built_in(
     name = str(detector_for(choice, config))
     if not channel.gains.any():
         return erasure(config)
-    if name in ofdm.EQUALISERS:
-        return ofdm.detect_ofdm(name, grid, channel, config)
+    if name in _FOR_OFDM:
+        return _FOR_OFDM[name](grid, channel, config)
     return _FOR_OTFS[name](Problem(grid, channel, config), good_enough)
 
 

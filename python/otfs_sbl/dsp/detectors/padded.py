@@ -34,7 +34,7 @@ class PaddedChannel:
 
     def ridge_inverse(self, samples: Array, ridge: float, overlap: int) -> tuple[Array, float]:
         """The mean gain depends on the fading alone, so that of the whole body will do."""
-        solved, _, _ = conjugate_gradients(
+        solved, _ = conjugate_gradients(
             lambda values: self.apply(self.adjoint(values)) + np.float32(ridge) * values,
             samples,
             np.float32(1),

@@ -14,7 +14,7 @@ from ..modulation import demodulate, modulate
 from ..waveforms import waveform_of
 from .padded import PaddedChannel
 
-NOISE_FLOOR = 1e-5  # of the channel's power: about what the tap polynomials leave
+_NOISE_FLOOR = 1e-5  # of the channel's power: about what the tap polynomials leave
 _CALIBRATION_STEPS = 4
 
 
@@ -43,13 +43,6 @@ def erasure(config: FrameConfig) -> Detection:
     return Detection(np.zeros(config.data_symbols, np.complex64), math.inf)
 
 
-def body_operator(channel: Channel, config: FrameConfig, scale: float) -> _kernels.FrameChannel:
-    """The channel, times `scale`, as a cyclic filter on a frame's body."""
-    paths, length = channel.on_taps(config), config.body_length
-    dopplers = paths.dopplers * (length / config.cells)
-    return _kernels.FrameChannel(paths.gains * scale, paths.delays, dopplers, length)
-
-
 class Problem:
     """One OTFS frame, scaled so that the channel has power 1.
 
@@ -63,7 +56,10 @@ class Problem:
         channel = channel.on_taps(config)
         self.delays, self.dopplers = channel.delays.astype(np.int32), channel.dopplers
         rough = math.sqrt(power(channel.gains).sum())
-        on_body = body_operator(channel, config, 1 / rough)
+        turns = self.dopplers * (config.body_length / config.cells)
+        on_body = _kernels.FrameChannel(
+            channel.gains / rough, self.delays, turns, config.body_length
+        )
         strength, fourth_moment = on_body.normalise()
         self.operator: _kernels.FrameChannel | PaddedChannel = on_body
         if config.body_length > config.cells:
@@ -72,7 +68,7 @@ class Problem:
         self.gains = channel.gains * self.scale
         self.interference = max(fourth_moment - 1, 0)
         disturbance = channel.noise_variance + channel.error_variance
-        self.noise = max(disturbance * self.scale**2, NOISE_FLOOR)
+        self.noise = max(disturbance * self.scale**2, _NOISE_FLOOR)
         self.grid = grid
         if self.layout.under_data:
             self.grid = grid - self.echo_of(self.layout.pilot_grid) / np.float32(self.scale)
