@@ -208,6 +208,7 @@ templates:
   - set_snr_db(${snr_db})
   - set_speed(${speed})
   - set_carrier_offset_hz(${carrier_offset_hz})
+  - set_gain_db(${gain_db})
   - set_interference(${interference})
   - set_back_off_db(${back_off_db})
   - set_clip_db(${clip_db})
@@ -223,6 +224,6 @@ documentation: |
   Interference is a list such as tone:30@-200k,fm:20,channel:20,bursts:30. Each entry is a kind,
   its level, and its place in Hz; without a place it falls anywhere in the band.
 
-  SNR, speed, carrier offset, interference, back-off and clipping can change while it runs.
+  SNR, speed, carrier offset, gain, interference, back-off and clipping can change while it runs.
 
 file_format: 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, otfs_sbl
 from gnuradio.otfs_sbl import dsp
+from gnuradio.otfs_sbl.dsp.waveforms import WAVEFORMS
 
 from support import PAPER, SMALL
 from support.graphs import Messages, run_to_end, source_of, tag, through
@@ -71,10 +72,16 @@ def test_blocks_equal_the_dsp_functions(rng):
         )
 
 
-def test_tags_stay_with_their_items(rng):
-    sent, offsets = rng.integers(0, 256, 700, np.uint8), [0, 1, 77, 135, 136, 400, 699]
-    _, tags = through(sent, link(SMALL), "u1", [tag(offset, "mine") for offset in offsets])
+@pytest.mark.parametrize("waveform", WAVEFORMS)
+def test_bytes_and_their_tags_come_through_every_waveform(waveform, rng):
+    config = PAPER.replace(waveform=waveform)
+    sent, offsets = rng.integers(0, 256, 7000, np.uint8), [0, 1, 77, 135, 3400, 6999]
+    received, tags = through(sent, link(config), "u1", [tag(offset, "mine") for offset in offsets])
+    assert np.array_equal(received[:7000], sent)
     assert [offset for offset, key in tags if key == "mine"] == offsets
+
+
+def test_tags_stay_with_their_symbols():
     symbols = np.arange(2 * SMALL.data_symbols).astype("c8")
     grids, tags = through(symbols, [otfs_sbl.framer(SMALL)], tags=[tag(500, "a"), tag(1000, "b")])
     assert [grids[offset] for offset, _ in tags] == [500, 1000]
@@ -157,6 +164,12 @@ def test_detector_without_an_estimator_says_so():
         (lambda: otfs_sbl.dd_channel(SMALL, "paths", paths=[1, 2]), "gain, delay"),
         (lambda: otfs_sbl.transmitter(PAPER, "5/6"), "3/4"),
         (lambda: otfs_sbl.receiver(SMALL), "air-short"),
+        (lambda: otfs_sbl.receiver(PAPER, effort="most"), "auto, live, best"),
+        (lambda: otfs_sbl.receiver(PAPER, antennas=5), "antennas"),
+        (lambda: otfs_sbl.receiver(PAPER, sample_rate=1e6), "rate"),
+        (lambda: otfs_sbl.synchroniser(PAPER, sample_rate="4M"), "sample_rate"),
+        (lambda: otfs_sbl.detector(PAPER.replace(waveform="ofdm"), "amp"), "ici"),
+        (lambda: otfs_sbl.radio_channel(PAPER, interference="tone"), "KIND:DB"),
     ],
 )
 def test_bad_settings_are_refused_at_construction(make, cause):

@@ -5,6 +5,7 @@ import time
 import numpy as np
 import pmt
 import pytest
+import scipy.signal
 from gnuradio import blocks, channels, digital, gr, otfs_sbl
 from gnuradio.otfs_sbl import dsp, link
 
@@ -16,20 +17,20 @@ FADED_FRAMES = int(os.environ.get("OTFS_SBL_FADED_FRAMES", 50))
 LIMITS = {"carrier_offset_hz": 5e4, "clock_offset_ppm": -40, "dc_db": 0, "iq_gain_db": 0.5}
 
 
-def whole(graph):
-    return [otfs_sbl.transmitter(AIR)], [otfs_sbl.receiver(AIR, workers=2)]
+def whole(config):
+    return [otfs_sbl.transmitter(config)], [otfs_sbl.receiver(config, workers=2)]
 
 
-def stages(graph):
+def stages(config):
     sending = ("encoder", "framer", "modulator", "burst_shaper")
     receiving = ("synchroniser", "demodulator", "estimator", "detector", "decoder")
-    return ([getattr(otfs_sbl, name)(AIR) for name in names] for names in (sending, receiving))
+    return ([getattr(otfs_sbl, name)(config) for name in names] for names in (sending, receiving))
 
 
 @pytest.mark.parametrize("build", [whole, stages])
 def test_packets_cross_the_modem_and_the_flowgraph_ends(build, rng):
     graph, packets = gr.top_block(), [rng.bytes(size) for size in (1, 40, 65536, 1548, 300)]
-    sending, receiving = build(graph)
+    sending, receiving = build(AIR)
     connect_packets(graph, packets, sending[0])
     graph.connect(*sending, otfs_sbl.radio_channel(AIR, snr_db=15, **LIMITS), *receiving)
     pdus, reports = (Messages(graph, receiving[-1], port) for port in ("pdus", "statistics"))
@@ -46,6 +47,70 @@ def test_packets_cross_the_modem_and_the_flowgraph_ends(build, rng):
         == sending[0].frames
     )
     assert counts["level_dbfs"] == pytest.approx(-9, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("build", "waveform", "pilot"),
+    [
+        *((stages, waveform, "embedded") for waveform in ("cp", "zp", "rzp", "ofdm")),
+        *((stages, "rcp", pilot) for pilot in ("spread", "superimposed")),
+        (whole, "ofdm", "embedded"),
+    ],
+)
+def test_every_waveform_and_pilot_carries_packets(build, waveform, pilot, rng):
+    config = AIR.replace(waveform=waveform, pilot=pilot)
+    graph, packet, (sending, receiving) = gr.top_block(), rng.bytes(4000), build(config)
+    connect_packets(graph, [packet], sending[0])
+    channel = otfs_sbl.radio_channel(config, "tdl-c", 20, 120, delay_spread=1e-7, **LIMITS)
+    graph.connect(*sending, channel, *receiving)
+    pdus = Messages(graph, receiving[-1], "pdus")
+    run_to_end(graph)
+    assert pdus.packets() == [packet]
+
+
+@pytest.mark.parametrize("build", [whole, stages])
+def test_the_band_is_cleaned_at_a_radios_own_rate(build, rng):
+    packets, bursts = full_frames(4, rng)
+    faults = {"interference": "tone:25@300k", "swap_iq": True, "carrier_offset_hz": 12e4}
+    heard, _ = through(np.concatenate(bursts), [otfs_sbl.radio_channel(AIR, **faults)])
+    at_5m = scipy.signal.resample_poly(np.pad(heard, 500), 125, 96).astype("c8")
+    graph, first = gr.top_block(), otfs_sbl.receiver if build is whole else otfs_sbl.synchroniser
+    chain = [first(AIR, sample_rate=5e6), *(list(stages(AIR))[1][1:] if build is stages else ())]
+    graph.connect(source_of(at_5m, [tag(0, "rx_rate", 5e6)]), *chain)
+    pdus = Messages(graph, chain[-1], "pdus")
+    run_to_end(graph)
+    assert pdus.packets() == packets
+    counts = chain[-1].statistics()
+    assert counts["frames_swapped"] == counts["frames_interfered"] == 4
+
+
+def test_two_antennas_hear_what_one_cannot(rng):
+    packets, bursts = full_frames(6, rng)
+    graph, channel = gr.top_block(), otfs_sbl.radio_channel(AIR, "awgn", -0.5, antennas=2)
+    one, two = (otfs_sbl.receiver(AIR, antennas=count) for count in (1, 2))
+    graph.connect(source_of(np.concatenate(bursts)), channel, one)
+    for antenna in range(2):
+        graph.connect((channel, antenna), (two, antenna))
+    pdus = Messages(graph, two, "pdus")
+    run_to_end(graph)
+    assert pdus.packets() == packets and one.statistics()["frames_ok"] == 0
+
+
+@pytest.mark.parametrize(
+    ("effort", "radio", "expected"),
+    [
+        ("auto", True, "live"),
+        ("auto", False, "best"),
+        ("best", True, "best"),
+        ("live", False, "live"),
+    ],
+)
+def test_a_radio_gets_live_effort_and_a_recording_best(effort, radio, expected, rng):
+    graph, receiver = gr.top_block(), otfs_sbl.receiver(AIR, effort=effort)
+    source = source_of(full_frames(1, rng)[1][0], [tag(0, "rx_rate", 3.84e6)] * radio)
+    graph.connect(source, receiver)
+    run_to_end(graph)
+    assert (receiver._decoder.effort, receiver.statistics()["frames_ok"]) == (expected, 1)
 
 
 @pytest.mark.parametrize("continuous", [False, True])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..dsp.arrays import Array
 from ..dsp.checks import check_carrier_offset, check_seed, check_snr
-from ..dsp.fading import ChannelModel
+from ..dsp.fading import ChannelFunction, ChannelModel
 from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.frame_stream import StreamChannel
 from ..link.air.burst_format import burst_format_of
@@ -77,7 +77,7 @@ class dd_channel(_Adjustable):
     def __init__(
         self,
         config: FrameConfig,
-        channel: str = "eva-paper",
+        channel: str | ChannelFunction = "eva-paper",
         snr_db: float = 20.0,
         speed: float = 500.0,
         seed: int = 0,
@@ -125,13 +125,13 @@ class radio_channel(_Adjustable):
     interference: other users of the band, such as "tone:30@-200k,fm:20,channel:20,bursts:30".
     leak_db: the transmitter's carrier leak. `dc_db` is the receiver's own.
     back_off_db: where the transmitter's amplifier saturates.
-    clip_db: where the receiver's ADC clips. That level becomes full scale.
+    clip_db: where the receiver's ADC clips. That level becomes full scale, before `gain_db`.
     """
 
     def __init__(
         self,
         config: FrameConfig,
-        channel: str = "eva",
+        channel: str | ChannelFunction = "eva",
         snr_db: float = 20.0,
         speed: float = 500.0,
         seed: int = 0,
@@ -191,6 +191,9 @@ class radio_channel(_Adjustable):
 
     def set_carrier_offset_hz(self, carrier_offset_hz: float) -> None:
         self._impair(carrier_offset_hz=carrier_offset_hz)
+
+    def set_gain_db(self, gain_db: float) -> None:
+        self._impair(gain_db=gain_db)
 
     def set_interference(self, interference: str) -> None:
         self._impair(interference=interference)

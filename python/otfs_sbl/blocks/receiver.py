@@ -56,8 +56,8 @@ class receiver(Composite):
         self._intake = intake = Intake(self._decoder, settings)
         inputs = [gr.sizeof_gr_complex] * settings.antennas
         super().__init__("receiver", inputs, [], [intake, intake.publisher])
-        for port in range(settings.antennas):
-            self.connect((self, port), (intake.buffer, port), (intake, port))
+        for antenna in range(settings.antennas):
+            self.connect((self, antenna), (intake.buffer, antenna), (intake, antenna))
         for port in PORTS:
             self._forward_output(intake.publisher, port)
 

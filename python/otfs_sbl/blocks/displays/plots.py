@@ -185,7 +185,7 @@ class TrendPlot(Plot):
         self.points.append((now, value))
         while self.points[0][0] < now - _TREND_SECONDS:
             self.points.popleft()
-        times, values = np.transpose(self.points)
+        times, values = np.array(self.points).T
         if np.isfinite(np.diff(values)).any():  # pyqtgraph fails on a thick curve with no segment
             self.curve.setData(times - now, values)
         else:

@@ -1,0 +1,93 @@
+"""The displays tell the truth. tests/support/drive_gui.py works them in the examples."""
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, otfs_sbl
+from gnuradio.otfs_sbl.blocks.displays.health import History, judge
+from gnuradio.otfs_sbl.blocks.messages import to_pmt
+from gnuradio.otfs_sbl.blocks.monitor import SpectrumProbe, spectra_in
+from gnuradio.otfs_sbl.link.reception.statistics import Statistics
+
+from support import AIR, full_frames, wait_until
+from support.graphs import qt_application, source_of
+
+GOOD = {"samples": 10**6, "frames_detected": 30, "headers_ok": 30, "frames_ok": 30, "bytes": 25_000}
+
+
+def history_of(*phases):
+    """A report every quarter of a second. Each phase is 5 s of what a report adds or reads."""
+    history, counts = History(), Statistics().as_dict()
+    for index, step in enumerate(phase for phase in phases for _ in range(20)):
+        counts |= {key: it + counts[key] * isinstance(it, int) for key, it in step.items()}
+        history.add(now := index / 4, counts)
+    return history, now
+
+
+@pytest.mark.parametrize(
+    ("lately", "state", "words"),
+    [
+        (GOOD | {"snr_db": 14.2}, "up", "SNR 14 dB, 800 kb/s, no frames lost"),
+        (GOOD | {"frames_lost": 10}, "lossy", "25% of frames lost"),
+        (GOOD | {"notched": 0.05}, "interference", "another frequency"),
+        (GOOD | {"clipping": 0.1}, "overdrive", "lower the gain"),
+        (GOOD | {"frames_swapped": 30}, "swapped", "I and Q"),
+        (GOOD | {"frames_dropped": 10}, "overload", "add workers"),
+        (GOOD | {"overflows": 1}, "overload", "loses samples"),
+        ({}, "down", "at the radio"),
+        ({"samples": 10**6}, "down", "at the synchroniser no preamble"),
+        ({"samples": 10**6, "clipping": 0.5}, "down", "lower the gain"),
+        (GOOD | {"headers_ok": 0, "frames_ok": 0}, "down", "at the header"),
+        (GOOD | {"frames_ok": 0, "frames_lost": 30}, "down", "at the decoder"),
+    ],
+)
+def test_the_verdict_is_on_now_and_not_on_the_past(lately, state, words):
+    verdict = judge(*history_of(GOOD, lately))
+    assert verdict.state == state and words in f"{verdict.headline} {verdict.detail}"
+    readings = {key: 0.0 for key, value in lately.items() if isinstance(value, float)}
+    assert judge(*history_of(lately, GOOD | readings)).state == "up"
+
+
+def test_a_link_whose_reports_stop_is_not_shown_as_up():
+    history, now = history_of(GOOD)
+    assert judge(history, now + 3).state == judge(History(), 0).state == "unknown"
+
+
+def test_the_spectrum_has_a_tone_at_its_frequency_and_level():
+    probe, tone = SpectrumProbe(4e6), 0.1 * np.exp(-2j * np.pi / 8 * np.arange(5000)).astype("c8")
+    messages = []
+    wait_until(lambda: messages.append(probe.message_after(tone)) or messages[-1] is not None)
+    spectra, rate = spectra_in(messages[-1])
+    assert rate == 4e6 and set(spectra.argmax(axis=1)) == {128 - 256 // 8}
+    assert spectra.max() == pytest.approx(-20, abs=0.01)
+
+
+@pytest.mark.parametrize("staged", [False, True])
+def test_a_link_that_dies_shows_its_losses_at_once(staged, rng):
+    qt_application()
+    bursts = np.array(full_frames(8, rng)[1])
+    bursts[3:, 2000:] = bursts[3:, :1999:-1]  # five frames keep only their preambles
+    names = ("synchroniser", "demodulator", "estimator", "detector", "decoder")
+    chain = [getattr(otfs_sbl, name)(AIR) for name in (names if staged else ["receiver"])]
+    graph, dashboard, panel = gr.top_block(), otfs_sbl.dashboard(AIR), otfs_sbl.statistics_panel()
+    graph.connect(source_of(bursts.ravel()), *chain)
+    for display in (dashboard, panel):
+        graph.msg_connect(chain[-1], "statistics", display, "in")
+    graph.run()
+    for display in (dashboard, panel):
+        display._refresh()
+    assert (
+        panel._labels["frames_lost"].text() == "5"
+        and "<b>5<" in dashboard._tiles["frames_lost"].text()
+    )
+    assert panel._labels["frames_ok"].text() == "3"
+
+
+@pytest.mark.parametrize("name", ["dashboard", "channel_map", "grid_view", "constellation_view"])
+@pytest.mark.parametrize("wrong", [pmt.cons(to_pmt({"snr_db": 1.0}), to_pmt(b"a")), pmt.PMT_T])
+def test_a_display_on_the_wrong_port_says_so(name, wrong):
+    qt_application()
+    graph, display = gr.top_block(), getattr(otfs_sbl, name)(AIR)
+    graph.msg_connect(blocks.message_strobe(wrong, 1), "strobe", display, "in")
+    graph.run()
+    assert "monitor port" in display.error
