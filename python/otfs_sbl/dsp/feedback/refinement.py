@@ -20,8 +20,9 @@ from ..waveforms import waveform_of
 from .observation import Observation, node_spacing
 
 _NODES_A_SEGMENT = 4
-_NARROW_BAR, _WIDE_BAR = 2.6, 1.6  # noise levels, which a mean over 2 or 8 bins seldom reaches
+_NARROW_BAR, _WIDE_BAR = 3.2, 1.8  # noise levels, which a mean over 2 or 8 bins seldom reaches
 _WIDE = 8  # half bins on either side
+_MIRRORED = 6  # segments
 _REPORTED = 0.5  # of a cell's noise: a smaller correction is not worth a path
 
 
@@ -38,6 +39,8 @@ class Spectra:
         # Sums stand for their segment's middle, and nodes start at the frame's first sample.
         middle = (self.segment - 1) / (2 * self.segment)
         self.to_start = np.exp(-2j * np.pi * frequencies * middle).astype(np.complex64)[:, None]
+        steps = np.arange(min(_MIRRORED, self.segments), dtype=np.float32)[:, None] + 0.5
+        self._fade = np.cos(np.pi / 2 * steps / len(steps)) ** 2
         waveform = waveform_of(config)
         self.pilot = waveform.to_samples(waveform.layout.pilot_grid)
         self.pilot_power = mean_power(self.pilot)
@@ -45,6 +48,15 @@ class Spectra:
     def of(self, sums: Array) -> Array:
         """[segment, tap] to [Doppler, tap]. It is unitary."""
         return _kernels.zak(sums, False, self.size)
+
+    def of_mirrored(self, sums: Array) -> Array:
+        """The same with each end mirrored and faded out, so that a filter meets no step there."""
+        padded = np.zeros((self.size, sums.shape[1]), np.complex64)
+        count, fade = len(self._fade), self._fade
+        padded[: len(sums)] = sums
+        padded[len(sums) :][:count] = sums[::-1][:count] * fade
+        padded[::-1][:count] += sums[:count] * fade
+        return _kernels.zak(padded, False)
 
     def at_nodes(self, spectrum: Array, nodes: int) -> Array:
         half, scale = self.size // 2, np.float32(math.sqrt(_NODES_A_SEGMENT))
@@ -65,7 +77,6 @@ class Refinement:
         self._first = observation.gains.copy()
         antennas, _, taps = self._first.shape
         self._corrections = np.zeros((antennas, self._spectra.size, taps), np.complex64)
-        self._suspects = [self._error_of(channel, taps) for channel in observation.channels]
         self._cell_noise = [math.inf] * antennas
 
     def refine(self, sent: Array, residual: Array) -> None:
@@ -78,14 +89,11 @@ class Refinement:
     def _refine(self, antenna: int, residual: Array, data: Array) -> None:
         spectra, seen = self._spectra, self._seen
         fresh, cell_noise = self._measure(antenna, residual, data)
-        # The correction so far runs on past the frame's end, which spares the new one an edge.
-        in_time = _kernels.zak(self._corrections[antenna], True)
-        within = fresh + spectra.of(in_time[: spectra.segments])
-        prior = _learn_prior(power(within) / cell_noise) + self._suspects[antenna] / cell_noise
+        # The first estimate's error at each segment, as far as it can be seen in the noise.
+        error = _kernels.zak(self._corrections[antenna] + fresh, True)[: spectra.segments]
+        prior = _learn_prior(power(spectra.of(error)) * (1 / cell_noise))
         weights = prior / (prior + 1)
-        correction = self._corrections[antenna]
-        correction += fresh
-        correction *= weights
+        self._corrections[antenna] = correction = spectra.of_mirrored(error) * weights
         at_nodes = spectra.at_nodes(correction, seen.gains.shape[1])
         np.add(self._first[antenna], at_nodes, out=seen.gains[antenna])
         seen.errors[antenna] = float(np.sum(weights * cell_noise)) / spectra.segments
@@ -111,17 +119,6 @@ class Refinement:
         precision = pilot_weight * spectra.pilot_power + data_weight * mean_power(data)
         scale = 1 / (spectra.segment * precision)
         return by_pilot * (pilot_weight * scale) + by_data * (data_weight * scale), filled * scale
-
-    def _error_of(self, channel: Channel, taps: int) -> Array:
-        """Where the first estimate is likely to be wrong: at its own paths."""
-        spectra = self._spectra
-        shares = np.minimum(
-            power(channel.gains), channel.noise_variance / self._seen.config.pilot_energy
-        )
-        rows = np.rint(channel.dopplers / spectra.dopplers[1]).astype(int) % spectra.size
-        cells = np.bincount(rows * taps + channel.delays.astype(int), shares, spectra.size * taps)
-        errors = cells.reshape(-1, taps).astype(np.float32)
-        return _smooth(_smooth(errors)) * np.float32(1.5 * spectra.segments)
 
     def channels(self) -> list[Channel]:
         """The first estimate's paths, and then the correction's."""

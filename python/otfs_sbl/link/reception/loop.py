@@ -10,6 +10,7 @@ from ..air.coding import PayloadDecoder
 from .effort import Budget
 
 _SURPRISE = 1.1  # twice what the header's cells show by chance
+_POLISHING_STEPS = 2
 _UNEXPLAINED = 1.25  # noise over what the pilot shows
 
 
@@ -57,8 +58,10 @@ class TurboLoop:
         """The best channel and symbols that there are, for those who look at them."""
         if self._budget.allows_last_refinement():
             self._feed_back()
-            if self._refines:
-                self._refine()
+            # The first step's measurement is blurred by the very error that it measures.
+            for step in range(_POLISHING_STEPS if self._refines else 0):
+                if not step or self._budget.allows_refinement(needed=True):
+                    self._refine()
             self.detection = self._equaliser.detect()
 
     def channels(self) -> list[Channel]:
