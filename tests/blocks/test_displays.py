@@ -83,6 +83,17 @@ def test_a_link_that_dies_shows_its_losses_at_once(staged, rng):
     assert panel._labels["frames_ok"].text() == "3"
 
 
+def test_the_panel_withdraws_a_figure_that_is_no_longer_reported():
+    qt_application()
+    panel, down = otfs_sbl.statistics_panel(), {"state": "down", "packets_given_up": 2}
+    shown = []
+    for report in (down | {"state": "up", "round_trip_ms": 31.4}, down):
+        panel._keep(to_pmt(report))
+        panel._refresh()
+        shown.append([label.text() for label in panel._labels.values()])
+    assert shown == [["up", "31 ms", "2"], ["down", "-", "2"]]
+
+
 @pytest.mark.parametrize("name", ["dashboard", "channel_map", "grid_view", "constellation_view"])
 @pytest.mark.parametrize("wrong", [pmt.cons(to_pmt({"snr_db": 1.0}), to_pmt(b"a")), pmt.PMT_T])
 def test_a_display_on_the_wrong_port_says_so(name, wrong):

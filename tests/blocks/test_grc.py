@@ -112,7 +112,7 @@ def test_wrong_settings_show_before_running(tmp_path, block, settings, complaint
     )
 
 
-@pytest.mark.parametrize("name", ["simulated_link", "simulated_modem"])
+@pytest.mark.parametrize("name", ["simulated_link", "simulated_modem", "simulated_otfs_vs_ofdm"])
 def test_simulated_flowgraph_fits_a_small_screen_and_its_controls_work(compiled, name):
     driver = [sys.executable, ROOT / "tests/support/drive_gui.py", compiled / f"{name}.py"]
     screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"]

@@ -79,6 +79,17 @@ def simulated_modem(window):
     assert number_in(tiles["frames_lost"]) > 0
 
 
+def simulated_otfs_vs_ofdm(window):
+    slide(window, "snr_db", 25)
+    slide(window, "speed", 10)
+    for dashboard in (window.otfs_dashboard, window.ofdm_dashboard):
+        wait_for_banner(dashboard, "LINK UP<")
+    fadings = [it._block.channel.fading for it in (window.otfs_channel, window.ofdm_channel)]
+    wait_for(lambda: all(it.model.speed == 100 for it in fadings))
+    paths = [(abs(it.gains), it.delays, it.dopplers) for it in (it.channel() for it in fadings)]
+    assert np.allclose(*paths)
+
+
 def main(program):
     example = runpy.run_path(str(program))[program.stem]
     ports = {"in_port": free_port(socket.SOCK_DGRAM), "out_port": ours.getsockname()[1]}

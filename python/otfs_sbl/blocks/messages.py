@@ -44,11 +44,15 @@ def field(message: Any, key: str) -> Any:
     return pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
 
 
-def numbers_in(message: Any) -> dict[str, float]:
-    """A dictionary's entries that are plain numbers."""
+def scalars_in(message: Any) -> dict[str, Any]:
+    """A dictionary's entries that are numbers or words."""
     entries = (pmt.nth(index, message) for index in range(pmt.length(message)))
     values = {str(pmt.car(entry)): pmt.cdr(entry) for entry in entries}
-    return {key: pmt.to_python(value) for key, value in values.items() if pmt.is_number(value)}
+    return {
+        key: pmt.to_python(value)
+        for key, value in values.items()
+        if pmt.is_number(value) or pmt.is_symbol(value)
+    }
 
 
 def channel_fields(channel: Channel) -> dict[str, Any]:

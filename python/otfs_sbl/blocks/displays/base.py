@@ -14,7 +14,7 @@ pg = require("pyqtgraph", "the displays")
 
 _REFRESH_MILLISECONDS = 125
 _WINDOW = 1340, 700  # what a 1366 by 768 screen leaves beside a title bar and a task bar
-# Each kind of message, by a key that no later kind has.
+# Each kind of message, by a key that the kinds below it lack.
 _KINDS = {
     "spectra": "spectrum",
     "symbols": "frame",
@@ -22,6 +22,7 @@ _KINDS = {
     "headers_ok": "decoder",
     "samples": "synchroniser",
     "bit_errors": "errors",
+    "packets_given_up": "link",
 }
 
 

@@ -37,7 +37,7 @@ class History:
         self._reports: deque[tuple[float, Counts]] = deque()
 
     def add(self, now: float, counts: Mapping[str, float]) -> None:
-        self.newest = self.newest | dict(counts)
+        self.newest = dict(counts)
         self._reports.append((now, self.newest))
         while len(self._reports) > 2 and self._reports[1][0] <= now - RECENT_SECONDS:
             self._reports.popleft()

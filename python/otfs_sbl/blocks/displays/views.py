@@ -2,10 +2,11 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from ...dsp.frame import FrameConfig, checked_config
-from ..messages import channel_from_pmt, numbers_in
+from ..messages import channel_from_pmt, scalars_in
 from ..monitor import grid_in, symbols_in
 from .base import Display, Qt, kind_of
 from .health import History, bit_rate
@@ -13,13 +14,17 @@ from .plots import ChannelPlot, ConstellationPlot, GridPlot, Plot
 
 _MONITOR = "the monitor port of a detector or a receiver"
 # The synchroniser's counters are fresher than the decoder's copy of them, and so come later.
-REPORTS = ("frame", "estimate", "errors", "decoder", "synchroniser")
+REPORTS = ("frame", "estimate", "errors", "link", "decoder", "synchroniser")
 _OF_A_FRAME = ("snr_db", "carrier_offset_hz", "clock_offset_ppm")
-FIGURES = {
+FIGURES: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "state": ("Link", str),
+    "mode": ("Mode", str),
     "level_dbfs": ("Level", "{:.1f} dBFS".format),
     "clipping": ("Clipping", "{:.2%}".format),
     "overflows": ("Overflows", "{:,}".format),
     "snr_db": ("SNR", "{:.1f} dB".format),
+    "peer_snr_db": ("SNR at the far end", "{:.1f} dB".format),
+    "round_trip_ms": ("Round trip", "{:.0f} ms".format),
     "iterations": ("Estimator iterations", "{:.0f}".format),
     "carrier_offset_hz": ("Carrier offset", "{:.0f} Hz".format),
     "clock_offset_ppm": ("Clock offset", "{:.0f} ppm".format),
@@ -29,6 +34,10 @@ FIGURES = {
     "frames_ok": ("Frames good", "{:,}".format),
     "frames_lost": ("Frames lost", "{:,}".format),
     "packets": ("Packets", "{:,}".format),
+    "packets_acknowledged": ("Packets sent", "{:,}".format),
+    "packets_delivered": ("Packets received", "{:,}".format),
+    "packets_dropped": ("Dropped from the queue", "{:,}".format),
+    "packets_given_up": ("Given up", "{:,}".format),
     "loss": ("Frames lost, just now", "{:.0%}".format),
     "throughput": ("Throughput", bit_rate),
     "bits": ("Bits", "{:,}".format),
@@ -98,7 +107,7 @@ class Figures:
 
     def add(self, news: dict[str, Any], now: float) -> bool:
         """False if there is no report among the news."""
-        reports = {kind: numbers_in(news[kind]) for kind in REPORTS if kind in news}
+        reports = {kind: scalars_in(news[kind]) for kind in REPORTS if kind in news}
         if reports:
             self._reports |= reports
             merged = [self._reports.get(kind, {}) for kind in REPORTS]
@@ -147,9 +156,11 @@ class statistics_panel(Display):
             self._write()
 
     def _write(self) -> None:
-        for key, text in self._figures.texts().items():
+        for key, text in (dict.fromkeys(self._labels, "-") | self._figures.texts()).items():
             if key not in self._labels:
-                self._labels[key] = Qt.QLabel(alignment=Qt.Qt.AlignRight)
+                self._labels[key] = Qt.QLabel(
+                    alignment=Qt.Qt.AlignRight, textFormat=Qt.Qt.PlainText
+                )
                 self._form.insertRow(len(self._labels) - 1, FIGURES[key][0], self._labels[key])
                 self._has_fitted = False
             self._labels[key].setText(text)
