@@ -4,7 +4,8 @@
 2. On that support, each delay gets a few rays whose Dopplers are free to move.
 3. The noise is measured again from what is left, now free of the rays' leakage, and the search
    goes on over all Dopplers at that level.
-4. A delay that a few rays cannot explain is diffuse: its remainder gets an LMMSE fit.
+4. A delay that a few rays cannot explain is diffuse: its remainder gets an LMMSE fit. Where many
+   are, that fit takes the rays' place.
 
 Several antennas share the support and the rays' Dopplers. Each has its own gains and noise.
 """
@@ -23,16 +24,18 @@ from ..frame import FrameConfig
 from ..sparse.ifsbl import ifsbl_identity
 from ..sparse.problem import SparseResult
 from ..sparse.settings import SolverSettings
+from .diffuse import DiffusePaths, fit_diffuse
 from .on_grid import estimate_on_grid, solve_window
 from .pilot_model import PilotModel, pilot_model_of
 from .ray_model import RayModel, ray_model_of
 
 _RAY_THRESHOLD = 9.5  # noise variances: a false ray in every few frames at preset `paper`
 _THRESHOLD_AN_ANTENNA = 2.4  # more, for as few false rays
-_WORK_A_DELAY = 260  # bounds the search: see fit_rays
+_WORK_A_DELAY = 110  # bounds the search: see fit_rays
 _RAY_FREEDOM = 1.5  # a complex gain and a real Doppler
 _DIFFUSE_SIGMAS = 4.0
 _NOISE_FLOOR = 1e-7  # of the window's mean power: what single precision can resolve
+_WIDESPREAD = 4  # unexplained delays: the whole channel is then diffuse, and rays would fit noise
 _BLOCK_SWEEPS = 8
 
 
@@ -162,38 +165,35 @@ class _RayFit:
         """`level` is the power that this antenna's window was divided by."""
         model, config = self._model, self._model.config
         disturbance, noise, rough = self._levels[antenna]
-        unit = level / config.pilot_energy
-        fit, turn = (
-            (self._counts, self._positions, self._gains),
-            (model.mid_frame, 1 / config.cells),
-        )
-        paths = _kernels.list_rays(*fit, antenna, model.zero, math.sqrt(unit), *turn)
-        gains, freedom = paths[0], _RAY_FREEDOM * len(paths[0])
+        unit, counts = level / config.pilot_energy, self._counts
+        bar = disturbance * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
+        if diffuse := max(rough) > bar:
+            unexplained = np.array(rough) > bar
+            widespread = np.count_nonzero(unexplained) >= _WIDESPREAD
+            crowded = (unexplained | (counts > 1)) & widespread
+            counts = counts * ~crowded
+
+        turn = model.mid_frame, 1 / config.cells
+        rays = counts, self._positions, self._gains, antenna, model.zero
+        gains, delays, dopplers = _kernels.list_rays(*rays, math.sqrt(unit), *turn)
+        freedom = _RAY_FREEDOM * len(gains)
         if self._antennas > 1:  # the rays may be the others' alone
             belief = max(1 - freedom * disturbance * unit / max(power(gains).sum(), 1e-60), 0)
-            gains *= belief
-            freedom *= belief
-
-        bar = disturbance * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
-        if max(rough) > bar:
-            (gains, *places), more = self._diffuse(antenna, np.array(rough), disturbance, bar)
-            diffuse = gains * math.sqrt(unit) / model.path_phase(*places), *places
-            gains, delays, dopplers = map(np.append, paths, diffuse)
-            paths, freedom = (gains, delays, dopplers), freedom + more
+            gains, freedom = gains * belief, freedom * belief
+        if diffuse:
+            rest = self._diffuse(antenna, crowded, unexplained, min(noise, disturbance))
+            turned = rest.gains * math.sqrt(unit) / model.path_phase(rest.delays, rest.dopplers)
+            gains, freedom = np.append(gains, turned), freedom + rest.freedom
+            delays, dopplers = np.append(delays, rest.delays), np.append(dopplers, rest.dopplers)
         variances = min(noise, disturbance) * level, freedom * disturbance * unit
-        return Channel(*paths, *variances, iterations)
+        return Channel(gains, delays, dopplers, *variances, iterations)
 
     def _diffuse(
-        self, antenna: int, levels: Array, noise: float, bar: float
-    ) -> tuple[tuple[Array, Array, Array], float]:
-        """Paths at half bins for what is left above `bar`, and the degrees of freedom spent."""
-        model, delays = self._model, np.flatnonzero(levels > bar)
-        left, values, right = model.diffuse_modes
-        excess = (levels[delays] - noise)[:, None]
-        weights = excess * values / (excess * values**2 + noise)
-        remainder = np.hsplit(self._residual, self._antennas)[antenna][delays]
-        gains = ((remainder @ left * weights) @ right / math.sqrt(2)).ravel()
-        dopplers = np.tile(model.half_bins - model.zero, len(delays))
-        return (gains, np.repeat(delays, len(model.half_bins)), dopplers), float(
-            np.sum(weights * values)
-        )
+        self, antenna: int, crowded: Array, unexplained: Array, noise: float
+    ) -> DiffusePaths:
+        """The whole of the `crowded` delays, and what the rays leave of the others."""
+        whole = self._window if self._stride == 1 else self._explained + self._residual
+        window, left = (np.hsplit(it, self._antennas)[antenna] for it in (whole, self._residual))
+        delays = np.flatnonzero(crowded | unexplained)
+        columns = np.where(crowded[:, None], window, left)[delays]
+        return fit_diffuse(self._model, window, columns, delays, noise)

@@ -73,11 +73,12 @@ class Observation:
         gains = each[0][0][None] if len(each) == 1 else np.stack([nodes for nodes, _ in each])
         return gains, [moments for _, moments in each]
 
-    def raise_noise(self, surprise: float) -> None:
-        """For a first detection that is this many times noisier than expected."""
+    def rescale_noise(self, surprise: float) -> None:
+        """For a detection that is this many times as noisy as expected."""
         # An equaliser's error grows more slowly than the noise: in a fade, by its square root.
-        pairs = zip(self.noise, self.levels, strict=True)
-        self.noise = [max(min(noise * surprise**1.4, level), noise) for noise, level in pairs]
+        for antenna, level in enumerate(self.levels):
+            noise = min(self.noise[antenna] * surprise**1.3, level)
+            self.noise[antenna] = max(noise, self._least_noise(antenna))
 
     def reconcile(self, residual: Array, doubt: float) -> float:
         """A residual holds noise and the echoes of the doubt. Fits both to it.

@@ -18,6 +18,7 @@ _THRESHOLDS = {
 }
 # The cost of each step, where a pass of the equaliser is 1. They follow from a profile.
 _PASS, _REFINEMENT, _CLEANING = 1.0, 1.7, 3.0
+_PATH = 0.04  # of the first estimate, for each path at every delay
 _SOFT_BIT = 0.2  # into the decoder and out again, for each bit of a symbol
 _BIT_ITERATION = 0.028  # of the decoder, for each bit of a sample
 _GAIN = 0.98  # of the least doubt so far
@@ -45,6 +46,7 @@ class Budget:
         self._word_iteration = _BIT_ITERATION * LENGTH / config.body_length
         self._iteration = self._word_iteration * bits * config.data_symbols / LENGTH
         self._left = self._limits.work - _CLEANING * bool(observation.erasures)
+        self._left -= _PATH * len(observation.channels[0].gains) / (config.l_max + 1)
         self._least_doubt, self._stalled, self._unrefined = math.inf, 0, 0
 
     def iterations(self, variance: float) -> int:

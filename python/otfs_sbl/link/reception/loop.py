@@ -31,9 +31,7 @@ class TurboLoop:
         self._equaliser, self._decoder, self._budget = equaliser, decoder, budget
         self._refines, self._refined = refines, False
         self._take(detection)
-        self._surprised = self._surprise > _SURPRISE
-        if self._surprised:
-            equaliser.observation.raise_noise(self._surprise)
+        self._surprised = self.detection is not detection
 
     def run(self) -> None:
         budget, decoder, equaliser = self._budget, self._decoder, self._equaliser
@@ -90,8 +88,10 @@ class TurboLoop:
         return any(noise > _UNEXPLAINED * channel.noise_variance for noise, channel in pairs)
 
     def _take(self, detection: Detection) -> None:
-        """Raises a detection's variance where the header's known symbols show more."""
-        self._surprise = self._decoder.surprise(detection)
-        if self._surprise > _SURPRISE:
-            detection = Detection(detection.symbols, detection.variance * self._surprise)
+        """The header's known symbols show how noisy a detection really is."""
+        surprise = self._decoder.surprise(detection)
+        if not 1 / _SURPRISE < surprise < _SURPRISE and self._decoder.failing:
+            self._equaliser.observation.rescale_noise(surprise)
+        if surprise > _SURPRISE:
+            detection = Detection(detection.symbols, detection.variance * surprise)
         self.detection = detection
