@@ -19,6 +19,7 @@ _MODULES = {
     "blocks.stages.reception": ("synchroniser", "decoder"),
     "blocks.radios.sink": ("radio_sink",),
     "blocks.radios.source": ("radio_source",),
+    "blocks.duplex_link": ("duplex_link",),
     "blocks.receiver": ("receiver",),
     "blocks.displays.views": ("channel_map", "grid_view", "constellation_view", "statistics_panel"),
     "blocks.displays.dashboard": ("dashboard",),

@@ -20,7 +20,7 @@ from support.graphs import Messages, qt_application, source_of
 
 CALLS = int(os.environ.get("OTFS_SBL_LIFE_CALLS", 100))
 NO_BLOCKS = {"frame_config", "transmit_frequency"}
-TESTED_ELSEWHERE = {"radio_sink", "radio_source"}  # they need the virtual radio
+TESTED_ELSEWHERE = {"radio_sink", "radio_source", "duplex_link"}  # in tests/radios and network
 MIDDLE = "demodulator", "estimator", "detector"
 
 

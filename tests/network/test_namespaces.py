@@ -10,7 +10,6 @@ import re
 import signal
 import sys
 import time
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -19,18 +18,12 @@ from gnuradio.otfs_sbl.link.transmitter import Transmitter
 
 from support import AIR, ROOT, run, wait_until, with_environment
 from support.duplex import FRAME
-from support.lab import ADDRESSES, ADDRESSES_6, LONG, Lab, need_namespaces
+from support.lab import ADDRESSES, ADDRESSES_6, LONG, need_namespaces
 
 SOAK_SECONDS = float(os.environ.get("OTFS_SBL_SOAK_SECONDS", 0))
 # A fifth and half of the usual pace, for a machine that has other things to do.
 SLOWEST, SLOW = (["--preset", "air-1m", "--spacing", it] for it in (2500, 6250))
 long_form = pytest.mark.skipif(not LONG, reason="OTFS_SBL_LONG_LINK=1 runs the measurements")
-
-
-@pytest.fixture
-def lab(tmp_path_factory):
-    with closing(Lab(tmp_path_factory.mktemp("lab"))) as lab:  # a socket's path must be short
-        yield lab
 
 
 def test_the_link_carries_ip_through_losses_a_fade_and_a_restart(lab):

@@ -6,6 +6,7 @@ empties the buffers, drops their tags and counts items from 0. So every start be
 
 import ctypes
 import gc
+import itertools
 import re
 import sys
 import threading
@@ -19,7 +20,7 @@ from ..dsp.arrays import Array
 from ..dsp.plugins import message_of
 
 WORK_DONE = -1
-_SYSTEM = pmt.intern("system")
+SYSTEM, _DONE = pmt.intern("system"), pmt.intern("done")
 
 # The scheduler holds no reference to a block's Python half, and crashes once that is collected.
 _alive: list["Block"] = []
@@ -60,8 +61,8 @@ class Block(gr.basic_block):
     def _forget_last_run(self) -> None:
         self.error = None
         # Word of a sender's end that came after this block's own would end it again at once.
-        while not self._has_streams and self.nmsgs(_SYSTEM):
-            self.delete_head_nowait(_SYSTEM)
+        if not self._has_streams:
+            self._take_all(SYSTEM)
 
     def _start(self) -> None:
         pass
@@ -105,7 +106,7 @@ class Block(gr.basic_block):
 
     def _post_end(self) -> None:
         """Tells this block what a finished sender of its messages would."""
-        self._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+        self._post(SYSTEM, pmt.cons(_DONE, pmt.from_long(1)))
 
     def _add_output_port(self, name: str) -> Any:
         self.message_port_register_out(port := pmt.intern(name))
@@ -116,6 +117,17 @@ class Block(gr.basic_block):
         self.message_port_register_in(port := pmt.intern(name))
         self.set_msg_handler(port, handler)
         return port
+
+    def _take_all(self, port: Any) -> list[Any]:
+        """The messages that wait at a port, which its handler then never sees."""
+        return list(map(self.delete_head_nowait, itertools.repeat(port, self.nmsgs(port))))
+
+    def _senders(self) -> int:
+        """How many message connections lead here. Each says when it is done."""
+        edge = f"->{self.alias()}:"
+        return min(
+            (it.msg_edge_list().count(edge) for it in flowgraphs_of(self.alias())), default=0
+        )
 
     def _is_heard(self, port: Any) -> bool:
         return not pmt.is_null(self.message_subscribers(port))
@@ -142,6 +154,11 @@ class Composite(gr.hier_block2):
     def _forward_output(self, part: Block, port: str) -> None:
         self.message_port_register_hier_out(port)
         self.msg_connect(part, port, self, port)
+
+
+def is_done(message: Any) -> bool:
+    """Whether a message at the port SYSTEM tells of a sender's end."""
+    return bool(pmt.is_pair(message) and pmt.eq(pmt.car(message), _DONE))
 
 
 def ask_for_buffer(block: Any, items: int, port: int = 0) -> None:

@@ -1,6 +1,5 @@
 """How PDUs get into a transmitter, whatever their senders do."""
 
-import itertools
 import time
 from collections import deque
 from typing import Any
@@ -14,11 +13,10 @@ from ..dsp.constellation import CONSTELLATIONS
 from ..link.air.ldpc import CODE_RATES
 from ..link.air.packets import MAX_PACKET, SEGMENT_HEADER
 from ..link.transmitter import Transmitter
-from .base import WORK_DONE, flowgraphs_of
+from .base import SYSTEM, WORK_DONE, is_done
 from .frames import Producer
 from .messages import packet_from_pdu
 
-_SYSTEM, _DONE = pmt.intern("system"), pmt.intern("done")
 _MODE_KEYS = pmt.intern("constellation"), pmt.intern("code_rate")
 _READING_SECONDS = 0.002
 _MOST_UNREAD = 2**18
@@ -40,7 +38,7 @@ class PacketSource(Producer):
         self._link, self._continuous = link, continuous
         self._queue_bytes = check_whole("queue_bytes", queue_bytes, 1, 2**32)
         self._port = self._add_input_port("pdus", self._take_pdu)
-        self.set_msg_handler(_SYSTEM, self._take_word)
+        self.set_msg_handler(SYSTEM, self._take_word)
         self._unread: deque[Any] = deque()
         self._own_frames: deque[tuple[bytes, str, str]] = deque()  # with a mode of their own
         self._own_bytes = self._ended_senders = 0
@@ -58,22 +56,14 @@ class PacketSource(Producer):
         self._sending = self._ending = False
         self._ended_senders = 0
         # What senders said after the last run had ended does not hold for this one.
-        if self.nmsgs(_SYSTEM) and self._senders():
-            self._take_all(_SYSTEM)
-
-    def _senders(self) -> int:
-        edge = f"->{self.alias()}:pdus"
-        edges = (graph.msg_edge_list().splitlines() for graph in flowgraphs_of(self.alias()))
-        return min((sum(line.endswith(edge) for line in it) for it in edges), default=0)
+        if self.nmsgs(SYSTEM) and self._senders():
+            self._take_all(SYSTEM)
 
     def _take_word(self, message: Any) -> None:
         """GNU Radio's own handler ends a block with the first of its senders."""
-        if pmt.is_pair(message) and pmt.eq(pmt.car(message), _DONE):
+        if is_done(message):
             self._ended_senders += 1
             self._ending = self._ended_senders >= self._senders()
-
-    def _take_all(self, port: Any) -> list[Any]:
-        return list(map(self.delete_head_nowait, itertools.repeat(port, self.nmsgs(port))))
 
     def _take_pdu(self, message: Any) -> None:
         self._unread.append(message)

@@ -1,0 +1,67 @@
+id: otfs_sbl_duplex_link
+label: OTFS Duplex Link
+category: '[OTFS]'
+flags: [python, throttle]
+
+parameters:
+- id: config
+  label: Frame Configuration
+  dtype: raw
+  default: frame
+  hide: part
+- id: constellation
+  label: Constellation
+  dtype: string
+  default: auto
+  options: [auto, bpsk, 4qam, 16qam, 64qam]
+  option_labels: [Adapt, BPSK, 4-QAM, 16-QAM, 64-QAM]
+- id: code_rate
+  label: Code Rate
+  dtype: string
+  default: auto
+  options: [auto, 1/2, 2/3, 3/4]
+  option_labels: [Adapt, 1/2, 2/3, 3/4]
+
+inputs:
+- id: pdus
+  domain: message
+  optional: true
+- id: from_receiver
+  domain: message
+
+outputs:
+- id: to_transmitter
+  domain: message
+- id: pdus
+  domain: message
+  optional: true
+- id: statistics
+  domain: message
+  optional: true
+
+asserts:
+- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ constellation in ('auto', 'bpsk', '4qam', '16qam', '64qam') }
+- ${ code_rate in ('auto', '1/2', '2/3', '3/4') }
+
+templates:
+  imports: from gnuradio import otfs_sbl
+  make: |-
+    otfs_sbl.duplex_link(
+        config=${config},
+        constellation=${constellation},
+        code_rate=${code_rate},
+    )
+
+documentation: |
+  One end of a two-way link that repeats what is lost, and adapts the constellation and the code
+  rate. PDUs of up to 65,535 bytes come out at the other end in order, once each. That end is
+  another such block, or the command `otfs-sbl link`.
+
+  Connect to_transmitter to an OTFS Transmitter in burst mode, and an OTFS Receiver's pdus to
+  from_receiver. With a TUNTAP PDU block on the pdus ports, the link is a network interface.
+
+  IP packets are queued by flow, and some are dropped when a flow sends too fast. Other PDUs are
+  dropped only when 1 MiB is waiting. Nothing is encrypted or authenticated.
+
+file_format: 1
