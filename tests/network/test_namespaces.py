@@ -18,11 +18,9 @@ from gnuradio.otfs_sbl.link.transmitter import Transmitter
 
 from support import AIR, ROOT, run, wait_until, with_environment
 from support.duplex import FRAME
-from support.lab import ADDRESSES, ADDRESSES_6, LONG, need_namespaces
+from support.lab import ADDRESSES, ADDRESSES_6, LONG, SLOW, SLOWEST, need_namespaces
 
 SOAK_SECONDS = float(os.environ.get("OTFS_SBL_SOAK_SECONDS", 0))
-# A fifth and half of the usual pace, for a machine that has other things to do.
-SLOWEST, SLOW = (["--preset", "air-1m", "--spacing", it] for it in (2500, 6250))
 long_form = pytest.mark.skipif(not LONG, reason="OTFS_SBL_LONG_LINK=1 runs the measurements")
 
 
@@ -55,7 +53,7 @@ def test_the_demo_pings_and_leaves_nothing(tmp_path_factory):
     need_namespaces()
     folder = tmp_path_factory.mktemp("demo")
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    settings = {"FRAME": " ".join(map(str, SLOW)), "CHANNEL": "--speed 250 --fixed-powers"}
+    settings = {"FRAME": " ".join(SLOW), "CHANNEL": "--speed 250 --fixed-powers"}
     shown = run(
         ROOT / "scripts/link-demo", env=with_environment(PATH=path, TMPDIR=folder, **settings)
     )

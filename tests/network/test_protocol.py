@@ -1,6 +1,7 @@
 import dataclasses
 import random
 import tracemalloc
+from collections import deque
 
 import pytest
 from gnuradio.otfs_sbl.link.network.duplex.message import (
@@ -229,3 +230,21 @@ def test_a_peer_cannot_make_a_node_hold_much():
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert 1e6 < held < 12e6
+
+
+def test_a_modem_that_cannot_keep_up_gets_no_growing_backlog():
+    pair, waiting = Pair(), deque()
+
+    def air(side, frame, mode):
+        if side == 1:
+            return [(frame, 20.0)]
+        waiting.append((frame, 20.0))
+        return []
+
+    pair.air = air
+    for slot in range(3000):
+        pair.nodes[0].offer(bytes(100), pair.now)
+        if slot % 3 == 0 and waiting:
+            pair.nodes[1].receive(*waiting.popleft(), pair.now)
+        pair.step()
+    assert 30 < len(waiting) < 70 and pair.nodes[1].counters.packets_delivered > 2500

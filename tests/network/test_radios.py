@@ -9,10 +9,11 @@ import pytest
 
 from support import ROOT, wait_until
 from support.graphs import grcc
-from support.lab import ADDRESSES, LONG
+from support.lab import ADDRESSES, LONG, SLOW
 from support.virtual_radio import address, plugin_folder
 
 FREQUENCIES = "915M", "868M"
+FRAME = ["--preset", "air-1m"] if LONG else SLOW
 
 
 @pytest.fixture
@@ -41,9 +42,9 @@ def check_traffic(lab):
 
 def test_one_usrp_talks_to_two_soapy_radios(lab, airs):
     usrp = address("b210", "usrp", tx=airs[0], rx=airs[1])
-    start_link(lab, 0, usrp, usrp, "--preset", "air-1m", "--tx-gain", 40, "--rx-antenna", "RX2")
+    start_link(lab, 0, usrp, usrp, *FRAME, "--tx-gain", 40, "--rx-antenna", "RX2")
     pair = address("hackrf", tx=airs[1]), address("rtlsdr", rx=airs[0])
-    start_link(lab, 1, *pair, "--preset", "air-1m")
+    start_link(lab, 1, *pair, *FRAME)
     lab.wait_until_up()
     check_traffic(lab)
     lab.interrupt(0)
@@ -52,19 +53,18 @@ def test_one_usrp_talks_to_two_soapy_radios(lab, airs):
 
 
 def test_the_usrp_flowgraph_talks_to_the_command_on_one_soapy_radio(lab, airs):
-    flowgraph = (ROOT / "apps/usrp_link.grc").read_text()
-    preset = "air" if LONG else "air-1m"
-    (lab.folder / "edited.grc").write_text(flowgraph.replace("preset: air", f"preset: {preset}"))
-    grcc(lab.folder, lab.folder / "edited.grc")
+    grcc(lab.folder, ROOT / "apps/usrp_link.grc")
+    script, frame = lab.folder / "usrp_link.py", "'air-1m'" + f", spacing={SLOW[-1]}" * (not LONG)
+    script.write_text(script.read_text().replace("preset='air'", f"preset={frame}"))
     lab.run(0, "ip", "tuntap", "add", "otfs0", "mode", "tun")
     lab.run(0, "ip", "address", "add", f"{ADDRESSES[0]}/24", "dev", "otfs0")
     lab.run(0, "ip", "link", "set", "otfs0", "up")
     device = address("b210", "usrp", tx=airs[0], rx=airs[1]).partition(":")[2]
-    command = ["env", "QT_QPA_PLATFORM=offscreen", sys.executable, lab.folder / "usrp_link.py"]
+    command = ["env", "QT_QPA_PLATFORM=offscreen", sys.executable, script]
     command += ["--device", device, "--tx-frequency", FREQUENCIES[0]]
     program = lab.spawn(*command, "--rx-frequency", FREQUENCIES[1], side=0, log="flowgraph")
     pluto = address("pluto", tx=airs[1], rx=airs[0])
-    start_link(lab, 1, pluto, pluto, "--preset", preset)
+    start_link(lab, 1, pluto, pluto, *FRAME)
     log = lab.folder / "flowgraph.log"
     wait_until(lambda: "the link is up" in log.read_text() or program.poll() is not None)
     assert program.poll() is None, log.read_text()

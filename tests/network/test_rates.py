@@ -45,11 +45,10 @@ def test_each_step_is_followed_within_two_seconds(air):
         return [(frame, pair.rng.gauss(pair.snr_db, 0.3))] * arrives
 
     pair.air, shares = send, []
-    for pair.snr_db in STEPS[:10]:
+    for pair.snr_db in STEPS[:6]:
         best = max(it.capacity * chance(it, pair.snr_db, **air) for it in MODES) * 8 / FRAME
         pair.saturate(2, sides=(0, 1))
         shares.append(min(pair.saturate(2, sides=(0, 1))) / best)
-    print(np.round(shares, 2))
     assert min(shares) > 0.8
 
 

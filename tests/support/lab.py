@@ -23,6 +23,8 @@ from support import COMMAND, run, wait_until
 
 LONG = bool(os.environ.get("OTFS_SBL_LONG_LINK"))
 ADDRESSES, ADDRESSES_6 = ("10.44.0.1", "10.44.0.2"), ("fd44::1", "fd44::2")
+# Half and a fifth of the pace, for a machine that has other things to do.
+SLOW, SLOWEST = (["--preset", "air-1m", "--spacing", it] for it in ("6250", "2500"))
 os.environ["PATH"] += ":/usr/sbin:/sbin"
 _TAKE = """
 import hashlib, socket, time

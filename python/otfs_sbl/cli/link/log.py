@@ -1,6 +1,7 @@
 """What `link` shows and logs: a row of measurements each second."""
 
 import csv
+import io
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._files import check_writable
+from ..._files import check_writable, open_named
 from ...dsp.arrays import Array, power
 from ...dsp.delay_doppler_map import path_units
 from ...dsp.frame import FrameConfig
@@ -109,7 +110,7 @@ def open_log(path: Path) -> Iterator[Callable[[Row], None]]:
         with path.open("rb") as earlier:
             if earlier.readline(2 * len(heading)).strip() != heading:
                 raise ValueError(f"{path} exists, and is no log of a link: use a new name")
-    with path.open("a", buffering=1, newline="") as file:
+    with io.TextIOWrapper(open_named(path, "ab"), newline="", line_buffering=True) as file:
         writer = csv.DictWriter(file, COLUMNS, extrasaction="ignore")
         if is_new:
             writer.writeheader()

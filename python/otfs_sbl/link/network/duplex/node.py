@@ -67,8 +67,7 @@ class Node:
     def next_frame(self, now: float) -> tuple[bytes, Mode] | None:
         """The packet for a frame of its own, and the mode to send it in. None means silence."""
         session = self.session
-        busy = session and (session.owes_answer or (session.has_work and self.state(now) == "up"))
-        if not busy and now - self._sent < self._beacon:
+        if not (session and session.is_busy) and now - self._sent < self._beacon:
             return None
         self._sent = now
         self.counters.frames_sent += 1

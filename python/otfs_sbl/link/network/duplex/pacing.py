@@ -4,8 +4,8 @@ import threading
 import time
 from collections.abc import Iterator
 
-# A radio with a slow clock would otherwise fall further behind with every frame.
-_SLACK = 1e-4
+# So that a radio's queue empties, even if its clock is slow or it has once been held up.
+_SLACK = 1e-3
 _CATCH_UP_FRAMES = 6
 
 

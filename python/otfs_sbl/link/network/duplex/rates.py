@@ -18,7 +18,7 @@ from ...air.packets import MAX_PACKET, SEGMENT_HEADER
 _LEAST_GAP_DB, _LIKELY_GAP_DB = 1.0, 4.0
 _NEIGHBOURS_DB = (1, -1, 2, -2)
 _PROBE_EVERY = 24  # frames
-_MEMORY, _LEAST_MEMORY = 30, 2  # frames
+_MEMORY, _LEAST_MEMORY = 64, 2  # frames
 
 
 class Mode(NamedTuple):

@@ -12,6 +12,7 @@ from .message import HEADER_BYTES, NUMBERS, REPORTED_FRAMES, Message, distance
 from .outbox import Outbox, Span
 from .rates import Mode, RateChooser
 
+_BUSY_FLIGHTS = 4  # times the patience; it bounds the delay if the modem cannot keep up
 _MAX_FLIGHTS = 2**12
 _SNR_MEMORY = 0.7  # a frame
 
@@ -50,14 +51,20 @@ class Session:
         self._flights: deque[_Flight] = deque()
         self._number = self._latest = self._received = 0
         self._unanswered = self._patience = patience
-        self.owes_answer = False
+        self._owes_answer = False
 
     @property
     def mode(self) -> Mode:
         return self._chooser.best(self.peer_snr_db)
 
     @property
-    def has_work(self) -> bool:
+    def is_busy(self) -> bool:
+        """Whether the next frame time is needed."""
+        has_room = len(self._flights) < _BUSY_FLIGHTS * self._patience
+        return self._owes_answer or (self._has_work and has_room)
+
+    @property
+    def _has_work(self) -> bool:
         return bool(self._queue.size or self._outbox.floor < self._outbox.next)
 
     def end(self) -> None:
@@ -79,7 +86,7 @@ class Session:
             received=self._received,
             floor=self._outbox.floor,
             snr_db=self.snr_db,
-            poll=self.has_work,
+            poll=self._has_work,
             pieces=tuple(pieces),
         )
         self._flights.append(_Flight(self._number, now, mode, self.peer_snr_db, spans))
@@ -87,12 +94,12 @@ class Session:
             self._outbox.repeat(self._flights.popleft().spans)
         self._number += 1
         self._unanswered += message.poll
-        self.owes_answer = False
+        self._owes_answer = False
         return message, mode
 
     def receive(self, message: Message, snr_db: float, now: float) -> list[bytes]:
         self._note_arrival(message.number, snr_db)
-        self.owes_answer |= message.poll
+        self._owes_answer |= message.poll
         if message.received:
             self._take_report(message, now)
         return self._inbox.take(message.pieces, message.floor)
