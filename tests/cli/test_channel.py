@@ -48,11 +48,11 @@ def test_the_snr_steps_and_the_seed_repeats(command):
 
 
 def test_a_path_turns_at_its_doppler_and_a_wrong_level_is_noticed(command):
-    steady, options = np.full(200_000, 0.01), ("--path", "0.5,2,3", "--snr", 200)
+    steady, options = np.full(20_000, 0.01j), ("--path", "0.5,2,3", "--snr", 200)
     out, said = through(command, steady, *options)
-    assert "reach -40" in said and abs(out[100:]) == pytest.approx(0.005, rel=0.01)
+    assert "reach -40" in said and np.allclose(abs(out[100:]), 0.005, rtol=0.01)
     turns = np.angle(out[1100:] / out[100:-1000]) / (2 * np.pi * 1000)
-    assert turns * RATE == pytest.approx(3 * 15e3 / 128, abs=0.1)
+    assert np.allclose(turns * RATE, 3 * 15e3 / 128, atol=0.1)
     assert "warning" not in through(command, steady, *options, "--level", -40)[1]
 
 
