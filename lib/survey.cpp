@@ -41,20 +41,29 @@ int middle_of_best(const float* profile, int count, int size, float plateau) {
     return starts / 2;
 }
 
-void place_window(const ZakGrid& grid, const SurveyPlan& plan, Survey& found) {
+// Adds the power above the threshold to paths[row][column], and returns its sum.
+float add_paths(const ZakGrid& grid, const SurveyPlan& plan, float* paths) {
     const int columns = grid.columns() / 2;
     const float scale = grid.scale() * grid.scale();
     Scratch scratch;
-    float *powers = scratch.floats(2 * columns), *paths = scratch.floats(plan.rows * columns);
-    float *by_row = scratch.floats(plan.rows), *by_column = scratch.zeros(columns);
+    float *powers = scratch.floats(2 * columns), *excess = scratch.floats(plan.rows * columns);
     for (int row = 0; row < plan.rows; ++row) {
         kernels().power(grid.row((plan.top + row) % grid.rows()), 2 * columns, powers);
-        float* __restrict line = paths + row * columns;
+        float* __restrict line = excess + row * columns;
         for (int i = 0; i < columns; ++i)
             line[i] =
                 std::max(scale * std::max(powers[i], powers[columns + i]) - plan.threshold, 0.f);
-        by_row[row] = kernels().find_peak(line, columns).total;
     }
+    for (int i = 0; i < plan.rows * columns; ++i)
+        paths[i] += excess[i];
+    return kernels().find_peak(excess, plan.rows * columns).total;
+}
+
+void place_window(const float* paths, int columns, const SurveyPlan& plan, Survey& found) {
+    Scratch scratch;
+    float *by_row = scratch.floats(plan.rows), *by_column = scratch.zeros(columns);
+    for (int row = 0; row < plan.rows; ++row)
+        by_row[row] = kernels().find_peak(paths + row * columns, columns).total;
     found.row = middle_of_best(by_row, plan.rows, plan.height, plan.plateau);
     for (int row = found.row; row < found.row + plan.height; ++row)
         for (int i = 0; i < columns; ++i)
@@ -122,13 +131,19 @@ float clock_slip(const ZakGrid& spectra, float longest_lag) {
 
 } // namespace
 
-Survey survey_pilot(const float* strips, int n, int columns, const SurveyPlan& plan) {
+Survey survey_pilot(const float* strips, int antennas, int n, int columns, const SurveyPlan& plan) {
     Scratch scratch;
-    ZakGrid grid(scratch, n, 2 * columns);
-    grid.read(strips);
-    grid.to_doppler();
+    ZakGrid grid(scratch, n, 2 * columns), next(scratch, n, 2 * columns);
+    float *paths = scratch.zeros(plan.rows * columns), most = 0;
+    for (int antenna = 0; antenna < antennas; ++antenna) {
+        next.read(strips + std::size_t(antenna) * n * 4 * columns);
+        next.to_doppler();
+        const float heard = add_paths(next, plan, paths);
+        if (antenna == 0 || heard > most)
+            std::swap(grid, next), most = heard;
+    }
     Survey found;
-    place_window(grid, plan, found);
+    place_window(paths, columns, plan, found);
 
     // The window at two samples a symbol, transformed over delay.
     ZakGrid spectra(scratch, std::max(power_of_two_above(2 * plan.width - 1), 32), plan.height);

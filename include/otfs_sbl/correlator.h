@@ -4,10 +4,17 @@
 
 namespace otfs_sbl {
 
-// Overlap-save correlation: `blocks` transforms of `size` samples, `hop` apart, each times
-// `spectrum`. For every `cell` outputs it gives the place of the strongest, and its power over
-// their mean. `hop` is a multiple of `cell`.
-void correlation_peaks(const float* samples, int blocks, int hop, const float* spectrum, int size,
-                       int cell, std::int32_t* places, float* heights);
+struct Correlation {
+    const float* spectra; // [templates][size / 2]: the middle half of the band, in FFT order
+    int templates, size;
+    int hop, cell; // in samples; `hop` is a multiple of `cell`, which is even
+    int span;      // outputs whose powers are added
+};
+
+// Overlap-save correlation of `blocks` blocks, with an output for every second sample. In each
+// cell the powers are taken over their mean, and added over the antennas and over `span` outputs.
+// It gives the sample where the largest sum starts, and that sum, as [template][cell].
+void correlation_peaks(const float* const* antennas, int count, int blocks, const Correlation& how,
+                       std::int32_t* places, float* heights);
 
 } // namespace otfs_sbl

@@ -12,7 +12,9 @@ using shape_pulses_fn = void(const float* symbols, int count, const float* pulse
 struct Resampling {
     const float* bank; // [phases + 1][taps], centred on tap taps / 2 - 1 + phase / phases
     int phases, taps;  // taps is even
-    float dc_re, dc_im, gain;
+    float dc_re, dc_im;
+    float image_re, image_im; // this times the conjugate is subtracted, to undo an IQ imbalance
+    float gain;
     double omega; // carrier offset, radians a sample
     double step;  // samples a symbol: 2 to within a few hundred ppm
 };
@@ -42,6 +44,16 @@ struct SampleSums {
 using measure_samples_fn = SampleSums(const float* samples, int count, float full_scale,
                                       float* copy);
 
+constexpr int kCellSamples = 32;
+
+// Writes the samples' mean, and each cell's mean power about it. Returns the mean of those.
+using cell_powers_fn = double(const float* samples, int cells, float* mean, float* powers);
+
+// The sums of d * d and of |d|^2 over each of `parts` runs, where d = samples[i + lag] -
+// samples[i].
+using squared_differences_fn = void(const float* samples, int lag, int parts, int length,
+                                    float* squares, float* energies);
+
 // out[piece][lag] = sum over the piece of samples[lag + i] * conj(reference[i]), for
 // pieces * piece_length references and a padded number of lags. All arrays are interleaved.
 using correlate_pieces_fn = void(const float* samples, const float* reference, int pieces,
@@ -49,7 +61,8 @@ using correlate_pieces_fn = void(const float* samples, const float* reference, i
 
 // clang-format off
 #define OTFS_SBL_SAMPLE_KERNELS(X) \
-    X(shape_pulses) X(sample_symbols) X(resample) X(add_echo) X(measure_samples) X(correlate_pieces)
+    X(shape_pulses) X(sample_symbols) X(resample) X(add_echo) X(measure_samples) X(correlate_pieces) \
+    X(cell_powers) X(squared_differences)
 // clang-format on
 
 } // namespace otfs_sbl

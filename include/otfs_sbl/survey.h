@@ -18,8 +18,9 @@ struct Survey {
     float slip;      // symbols by which the delays grow over the frame
 };
 
-// `strips` is [n][2][columns] interleaved: in each of the frame's n blocks, the symbols around the
-// pilot, and those half a symbol later.
-Survey survey_pilot(const float* strips, int n, int columns, const SurveyPlan& plan);
+// `strips` is [antennas][n][2][columns] interleaved: in each of the frame's n blocks, the symbols
+// around the pilot, and those half a symbol later. The window holds the paths of all antennas.
+// Phase and slip come from the antenna that hears the most of them.
+Survey survey_pilot(const float* strips, int antennas, int n, int columns, const SurveyPlan& plan);
 
 } // namespace otfs_sbl

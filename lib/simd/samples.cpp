@@ -1,4 +1,4 @@
-#include "simd.h"
+#include "interleaved.h"
 
 namespace otfs_sbl::OTFS_SBL_ISA {
 
@@ -28,6 +28,48 @@ SampleSums measure_samples(const float* samples, int count, float full_scale, fl
         }
     }
     return sums;
+}
+
+double cell_powers(const float* samples, int cells, float* mean, float* powers) {
+    Scratch scratch;
+    float* sums = scratch.floats(2 * size_t(cells));
+    double re = 0, im = 0, variance = 0;
+    for (int cell = 0; cell < cells; ++cell) {
+        Floats total{}, energy{};
+        for (int i = 0; i < 2 * kCellSamples; i += kLanes) {
+            const Floats value = load(samples + size_t(cell) * 2 * kCellSamples + i);
+            total += value;
+            energy += value * value;
+        }
+        const Four parts = folded(total);
+        re += sums[2 * cell] = parts[0] + parts[2];
+        im += sums[2 * cell + 1] = parts[1] + parts[3];
+        powers[cell] = sum(energy);
+    }
+    re /= double(cells) * kCellSamples, im /= double(cells) * kCellSamples;
+    for (int cell = 0; cell < cells; ++cell) {
+        const double cross = 2 * (re * sums[2 * cell] + im * sums[2 * cell + 1]);
+        variance += powers[cell] =
+            max((powers[cell] - cross) / kCellSamples + re * re + im * im, 0.);
+    }
+    mean[0] = re, mean[1] = im;
+    return variance / cells;
+}
+
+void squared_differences(const float* samples, int lag, int parts, int length, float* squares,
+                         float* energies) {
+    for (int part = 0; part < parts; ++part, samples += 2 * length) {
+        Floats alike{}, crossed{};
+        for (int i = 0; i < 2 * length; i += kLanes) {
+            const int left = 2 * length - i;
+            const Floats difference = load(samples + 2 * lag + i, left) - load(samples + i, left);
+            alike += difference * difference;
+            crossed += difference * swap_parts(difference);
+        }
+        squares[2 * part] = sum(alike * alternating(1, -1));
+        squares[2 * part + 1] = sum(crossed);
+        energies[part] = sum(alike);
+    }
 }
 
 } // namespace otfs_sbl::OTFS_SBL_ISA

@@ -1,5 +1,6 @@
 from .dsp.arrays import Array
 
+CELL_SAMPLES: int
 MAX_LANES: int
 MAX_RAYS: int
 ATOM_PHASES: int
@@ -12,7 +13,7 @@ def use_instruction_set(name: str, /) -> None: ...
 def zak(grid: Array, to_time: bool, rows: int = 0) -> Array: ...
 def power(values: Array, /) -> Array: ...
 def correlation_peaks(
-    samples: Array, spectrum: Array, hop: int, cell: int, /
+    antennas: list[Array], spectra: Array, hop: int, cell: int, span: int, /
 ) -> tuple[Array, Array]: ...
 def denoise(
     observed: Array, unknown: Array, known: Array, levels: int, unit: float, variance: float, /
@@ -135,8 +136,28 @@ def sample_symbols(
     step: float,
     starts: Array,
     count: int,
-    /,
+    image: complex = 0,
 ) -> Array: ...
+def cell_powers(samples: Array, /) -> tuple[Array, complex, float]: ...
+def squared_differences(samples: Array, lag: int, parts: int, /) -> tuple[Array, Array]: ...
+def find_outliers(
+    profiles: Array,
+    share: float,
+    smoothing: int,
+    lowest: float,
+    certain: float,
+    contrast: float,
+    flank: int,
+    widest: int,
+    growth: float,
+    /,
+) -> tuple[Array | None, Array]: ...
+def short_spectra(
+    samples: Array, dc: complex, window: Array, starts: Array, /
+) -> tuple[Array, Array]: ...
+def subtract_shares(
+    spectra: Array, shares: Array, window: Array, starts: Array, weights: Array, samples: Array
+) -> None: ...
 def resample(samples: Array, bank: Array, start: float, step: float, count: int, /) -> Array: ...
 def add_echo(samples: Array, taps: Array, gains: Array, omegas: Array, out: Array) -> None: ...
 def measure_samples(

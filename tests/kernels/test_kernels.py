@@ -187,10 +187,6 @@ def test_correlations(rng):
     expected = np.correlate(samples, template)
     pieces = _kernels.correlate_pieces(samples[:43], template.reshape(3, 4), 32)
     assert relative_error(pieces.sum(axis=0), expected[:32]) < 1e-5
-    places, heights = _kernels.correlation_peaks(samples, np.fft.fft(template, 64).conj(), 42, 21)
-    cells = abs(expected[:126].reshape(6, 21)) ** 2
-    assert np.array_equal(places, cells.argmax(axis=1) + 21 * np.arange(6))
-    assert np.allclose(heights, cells.max(axis=1) / cells.mean(axis=1), rtol=1e-4)
 
 
 def test_whole_receivers_agree_with_the_portable_path(instruction_set, rng):

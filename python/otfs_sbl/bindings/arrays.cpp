@@ -26,18 +26,29 @@ Out<float> power(const In<Complex>& values) {
     return powers;
 }
 
-py::tuple peaks(const In<Complex>& samples, const In<Complex>& spectrum, int hop, int cell) {
-    const int size = size_of(spectrum);
-    require(cell > 0 && hop >= cell && hop % cell == 0 && hop <= size && size <= size_of(samples),
-            "cells must fill a hop, a hop must fit a block, and a block the samples");
-    const int blocks = (size_of(samples) - size) / hop + 1;
-    Out<std::int32_t> places(blocks * hop / cell);
-    Out<float> heights(places.size());
+py::tuple peaks(const std::vector<In<Complex>>& antennas, const In<Complex>& spectra, int hop,
+                int cell, int span) {
+    require(!antennas.empty() && spectra.ndim() == 2 && spectra.shape(1) % 2 == 0,
+            "there must be an antenna, and spectra of an even length");
+    const int templates = spectra.shape(0), size = 2 * spectra.shape(1);
+    const int length = size_of(antennas[0]);
+    require(cell > 0 && cell % 2 == 0 && hop >= cell && hop % cell == 0 && span > 0 &&
+                span <= (size - hop) / 2 && size <= length,
+            "even cells must fill a hop, a hop and a span fit a block, and a block the samples");
+    std::vector<const float*> rows;
+    for (const auto& antenna : antennas) {
+        require(antenna.size() == length, "the antennas must have as many samples each");
+        rows.push_back(floats(antenna));
+    }
+    const int blocks = (length - size) / hop + 1;
+    Out<std::int32_t> places({templates, blocks * hop / cell});
+    Out<float> heights({templates, blocks * hop / cell});
     std::int32_t* places_out = places.mutable_data();
     float* heights_out = heights.mutable_data();
     {
         const Computing computing;
-        correlation_peaks(floats(samples), blocks, hop, floats(spectrum), size, cell, places_out,
+        correlation_peaks(rows.data(), rows.size(), blocks,
+                          {floats(spectra), templates, size, hop, cell, span}, places_out,
                           heights_out);
     }
     return py::make_tuple(places, heights);

@@ -60,6 +60,7 @@ private:
 };
 
 void bind_arrays(py::module_& module);
+void bind_cleaning(py::module_& module);
 void bind_coding(py::module_& module);
 void bind_detection(py::module_& module);
 void bind_estimation(py::module_& module);

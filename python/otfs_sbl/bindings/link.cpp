@@ -22,16 +22,23 @@ Out<Complex> shape_pulses(const In<Complex>& symbols, const In<float>& pulse, fl
 
 Out<Complex> sample_symbols(const In<Complex>& samples, const In<float>& bank, Complex dc,
                             float gain, double omega, double step, const In<double>& starts,
-                            int count) {
+                            int count, Complex image) {
     require(bank.ndim() == 2 && bank.shape(0) > 1 && bank.shape(1) > 0 && bank.shape(1) % 2 == 0,
             "the bank must be phases by an even number of taps");
     require(std::abs(step - 2) < 0.01 && count >= 0, "the step must be near two samples");
     const int runs = size_of(starts), length = size_of(samples);
     for (int run = 0; run < runs; ++run)
         require(std::abs(starts.data()[run]) < 1e9, "a start is out of range");
-    const Resampling how = {
-        bank.data(), int(bank.shape(0)) - 1, int(bank.shape(1)), dc.real(), dc.imag(), gain, omega,
-        step};
+    const Resampling how = {bank.data(),
+                            int(bank.shape(0)) - 1,
+                            int(bank.shape(1)),
+                            dc.real(),
+                            dc.imag(),
+                            image.real(),
+                            image.imag(),
+                            gain,
+                            omega,
+                            step};
     Out<Complex> symbols({runs, count});
     float* result = floats(symbols);
     {
@@ -100,9 +107,11 @@ Out<Complex> correlate_pieces(const In<Complex>& samples, const In<Complex>& ref
 
 py::tuple survey(const In<Complex>& strips, int top, int rows, int height, int width,
                  float threshold, float plateau, float longest_lag, float roll_off) {
-    require(strips.ndim() == 3 && strips.shape(1) == 2,
-            "the strips must be blocks by 2 by columns");
-    const int n = strips.shape(0), columns = strips.shape(2);
+    const int axes = strips.ndim();
+    require((axes == 3 || axes == 4) && strips.shape(axes - 2) == 2 && size_of(strips) > 0,
+            "the strips must be blocks by 2 by columns, for each antenna");
+    const int n = strips.shape(axes - 3), columns = strips.shape(axes - 1);
+    const int antennas = axes == 4 ? strips.shape(0) : 1;
     require(top >= 0 && top < n && 0 < height && height <= rows && rows <= n && 0 < width &&
                 width <= columns,
             "the window must fit the survey, and the survey the strips");
@@ -111,7 +120,7 @@ py::tuple survey(const In<Complex>& strips, int top, int rows, int height, int w
     Survey found;
     {
         const Computing computing;
-        found = survey_pilot(floats(strips), n, columns,
+        found = survey_pilot(floats(strips), antennas, n, columns,
                              {top, rows, height, width, threshold, plateau, longest_lag, roll_off});
     }
     return py::make_tuple(found.row, found.column, found.phase, found.slip);
@@ -121,7 +130,9 @@ py::tuple survey(const In<Complex>& strips, int top, int rows, int height, int w
 
 void bind_link(py::module_& module) {
     module.def("shape_pulses", shape_pulses);
-    module.def("sample_symbols", sample_symbols);
+    module.def("sample_symbols", sample_symbols, py::arg("samples"), py::arg("bank"), py::arg("dc"),
+               py::arg("gain"), py::arg("omega"), py::arg("step"), py::arg("starts"),
+               py::arg("count"), py::arg("image") = Complex());
     module.def("survey_pilot", survey);
     module.def("resample", resample);
     module.def("add_echo", add_echo, py::arg("samples"), py::arg("taps"), py::arg("gains"),

@@ -28,6 +28,7 @@ PYBIND11_MODULE(_kernels, module) {
     module.def("instruction_sets", instruction_sets);
     module.def("use_instruction_set", use_instruction_set);
     bind_arrays(module);
+    bind_cleaning(module);
     bind_coding(module);
     bind_detection(module);
     bind_estimation(module);

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _kernels
 from ..dsp.arrays import Array, complex_noise, from_decibels, frozen, power, sum_of_tones
 from ..dsp.checks import check_carrier_offset, check_number, check_snr
-from ..dsp.fading import MAX_PATHS, ChannelModel, Fading
+from ..dsp.fading import MAX_PATHS, ChannelModel, Fading, further_antenna
 from ..dsp.frame import FrameConfig
 from ..dsp.resampler import Resampler, windowed_sinc
 from .air.burst_format import SAMPLES_PER_SYMBOL, burst_format_of
@@ -102,9 +102,8 @@ class RadioChannel:
         self.snr_db, self.impairments = check_snr(snr_db), impairments
         self._config, self._burst_format, self._rng = config, burst_format_of(config), rng
         self.antennas = check_antennas(antennas)
+        self._sent: Array = np.zeros(0, np.complex64)
         self._draw(model)
-        longest = SAMPLES_PER_SYMBOL * self.fading.channel().delays.max()
-        self._sent = np.zeros(math.ceil(longest) + _SINC_TAPS, np.complex64)
         start = rng.random()
         self._clocks = [Resampler(1, _SINC_TAPS, start=start) for _ in range(self.antennas)]
         self._phase, self._dc_phase = 2 * np.pi * rng.random(2)
@@ -119,11 +118,16 @@ class RadioChannel:
     def _draw(self, model: ChannelModel) -> None:
         """A further antenna's gains are those of a further draw, kept as ratios to the first's."""
         self.fading = Fading(model, self._config, self._rng)
-        first = self.fading.channel().gains
+        channel = self.fading.channel()
+        first, history = (
+            channel.gains,
+            math.ceil(SAMPLES_PER_SYMBOL * channel.delays.max()) + _SINC_TAPS,
+        )
+        self._sent = np.pad(self._sent, (max(history - len(self._sent), 0), 0))
         self._ratios = np.ones((self.antennas, len(first)), complex)
         for ratios in self._ratios[1:]:
-            gains = np.resize(model.draw(self._config, self._rng).gains, len(first))
-            np.divide(gains * self._random_phases(1), first, out=ratios, where=first != 0)
+            gains = further_antenna(channel, model, self._config, self._rng).gains
+            np.divide(gains, first, out=ratios, where=first != 0)
 
     def _place_interferers(self) -> None:
         self._interference = self.impairments.interference

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ..dsp.arrays import Array
-from ..dsp.detectors import DEFAULT_DETECTOR, Detector
+from ..dsp.detectors import Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from .air.burst_format import burst_format_of
@@ -40,6 +40,7 @@ class Tally:
     def count(self, frame: ReceivedFrame) -> None:
         statistics = self._statistics
         statistics.frames_unsupported += frame.unsupported
+        statistics.frames_overdriven += frame.overdriven
         statistics.frames_lost += not frame.ok
         self._failed += not frame.ok
         if frame.sequence is None:
@@ -127,7 +128,7 @@ def receive(
     samples: Array | Iterable[Array],
     config: FrameConfig = PRESETS["air"],
     estimator: str | Estimator = DEFAULT_ESTIMATOR,
-    detector: str | Detector = DEFAULT_DETECTOR,
+    detector: str | Detector | None = None,
     *,
     antennas: int = 1,
     effort: str = "best",
@@ -138,7 +139,12 @@ def receive(
     """
     frames: deque[ReceivedFrame] = deque()
     decoder = FrameDecoder(checked_config(config), estimator, detector, effort)
-    receiver = Receiver(decoder, frames.append, antennas=antennas)
+
+    def keep(frame: ReceivedFrame) -> None:
+        frame.aligned = None  # a caller who keeps every frame should not keep its samples too
+        frames.append(frame)
+
+    receiver = Receiver(decoder, keep, antennas=antennas)
     step = burst_format_of(config).burst_samples
     for chunk in _chunks_of(samples, antennas):
         for start in range(0, chunk.shape[-1], step):

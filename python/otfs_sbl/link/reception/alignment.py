@@ -7,6 +7,7 @@ samples costs no later burst, and bursts can be aligned in parallel.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -17,6 +18,9 @@ from ...dsp.arrays import Array
 from ...dsp.erasures import NO_ERASURES, Erasures
 from ...dsp.frame import FrameConfig
 from ..air.burst_format import burst_format_of, matched_filters
+from .antennas import stacked
+from .cleaning import Condition, cleaner_of
+from .cleaning.erased import erasures_of
 from .survey import survey_of
 from .synchroniser import Burst
 
@@ -39,22 +43,26 @@ class Aligner:
         self._body_start = burst_format_of(config).body_start
 
     def align(self, burst: Burst) -> AlignedFrame:
-        survey, length, samples = self._survey, self._config.body_length, burst.samples[0]
-        total, energy, _, _ = _kernels.measure_samples(samples, 1, None)
-        dc = total / len(samples)
-        gain = 1 / math.sqrt(max(energy / len(samples) - abs(dc) ** 2, 1e-30))
-        samplers = [
-            partial(_kernels.sample_symbols, row, matched_filters(), dc, gain)
-            for row in burst.samples
-        ]
-        strips = survey.strips(partial(samplers[0], math.pi * burst.frequency, 2))
-        delay, shift, drift = survey.offsets(*_kernels.survey_pilot(strips, *survey.plan))
+        survey, length = self._survey, self._config.body_length
+        samplers = list(map(_sampler, burst.samples, burst.conditions))
+        strips = [survey.strips(partial(it, math.pi * burst.frequency, 2)) for it in samplers]
+        delay, shift, drift = survey.offsets(*_kernels.survey_pilot(stacked(strips), *survey.plan))
         start = 2 * (self._body_start + delay - drift * length / 2)
         frequency = burst.frequency + shift
         how = math.pi * frequency, 2 * (1 + drift), np.array([start]), length
-        body = np.concatenate([sample(*how) for sample in samplers])
+        body, erasures = stacked([sample(*how)[0] for sample in samplers]), NO_ERASURES
+        if any(condition.interfered for condition in burst.conditions):
+            segments = cleaner_of(self._config, burst.samples.shape[1]).notch.segments
+            erasures = erasures_of(burst.conditions, segments, start, length, frequency)
         hertz = frequency * self._config.sample_rate
-        return AlignedFrame(body, burst.time, hertz, drift, NO_ERASURES, start)
+        return AlignedFrame(body, burst.time, hertz, drift, erasures, start)
+
+
+def _sampler(samples: Array, condition: Condition) -> Callable[..., Array]:
+    """The matched filter, which also corrects DC, level and IQ imbalance."""
+    gain = 1 / math.sqrt(max(condition.power, 1e-6 * abs(condition.dc) ** 2, 1e-30))
+    how = matched_filters(), condition.dc, gain
+    return partial(_kernels.sample_symbols, samples, *how, image=condition.image)
 
 
 aligner_of = lru_cache(maxsize=16)(Aligner)

@@ -1,5 +1,10 @@
 """An antenna is a leading axis of the samples."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...dsp.arrays import Array
 from ...dsp.checks import check_whole
 
 MAX_ANTENNAS = 4
@@ -7,3 +12,8 @@ MAX_ANTENNAS = 4
 
 def check_antennas(antennas: object) -> int:
     return check_whole("the number of antennas", antennas, 1, MAX_ANTENNAS)
+
+
+def stacked(rows: Sequence[Array]) -> Array:
+    """One array for each antenna, as one. A single antenna's is not copied."""
+    return np.stack(rows) if len(rows) > 1 else rows[0][None]

@@ -105,7 +105,9 @@ def _decode(decoder: FrameDecoder, slots: Array, slot: int, task: _Packed) -> _P
         frame = decoder.decode(burst, thorough)
     except Exception as error:
         return message_of(error)
+    frame.aligned = None
     if not thorough:
+        frame.channels = []
         frame.channel, frame.grid, frame.symbols = NO_PATHS, NO_PATHS.gains, NO_PATHS.gains
     return _pack(frame, slots[slot])
 

@@ -48,6 +48,7 @@ class Statistics:
 
     _power: float = 0.0
     _clipping: float = 0.0
+    _cleaned: int = 0
 
     def count_samples(self, count: int, energy: float, clipped: int, invalid: int) -> None:
         self.samples += count
@@ -55,6 +56,12 @@ class Statistics:
         weight = min(count / min(self.samples, _LEVEL_MEMORY), 1)
         self._power += weight * (energy / count - self._power)
         self._clipping += weight * (clipped / (2 * count) - self._clipping)
+
+    def count_cleaning(self, count: int, notched: float, blanked: float) -> None:
+        self._cleaned += count
+        weight = min(count / min(self._cleaned, _LEVEL_MEMORY), 1)
+        self.notched += weight * (notched - self.notched)
+        self.blanked += weight * (blanked - self.blanked)
 
     def as_dict(self) -> dict[str, float]:
         counters = {name: value for name, value in vars(self).items() if name[0] != "_"}

@@ -1,40 +1,44 @@
-"""Cuts a stream of samples into bursts."""
+"""Cuts a stream of samples into bursts, and cleans them."""
 
 import math
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ... import _kernels
 from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig
-from ...dsp.resampler import resampler_for
 from ..air.burst_format import MAX_CLOCK_OFFSET, PULSE_TAPS, burst_format_of
 from .antennas import check_antennas
-from .preamble import Sighting, finder_of
+from .cleaning import Condition, cleaner_of, shares_removed
+from .cleaning.imbalance import Imbalance
+from .preamble import Sighting
+from .search import Search
 from .statistics import Statistics
+from .stream import Stream
 
-_CLIPPING_LEVEL = 0.99
-_SEARCH_BLOCKS = 8  # at a time: few enough to stay in cache
-_MAX_TIME_MARKS = 256
+# Preambles may come closer than bursts can, and each costs a decoding. So a burst uses up this
+# share of a burst's time, and only so many can be ahead of the samples.
+_BURST_SHARE, _MOST_AHEAD = 0.95, 6
 
 
 @dataclass(frozen=True, eq=False)
 class Burst:
-    """[antenna, sample], starting at a preamble's strongest path. `frequency` is in cycles a symbol."""
+    """[antenna, sample], from a preamble's strongest path on. `frequency` is in cycles a symbol.
+
+    Interference is gone, and I and Q are the right way round.
+    """
 
     samples: Array
     frequency: float
     time: float
+    conditions: list[Condition]
 
 
 class Synchroniser:
-    """After a burst it first looks where the next would follow back to back.
+    """It resamples from `sample_rate`, if that is given.
 
-    If none is there it searches from that burst's preamble on, since lost samples can bring the
-    next one early. What it finds does not depend on how the stream is cut into chunks.
+    What it finds does not depend on how the stream is cut into chunks.
     """
 
     def __init__(
@@ -44,119 +48,69 @@ class Synchroniser:
         antennas: int = 1,
         sample_rate: float | None = None,
     ) -> None:
-        self._finder, self._burst_format = finder_of(config), burst_format_of(config)
+        self._burst_format = burst_format = burst_format_of(config)
         self._statistics, self.antennas = statistics, check_antennas(antennas)
-        native = self._burst_format.sample_rate
-        self.sample_rate = sample_rate or native
-        self._resamplers = [
-            resampler_for(self.sample_rate, native)
-            for _ in range(antennas)
-            if self.sample_rate != native
-        ]
-        symbols = self._burst_format.body_start + config.body_length
+        self.sample_rate = burst_format.sample_rate if sample_rate is None else sample_rate
+        symbols = burst_format.body_start + config.body_length
         self._length = 2 * math.ceil(symbols * (1 + MAX_CLOCK_OFFSET)) + PULSE_TAPS
-        self._capacity = 4 * (self._length + self._finder.block + self._finder.samples_after)
-        self._buffer = np.empty((antennas, self._capacity), np.complex64)
-        # Positions count samples from the start of the stream.
-        self._origin = self._end = self._searched = self._earliest = 0
-        self._expected: int | None = None
-        self._candidates: deque[int] = deque()
+        self._search = Search(config, self.antennas, statistics)
+        self._longest = (
+            burst_format.burst_samples + self._length - 2 * symbols + self._search.longest
+        )
+        rates = self.sample_rate, burst_format.sample_rate
+        self._stream = Stream(self.antennas, *rates, 4 * self._longest, statistics)
+        self._cleaner = cleaner_of(config, self._length)
+        self._imbalances = [Imbalance(config) for _ in range(self.antennas)]
         self._sighting: Sighting | None = None
-        self._time_marks = deque([(0, 0.0)], _MAX_TIME_MARKS)
+        self._booked = 0
 
     def mark_time(self, seconds: float) -> None:
         """Gives the time of the next sample."""
-        self._time_marks.append((self._end, seconds))
+        self._stream.mark_time(seconds)
 
-    def time_at(self, position: int | None = None) -> float:
-        position = self._end if position is None else position
-        marks = self._time_marks
-        at, seconds = next((mark for mark in reversed(marks) if mark[0] <= position), marks[0])
-        return seconds + (position - at) / self._burst_format.sample_rate
+    def time_at(self) -> float:
+        """The time of the next sample."""
+        return self._stream.time_at(None)
 
     def feed(self, samples: Array) -> Iterator[Burst]:
-        samples = np.atleast_2d(samples)
-        if self._resamplers:
-            samples = np.array([it.process(row) for it, row in zip(self._resamplers, samples)])
-        while samples.size:
-            room = self._make_room()
-            part, samples = samples[:, : room.shape[1]], samples[:, room.shape[1] :]
-            for row, into in zip(part, room):
-                _, energy, clipped, invalid = _kernels.measure_samples(
-                    row, _CLIPPING_LEVEL, into[: len(row)]
-                )
-            self._statistics.count_samples(part.shape[1], energy, clipped, invalid)
-            self._end += part.shape[1]
+        """Takes [antenna, sample], or a plain array for one antenna."""
+        for _ in self._stream.add(np.atleast_2d(samples)):
             yield from self._bursts()
 
     def finish(self) -> Iterator[Burst]:
         """The bursts that the end of the stream has cut short."""
-        finder = self._finder
-        missing = max(self._length, self._burst_format.burst_samples) + finder.block
-        missing += finder.samples_after
-        # A step down from a radio's DC to zero would swamp the last symbols.
-        recent = self._buffer[:, : self._end - self._origin][:, -self._length :]
-        rest = recent.mean(axis=1, keepdims=True) if recent.size else 0
-        while missing:
-            room = self._make_room()[:, :missing]
-            room[:] = rest
-            self._end, missing = self._end + room.shape[1], missing - room.shape[1]
+        self._search.end = self._stream.end
+        for _ in self._stream.pad(self._longest):
             yield from self._bursts()
 
-    def _make_room(self) -> Array:
-        if self._end - self._origin == self._capacity:
-            waiting = [self._searched, *self._candidates]
-            waiting += [self._sighting.position] if self._sighting else []
-            keep = max(min(*waiting, self._end) - self._finder.samples_before, self._origin)
-            # A new buffer, because bursts that are still being decoded point into the old one.
-            kept, self._buffer = self._buffer[:, keep - self._origin :], np.empty_like(self._buffer)
-            self._buffer[:, : kept.shape[1]], self._origin = kept, keep
-        return self._buffer[:, self._end - self._origin :]
-
-    def _view(self, start: int, stop: int) -> Array:
-        return self._buffer[:, start - self._origin : stop - self._origin]
-
     def _bursts(self) -> Iterator[Burst]:
-        while True:
-            if self._sighting:
-                position = self._sighting.position
-                if position + self._length > self._end:
-                    return
-                samples = self._view(position, position + self._length)
-                burst = Burst(samples, self._sighting.frequency, self.time_at(position))
-                self._sighting = None
-                self._statistics.frames_detected += 1
-                yield burst
-            elif self._expected is not None or self._candidates:
-                position = self._candidates[0] if self._expected is None else self._expected
-                if position + self._finder.samples_after > self._end:
-                    return
-                if self._expected is None:
-                    self._candidates.popleft()
-                self._expected = None
-                self._confirm(position)
-            elif not self._search():
+        stream = self._stream
+        while found := self._sighting or self._search.next_burst(stream):
+            if found.position + self._length > stream.end:
+                self._sighting, stream.needed = found, min(found.position, self._search.needed)
                 return
+            self._sighting = None
+            self._book(found.position)
+            yield self._cut(found)
+        stream.needed = self._search.needed
 
-    def _confirm(self, position: int) -> None:
-        found = self._finder.confirm(
-            self._view(self._origin, self._end)[0], position - self._origin
+    def _book(self, position: int) -> None:
+        share = round(_BURST_SHARE * self._burst_format.burst_samples)
+        self._booked = max(self._booked, position) + share
+        self._search.skip_to(self._booked - _MOST_AHEAD * share)
+
+    def _cut(self, found: Sighting) -> Burst:
+        samples, swapped = self._stream.view(found.position, self._length), self._search.swapped
+        samples, conditions = self._cleaner.clean(
+            samples.conj() if swapped else samples,
+            found.frequency,
+            spare=2 * len(self._burst_format.preamble),
         )
-        if found is None or found.position + self._origin < self._earliest:
-            return
-        position = found.position + self._origin
-        self._sighting = Sighting(position, found.frequency)
-        self._expected = position + self._burst_format.burst_samples
-        self._searched = self._earliest = position + len(self._burst_format.preamble)
-        self._candidates.clear()
-
-    def _search(self) -> bool:
-        finder = self._finder
-        blocks = min((self._end - self._searched - finder.block) // finder.hop + 1, _SEARCH_BLOCKS)
-        if blocks < 1:
-            return False
-        start = self._searched
-        samples = self._view(start, start + (blocks - 1) * finder.hop + finder.block)
-        self._candidates.extend(start + position for position in finder.candidates(samples[0]))
-        self._searched += blocks * finder.hop
-        return True
+        for row, condition, imbalance in zip(samples, conditions, self._imbalances, strict=True):
+            condition.image = imbalance.image_after(row)
+        statistics = self._statistics
+        statistics.frames_detected += 1
+        statistics.frames_swapped += swapped
+        statistics.frames_interfered += any(condition.interfered for condition in conditions)
+        statistics.count_cleaning(self._length, *shares_removed(conditions))
+        return Burst(samples, found.frequency, self._stream.time_at(found.position), conditions)

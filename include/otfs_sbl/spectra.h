@@ -1,0 +1,26 @@
+// Short-time spectra of interleaved samples, and the way back.
+#pragma once
+
+#include <complex>
+#include <cstdint>
+
+namespace otfs_sbl {
+
+struct Segments {
+    const float* window; // [2 * size], each weight twice
+    int size;
+    const std::int32_t* starts;
+    int count;
+};
+
+// The transforms of the segments less `dc`, as [segment][bin], and their powers.
+void short_spectra(const float* samples, std::complex<float> dc, const Segments& segments,
+                   float* spectra, float* powers);
+
+// samples -= weights * the sum over segments of window * (inverse transform of spectra * shares).
+// Shares are in 255ths, and `stride` apart from segment to segment. `weights` has one value for
+// each float of `samples`.
+void subtract_shares(const float* spectra, const std::uint8_t* shares, int stride,
+                     const Segments& segments, const float* weights, float* samples);
+
+} // namespace otfs_sbl

@@ -1,0 +1,116 @@
+"""Takes interference out of a stretch of samples: narrow signals first, then wideband bursts.
+
+Cleaning needs nothing from before or after the stretch. So it delays no frame, and its result does
+not depend on how the stream was cut into chunks. On a clean band it costs two quick looks.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .... import _kernels
+from ....dsp.arrays import Array, power
+from ....dsp.frame import FrameConfig
+from ...air.burst_format import burst_format_of
+from ..antennas import stacked
+from .notch import Notch
+from .outliers import Rule, pilot_samples
+
+CELL = _kernels.CELL_SAMPLES
+_BURSTS = Rule(share=1, smoothing=3, lowest=2.2, certain=12, contrast=3.2, flank=4)
+
+
+@dataclass(eq=False)
+class Condition:
+    """What cleaning found on one antenna, and what the matched filter is to correct."""
+
+    dc: complex
+    power: float  # about the DC
+    cell_powers: Array  # about the DC, after the notch and before blanking
+    notched: Array | None = None  # see Notch.apply
+    blanked: Array | None = None  # [cell]
+    image: complex = 0  # see imbalance.py
+
+    @classmethod
+    def of(cls, samples: Array) -> "Condition":
+        powers, dc, variance = _kernels.cell_powers(samples)
+        return cls(dc, variance, powers)
+
+    @property
+    def interfered(self) -> bool:
+        return self.notched is not None or self.blanked is not None
+
+
+def shares_removed(conditions: Sequence[Condition]) -> tuple[float, float]:
+    """Of the symbol rate and of the time, on the antenna that lost the most."""
+    notched = [
+        2 * float(it.notched.mean(dtype=np.float32)) / 255
+        for it in conditions
+        if it.notched is not None
+    ]
+    # A stretch may begin or end within one of our own bursts.
+    blanked = [
+        it.blanked.mean()
+        for it in conditions
+        if it.blanked is not None and not (it.blanked[0] or it.blanked[-1])
+    ]
+    return min(max(notched, default=0.0), 1.0), float(max(blanked, default=0))
+
+
+class Cleaner:
+    """For stretches of `length` samples."""
+
+    def __init__(self, config: FrameConfig, length: int) -> None:
+        pilot = pilot_samples(config)
+        self.notch = Notch(pilot, length, burst_format_of(config).sample_rate)
+        cells = power(pilot[: len(pilot) // CELL * CELL]).reshape(-1, CELL).mean(axis=1)
+        self._rule = _BURSTS.beside(cells)._replace(widest=length // CELL)
+
+    def clean(
+        self, samples: Array, frequency: float | None = None, limit: bool = False, spare: int = 0
+    ) -> tuple[Array, list[Condition]]:
+        """Of [antenna, sample], with the signal at `frequency` cycles a symbol if that is known.
+
+        With `limit`, bursts are only brought down to the usual level: where a stretch is mostly
+        noise, our own signal looks like one. Those in the first `spare` samples need not go.
+        """
+        found = [self._clean(row, frequency, limit, spare // CELL) for row in samples]
+        rows, conditions = zip(*found, strict=True)
+        if any(condition.interfered for condition in conditions):
+            samples = stacked(rows)
+        return samples, list(conditions)
+
+    def _clean(
+        self, samples: Array, frequency: float | None, limit: bool, spare: int
+    ) -> tuple[Array, Condition]:
+        powers, dc, variance = _kernels.cell_powers(samples)
+        blanked, level = self._bursts_in(powers, spare)
+        notched = None
+        # A short burst may be a narrow one, which costs less to notch than to blank.
+        if blanked is not None or self.notch.is_needed(samples, dc, frequency):
+            samples, notched = self.notch.apply(samples, dc, frequency)
+        if notched is not None:
+            powers, dc, variance = _kernels.cell_powers(samples)
+            blanked, level = self._bursts_in(powers, spare)
+        if blanked is None:
+            return samples, Condition(dc, variance, powers, notched)
+
+        samples = samples - np.complex64(dc)
+        cells = samples[: len(powers) * CELL].reshape(-1, CELL)
+        if limit:
+            cells[blanked] *= np.sqrt(level / np.maximum(powers[blanked], level + 1e-30))[:, None]
+        else:
+            cells[blanked] = 0
+        if blanked[-1]:
+            samples[cells.size :] = 0
+        _, dc, variance = _kernels.cell_powers(samples)
+        return samples, Condition(dc, variance, powers, notched, blanked)
+
+    def _bursts_in(self, powers: Array, spare: int) -> tuple[Array | None, float]:
+        marks, levels = _kernels.find_outliers(powers, *self._rule)
+        return None if marks is None or not marks[spare:].any() else marks, float(levels[0])
+
+
+cleaner_of = lru_cache(maxsize=64)(Cleaner)

@@ -1,0 +1,99 @@
+"""The recent samples of a stream, measured, at the link's rate, and with their times."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from ... import _kernels
+from ...dsp.arrays import Array
+from ...dsp.resampler import resampler_for
+from .statistics import Statistics
+
+_CLIPPING_LEVEL = 0.99
+_MAX_TIME_MARKS = 256
+
+
+class Stream:
+    """Positions count samples at `link_rate` from the start. Those before `needed` may go.
+
+    Silence comes before the start. `capacity` is four times the most that is ever needed at once.
+    """
+
+    def __init__(
+        self, antennas: int, rate: float, link_rate: float, capacity: int, statistics: Statistics
+    ) -> None:
+        self._converter, self._rate = resampler_for(rate, link_rate), rate
+        self._link_rate = link_rate if self._converter.stages else rate
+        self._statistics = statistics
+        self._buffer = np.zeros((antennas, capacity), np.complex64)
+        self._origin = self.needed = -(capacity // 4)
+        self.end = self._taken = 0
+        self._lag = self._converter.delay / rate
+        self._time_marks = deque([(0.0, 0.0)], _MAX_TIME_MARKS)  # seconds from the start, and time
+
+    def mark_time(self, seconds: float) -> None:
+        self._time_marks.append((self._taken / self._rate, seconds))
+
+    def time_at(self, position: int | None) -> float:
+        """None stands for the next sample to come in."""
+        since = self._taken / self._rate
+        if position is not None:
+            since = position / self._link_rate - self._lag
+        marks = self._time_marks
+        at, seconds = next((mark for mark in reversed(marks) if mark[0] <= since), marks[0])
+        return seconds + (since - at)
+
+    def view(self, start: int, length: int) -> Array:
+        return self._buffer[:, start - self._origin : start - self._origin + length]
+
+    def add(self, samples: Array) -> Iterator[None]:
+        """Takes [antenna, sample] in parts, and pauses after each."""
+        if len(samples) != len(self._buffer):
+            raise ValueError(
+                f"the samples have {len(samples)} rows, for {len(self._buffer)} antennas"
+            )
+        while samples.size:
+            if self._converter.stages:
+                room = np.empty_like(
+                    samples[:, : self._buffer.shape[1] // 4], np.complex64, order="C"
+                )
+                yield from self._append(self._converter.process(self._measure(samples, room)))
+            else:
+                room = self._measure(samples, self._make_room()[:, : samples.shape[1]])
+                self.end += room.shape[1]
+                yield
+            samples = samples[:, room.shape[1] :]
+
+    def pad(self, count: int) -> Iterator[None]:
+        """Adds silence. A step down from a radio's DC to zero would swamp the last symbols."""
+        first = max(self.end - count, self._origin, 0)
+        recent = self.view(first, self.end - first)
+        rest = recent.sum(axis=1, keepdims=True) / max(recent.shape[1], 1)
+        return self._append(np.broadcast_to(rest, (len(rest), count)))
+
+    def _measure(self, samples: Array, room: Array) -> Array:
+        """Fills `room` from the samples, with zeros for those that are no numbers."""
+        count = room.shape[1]
+        sums = [
+            _kernels.measure_samples(row[:count], _CLIPPING_LEVEL, into)[1:]
+            for row, into in zip(samples, room, strict=True)
+        ]
+        self._statistics.count_samples(count, *map(max, zip(*sums, strict=True)))
+        self._taken += count
+        return room
+
+    def _append(self, samples: Array) -> Iterator[None]:
+        while samples.size:
+            room = self._make_room()[:, : samples.shape[1]]
+            room[:], samples = samples[:, : room.shape[1]], samples[:, room.shape[1] :]
+            self.end += room.shape[1]
+            yield
+
+    def _make_room(self) -> Array:
+        if self.end - self._origin == self._buffer.shape[1]:
+            keep = min(max(self.needed, self._origin), self.end)
+            # A new buffer, because bursts that are still being decoded point into the old one.
+            kept, self._buffer = self._buffer[:, keep - self._origin :], np.empty_like(self._buffer)
+            self._buffer[:, : kept.shape[1]], self._origin = kept, keep
+        return self._buffer[:, self.end - self._origin :]
