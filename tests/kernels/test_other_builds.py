@@ -40,6 +40,7 @@ def test_kernels_pass_under_address_sanitizer_and_ubsan(tmp_path):
         "-p",
         "no:cacheprovider",
         ROOT / "tests/kernels/test_kernels.py",
+        ROOT / "tests/kernels/test_feedback_kernels.py",
     ]
     assert " passed" in run(sys.executable, *tests, env=environment).stdout
 

@@ -6,13 +6,14 @@ from typing import Any
 
 from .. import _kernels
 from ..dsp.checks import check_number, check_whole
-from ..dsp.frame import PRESETS
+from ..dsp.frame import PRESETS, FrameConfig
 from ..link.reception.pool import MAX_WORKERS
-from ..sim.benchmarks import kernels, modem
+from ..sim.benchmarks import hard_cases, kernels, modem
 from ..sim.benchmarks.workload import Workload
 from ..sim.tables import align
 from ..sim.workers import local_cores
 from . import options as shared
+from . import values
 from .output import INCOMPLETE, SUCCESS, print_result, say
 
 _ROUNDS = 3
@@ -23,13 +24,21 @@ Report = dict[str, Any]
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--seconds", type=float, default=20, help="of signal for each receiver (default: 20)")
-    add("--workers", type=int, help="for the runs on several cores (default: all, up to 8)")
+    add(
+        "--seconds",
+        type=values.seconds,
+        default=20,
+        help="of signal for each receiver (default: 20)",
+    )
+    add(
+        "--workers", type=values.whole, help="for the runs on several cores (default: all, up to 8)"
+    )
     add(
         "--hold",
         action="store_true",
         help="only feed a flowgraph at a radio's pace, and count the frames that it drops",
     )
+    add("--hard", action="store_true", help="only time the hardest inputs, with effort live")
     shared.add_frame_options(parser, "air")
 
 
@@ -38,6 +47,11 @@ def run(options: argparse.Namespace) -> int:
     seconds = check_number("--seconds", options.seconds, 0.1, 3600)
     workers = min(local_cores(), 8) if options.workers is None else options.workers
     check_whole("--workers", workers, 1, MAX_WORKERS)
+    if options.hard:
+        shared.refuse_unused(options, ["hold", "workers"], "with --hard: leave it out")
+        cases = _time_hard_cases(config, seconds)
+        print_result(options.json, cases, _describe_hard_cases(cases))
+        return SUCCESS
     load = Workload.make(config)
     if options.hold:
         return _hold(load, seconds, workers, options.json)
@@ -49,6 +63,7 @@ def run(options: argparse.Namespace) -> int:
     }
     report |= _time_link(load, seconds, workers)
     report |= _time_flowgraphs(load, seconds, workers)
+    report |= _time_hard_cases(config, seconds)
     say("timing the NumPy forms, and other grids")
     report["detectors"] = kernels.time_detectors(seconds)
     report["fft_floor_seconds"] = kernels.time_bare_ffts(config, seconds)
@@ -102,6 +117,23 @@ def _time_link(load: Workload, seconds: float, workers: int) -> Report:
     }
 
 
+def _time_hard_cases(config: FrameConfig, seconds: float) -> Report:
+    say("timing the hard cases")
+    cases = {
+        name: hard_cases.time_case(config, case, seconds / 10)
+        for name, case in hard_cases.CASES.items()
+    }
+    worst = min(cases.values(), key=lambda timed: timed["real_time"])
+    return {"hard_cases": cases, "worst_case": worst}
+
+
+def _describe_hard_cases(report: Report) -> str:
+    lines = [["one core, effort live", "good frames", "x real time"]]
+    for name, timed in report["hard_cases"].items():
+        lines.append([name, "{frames_ok} of {frames}".format(**timed), f"{timed['real_time']:.1f}"])
+    return align([*lines, ["the worst", "", f"{report['worst_case']['real_time']:.1f}"]], 1)
+
+
 def _time_flowgraphs(load: Workload, seconds: float, workers: int) -> Report:
     try:
         from ..blocks import benchmarks
@@ -142,7 +174,8 @@ def _describe(report: Report) -> str:
     }.items():
         if key in report:
             add(name, report[key]["real_time"])
-    return "\n\n".join([align(lines, 1), "\n".join(_ratios(report, one)), _scaling(report)])
+    tables = align(lines, 1), _describe_hard_cases(report), _scaling(report)
+    return "\n\n".join([*tables, "\n".join(_ratios(report, one))])
 
 
 def _ratios(report: Report, one: Report) -> list[str]:

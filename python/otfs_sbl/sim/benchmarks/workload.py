@@ -9,6 +9,7 @@ import numpy as np
 from ...dsp.arrays import Array
 from ...dsp.fading import ChannelModel
 from ...dsp.frame import FrameConfig
+from ...link.air.ldpc import DEFAULT_CODE_RATE
 from ...link.impairments import Impairments, RadioChannel
 from ...link.transmitter import Transmitter
 
@@ -28,11 +29,20 @@ class Workload:
     burst_seconds: float
 
     @classmethod
-    def make(cls, config: FrameConfig) -> "Workload":
-        rng, link = np.random.default_rng(0), Transmitter(config)
-        count = max(_SAMPLES // link.burst_format.burst_samples, 4)
+    def make(
+        cls,
+        config: FrameConfig,
+        code_rate: str = DEFAULT_CODE_RATE,
+        model: ChannelModel = CHANNEL,
+        snr_db: float = SNR_DB,
+        impairments: Impairments = IMPAIRMENTS,
+        antennas: int = 1,
+        samples: int = _SAMPLES,
+    ) -> "Workload":
+        rng, link = np.random.default_rng(0), Transmitter(config, code_rate)
+        count = max(samples // link.burst_format.burst_samples, 4)
         packets = [rng.bytes(link.full_packet) for _ in range(count)]
-        channel, bursts = RadioChannel(config, CHANNEL, SNR_DB, IMPAIRMENTS, rng), []
+        channel, bursts = RadioChannel(config, model, snr_db, impairments, rng, antennas), []
         for burst in link.bursts(packets, share_frames=False):
             bursts.append(channel.process(burst))
             channel.redraw()

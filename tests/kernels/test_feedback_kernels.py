@@ -1,0 +1,162 @@
+"""The kernels of the receiver's loop, against plain NumPy and the simulator's channel."""
+
+import itertools
+
+import numpy as np
+import pytest
+from gnuradio.otfs_sbl import _kernels, dsp
+from gnuradio.otfs_sbl.dsp.arrays import complex_noise
+from gnuradio.otfs_sbl.dsp.constellation import CONSTELLATIONS
+from gnuradio.otfs_sbl.dsp.feedback.observation import Observation
+from gnuradio.otfs_sbl.link.air.ldpc import CODE_RATES, LENGTH, mother_code
+
+from support import SHORT, SMALL, relative_error
+
+pytestmark = pytest.mark.usefixtures("instruction_set")
+
+
+def observed(channels, config):
+    return Observation(np.ones((len(channels), config.cells), "c8"), channels, config)
+
+
+@pytest.mark.parametrize("config", [SMALL, SHORT], ids=["small", "short"])
+def test_nodes_agree_with_the_time_domain_channel(config, rng):
+    dopplers = np.array([0.3, -0.9, 1, 0.6]) * config.k_max
+    channel = dsp.Channel([1, 0.6j, -0.4, 0.3], [0, 4, 2, 4], dopplers, noise_variance=0.5)
+    sent, other = complex_noise(rng, 2 * config.cells).reshape(2, -1)
+    expected = channel.apply(np.append(sent[-config.l_max :], sent), config)[config.l_max :]
+    seen = observed([channel], config)
+    assert relative_error(seen.echoes(sent), expected) < 3e-3
+    other[: config.l_max] = 0  # where the frame wraps, the adjoint is rough
+    matched = seen.matched(other[None]) * 0.5
+    mismatch = abs(np.vdot(other, expected) - np.vdot(matched, sent))
+    assert mismatch < 0.03 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize(("length", "segment"), [(660, 16), (1000, 7), (64, 128)])
+def test_correlate_taps(length, segment, rng):
+    received, sent = complex_noise(rng, 2 * length).reshape(2, -1)
+    products = np.array([received * np.roll(sent, tap).conj() for tap in range(9)]).T
+    expected = np.add.reduceat(products, np.arange(0, length, segment))
+    assert relative_error(_kernels.correlate_taps(received, sent, 9, segment), expected) < 1e-5
+
+
+@pytest.mark.parametrize("size", [256, 2048])
+def test_blocks_equal_the_exact_lmmse_of_two_static_antennas(size, rng):
+    taps, weights = complex_noise(rng, 6).reshape(2, 3), [4.0, 1.5]
+    seen = observed([dsp.Channel(row, [3, 4, 5], [0, 0, 0]) for row in taps], SHORT)
+    samples = complex_noise(rng, 2 * SHORT.cells).reshape(2, -1)
+    responses = np.fft.fft(np.pad(taps, ((0, 0), (3, 0))), SHORT.cells)
+    strength = np.dot(weights, abs(responses) ** 2)
+    expected = np.fft.ifft(np.dot(weights, responses.conj() * np.fft.fft(samples)) / (strength + 1))
+    found, gain = _kernels.equalise_blocks(
+        samples, seen.gains, seen.spacing, weights, None, size, 4, 0, 1
+    )
+    assert relative_error(found, expected) < 1e-3
+    assert gain == pytest.approx(np.mean(strength / (strength + 1)), rel=1e-4)
+
+
+def test_blocks_undo_a_common_doppler_exactly(rng):
+    seen, sent = observed([dsp.Channel([1j], [2], [1.7])], SMALL), complex_noise(rng, SMALL.cells)
+    omega = 2 * np.pi * 1.7 / SMALL.cells
+    found, gain = _kernels.equalise_blocks(
+        seen.echoes(sent), seen.gains, seen.spacing, [1], None, 64, 2, omega, 1
+    )
+    assert relative_error(found[:600] / gain, sent[:600]) < 5e-3
+
+
+def test_mask_removes_one_tone_and_keeps_another():
+    tones = np.exp(2j * np.pi * np.outer([0.1, -0.3], np.arange(1001)))
+    mask = np.tile(np.fft.fftfreq(64) < -0.1, (_kernels.short_time_blocks(1001, 64), 1))
+    found = _kernels.mask_blocks(tones.sum(axis=0), mask)
+    assert relative_error(found[64:-64], tones[1, 64:-64]) < 5e-3
+
+
+def test_gather(rng):
+    grid, base, cells = complex_noise(rng, 40), complex_noise(rng, 3), [39, 0, 7]
+    assert np.allclose(_kernels.gather(grid, cells, 2, base), 2 * grid[cells] + base)
+
+
+@pytest.mark.parametrize("name", CONSTELLATIONS)
+@pytest.mark.parametrize("count", [1, 17, 333])
+def test_priors_enter_the_llrs_and_the_posterior_by_bayes_rule(name, count, rng):
+    constellation = CONSTELLATIONS[name]
+    points, bits = constellation.points, constellation.bits
+    symbols, variance = complex_noise(rng, count), rng.uniform(0.3, 1, count)
+    priors = rng.normal(0, 2, (count, bits))
+    planar = priors.reshape(count * constellation.axes, -1).T
+    ones = np.arange(len(points))[:, None] >> np.arange(bits)[::-1] & 1
+    weights = np.exp(-(abs(symbols[:, None] - points) ** 2) / variance[:, None] - priors @ ones.T)
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    llrs = constellation.planar_llrs(symbols, variance, planar).T.reshape(count, bits)
+    assert np.allclose(llrs + priors, np.log(weights @ (1 - ones) / (weights @ ones)), atol=2e-3)
+    soft = constellation.soften(symbols, variance, planar)
+    assert np.allclose(soft.means, weights @ points, atol=1e-4)
+    assert np.allclose(soft.variances, weights @ abs(points) ** 2 - abs(soft.means) ** 2, atol=1e-4)
+    assert soft.doubt == pytest.approx(soft.variances.mean(), rel=1e-4)
+
+
+def sum_product(code, llrs, iterations):
+    totals, messages = llrs.astype(float), np.zeros((len(code.variables), llrs.shape[1]))
+    for _ in range(iterations):
+        for start, stop in itertools.pairwise(code.starts):
+            bits = code.variables[start:stop]
+            incoming = totals[bits] - messages[start:stop]
+            slopes = np.tanh(incoming / 2)
+            messages[start:stop] = 2 * np.arctanh(slopes.prod(axis=0) / slopes)
+            totals[bits] = incoming + messages[start:stop]
+    return totals
+
+
+def new_decoder(code, words):
+    sources = np.arange(LENGTH * words).reshape(LENGTH, words)
+    return _kernels.LdpcDecoder(
+        _kernels.LdpcCode(code.starts, code.variables, sources, sources.size)
+    )
+
+
+@pytest.mark.parametrize(("rate", "mean"), zip(CODE_RATES, (2.5, 4.2, 5.2), strict=True))
+def test_ldpc_decoder_follows_the_sum_product_algorithm(rate, mean, rng):
+    code = mother_code(rate)
+    llrs = rng.normal(mean, np.sqrt(2 * mean), (LENGTH, 19)).astype("f4")
+    decoder = new_decoder(code, 19)
+    message, spent, failing = decoder.decode(llrs, 2)
+    assert (spent, failing) == (2 * 19, 19)
+    totals = sum_product(code, llrs, 2)
+    assert relative_error(decoder.extrinsic(), totals - llrs) < 0.25
+    wrong = np.unpackbits(message).mean()
+    assert wrong == pytest.approx(np.mean(totals[: 8 * message.shape[1]] < 0), rel=0.12)
+
+
+def test_ldpc_decoder_goes_on_where_it_stopped_and_is_certain_of_what_has_passed(rng):
+    code = mother_code("1/2")
+    llrs = rng.normal(3.2, np.sqrt(6.4), (LENGTH, 19)).astype("f4")
+    llrs[:, 17] = rng.normal(0, 2, LENGTH)
+    in_steps, at_once = new_decoder(code, 19), new_decoder(code, 19)
+    in_steps.decode(llrs, 3)
+    message, _, failing = in_steps.decode(llrs, 27)
+    assert np.array_equal(message, at_once.decode(llrs, 30)[0])
+    assert failing == 1 and not np.delete(message, 17, axis=0).any()
+    extrinsic = in_steps.extrinsic().reshape(llrs.shape)
+    assert np.delete(extrinsic, 17, axis=1).min() > 30 and abs(extrinsic[:, 17]).mean() < 1
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: _kernels.sample_paths([1], [5], [0], 1, 4, 3, 5),
+        lambda: _kernels.filter_nodes(np.zeros((1, 2, 3)), 4, np.zeros(5), False),
+        lambda: _kernels.correlate_taps(np.zeros(4), np.zeros(4), 5, 2),
+        lambda: _kernels.mask_blocks(np.zeros(16), np.zeros((2, 8))),
+        lambda: _kernels.gather(np.zeros(4), [4], 1, None),
+        lambda: _kernels.soften(np.zeros(4), 4, 1, np.ones(1), np.ones(4)),
+        lambda: _kernels.equalise_blocks(
+            np.zeros((1, 8)), np.zeros((1, 3, 5)), 4, [1], None, 4, 0, 0, 1
+        ),
+        lambda: new_decoder(mother_code("1/2"), 1).extrinsic(),
+    ],
+)
+def test_sizes_are_checked(call):
+    with pytest.raises(ValueError):
+        call()
