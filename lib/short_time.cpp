@@ -99,9 +99,7 @@ double equalise_blocks(const AntennaSignal* antennas, int count, int length, int
                            taps + 2 * block * size);
             transform_rows(taps, blocks.batch, size, Direction::forward, response);
             blocks.analyse(antenna->samples, first, spectra);
-            const float* kept = antenna->kept ? antenna->kept + std::size_t(first) * size : nullptr;
-            kernels().match_bins(response, spectra, kept, antenna->weight, now * size, matched,
-                                 strength);
+            kernels().match_bins(response, spectra, antenna->weight, now * size, matched, strength);
         }
         gain += kernels().divide_bins(strength, ridge, now * size, matched);
         blocks.synthesise(matched, first);

@@ -15,8 +15,7 @@ inline int short_time_blocks(int length, int size) {
 struct AntennaSignal {
     const float* samples; // interleaved
     TapNodes channel;
-    const float* kept; // [block][bin], the share of each that is not erased; or null
-    float weight;      // 1 / its noise variance
+    float weight; // 1 / its noise variance
 };
 
 // The channel's centre, which is taken out exactly. Only the spread around it is approximated.

@@ -22,10 +22,9 @@ using filter_nodes_fn = void(const TapNodes& channel, const float* sent, int len
 using correlate_taps_fn = void(const float* received, const float* sent, int length, int taps,
                                int segment, float* out);
 
-// matched += weight * conj(response) * spectrum, and strength += weight * kept * |response|^2.
-// `kept` may be null for all ones.
-using match_bins_fn = void(const float* response, const float* spectrum, const float* kept,
-                           float weight, int count, float* matched, float* strength);
+// matched += weight * conj(response) * spectrum, and strength += weight * |response|^2.
+using match_bins_fn = void(const float* response, const float* spectrum, float weight, int count,
+                           float* matched, float* strength);
 // matched /= strength + ridge. Returns the sum of strength / (strength + ridge).
 using divide_bins_fn = double(const float* strength, float ridge, int count, float* matched);
 // out = window * in, all three interleaved.

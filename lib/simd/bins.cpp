@@ -3,14 +3,13 @@
 
 namespace otfs_sbl::OTFS_SBL_ISA {
 
-void match_bins(const float* __restrict response, const float* __restrict spectrum,
-                const float* __restrict kept, float weight, int count, float* __restrict matched,
-                float* __restrict strength) {
+void match_bins(const float* __restrict response, const float* __restrict spectrum, float weight,
+                int count, float* __restrict matched, float* __restrict strength) {
     for (std::ptrdiff_t i = 0; i < count; ++i) {
         const float re = weight * response[2 * i], im = weight * response[2 * i + 1];
         matched[2 * i] += re * spectrum[2 * i] + im * spectrum[2 * i + 1];
         matched[2 * i + 1] += re * spectrum[2 * i + 1] - im * spectrum[2 * i];
-        strength[i] += (re * response[2 * i] + im * response[2 * i + 1]) * (kept ? kept[i] : 1);
+        strength[i] += re * response[2 * i] + im * response[2 * i + 1];
     }
 }
 

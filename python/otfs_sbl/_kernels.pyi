@@ -36,7 +36,6 @@ def equalise_blocks(
     gains: Array,
     spacing: int,
     weights: list[float],
-    kept: Array | None,
     size: int,
     delay: int,
     omega: float,

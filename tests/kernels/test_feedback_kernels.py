@@ -8,7 +8,7 @@ from gnuradio.otfs_sbl import _kernels, dsp
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.constellation import CONSTELLATIONS
 from gnuradio.otfs_sbl.dsp.feedback.observation import Observation
-from gnuradio.otfs_sbl.link.air.ldpc import CODE_RATES, LENGTH, mother_code
+from gnuradio.otfs_sbl.link.air.ldpc import LENGTH, mother_code
 
 from support import SHORT, SMALL, relative_error
 
@@ -50,7 +50,7 @@ def test_blocks_equal_the_exact_lmmse_of_two_static_antennas(size, rng):
     strength = np.dot(weights, abs(responses) ** 2)
     expected = np.fft.ifft(np.dot(weights, responses.conj() * np.fft.fft(samples)) / (strength + 1))
     found, gain = _kernels.equalise_blocks(
-        samples, seen.gains, seen.spacing, weights, None, size, 4, 0, 1
+        samples, seen.gains, seen.spacing, weights, size, 4, 0, 1
     )
     assert relative_error(found, expected) < 1e-3
     assert gain == pytest.approx(np.mean(strength / (strength + 1)), rel=1e-4)
@@ -60,7 +60,7 @@ def test_blocks_undo_a_common_doppler_exactly(rng):
     seen, sent = observed([dsp.Channel([1j], [2], [1.7])], SMALL), complex_noise(rng, SMALL.cells)
     omega = 2 * np.pi * 1.7 / SMALL.cells
     found, gain = _kernels.equalise_blocks(
-        seen.echoes(sent), seen.gains, seen.spacing, [1], None, 64, 2, omega, 1
+        seen.echoes(sent), seen.gains, seen.spacing, [1], 64, 2, omega, 1
     )
     assert relative_error(found[:600] / gain, sent[:600]) < 5e-3
 
@@ -116,7 +116,7 @@ def new_decoder(code, words):
     )
 
 
-@pytest.mark.parametrize(("rate", "mean"), zip(CODE_RATES, (2.5, 4.2, 5.2), strict=True))
+@pytest.mark.parametrize(("rate", "mean"), [("1/2", 2.5), ("2/3", 4.2), ("3/4", 5.2)])
 def test_ldpc_decoder_follows_the_sum_product_algorithm(rate, mean, rng):
     code = mother_code(rate)
     llrs = rng.normal(mean, np.sqrt(2 * mean), (LENGTH, 19)).astype("f4")
@@ -151,9 +151,7 @@ def test_ldpc_decoder_goes_on_where_it_stopped_and_is_certain_of_what_has_passed
         lambda: _kernels.mask_blocks(np.zeros(16), np.zeros((2, 8))),
         lambda: _kernels.gather(np.zeros(4), [4], 1, None),
         lambda: _kernels.soften(np.zeros(4), 4, 1, np.ones(1), np.ones(4)),
-        lambda: _kernels.equalise_blocks(
-            np.zeros((1, 8)), np.zeros((1, 3, 5)), 4, [1], None, 4, 0, 0, 1
-        ),
+        lambda: _kernels.equalise_blocks(np.zeros((1, 8)), np.zeros((1, 3, 5)), 4, [1], 4, 0, 0, 1),
         lambda: new_decoder(mother_code("1/2"), 1).extrinsic(),
     ],
 )

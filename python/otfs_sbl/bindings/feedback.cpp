@@ -100,22 +100,20 @@ Out<Complex> correlate_taps(const In<Complex>& received, const In<Complex>& sent
 }
 
 py::tuple equalise(const In<Complex>& samples, const In<Complex>& gains, int spacing,
-                   const std::vector<float>& weights, const std::optional<In<float>>& kept,
-                   int size, int delay, double omega, float ridge) {
+                   const std::vector<float>& weights, int size, int delay, double omega,
+                   float ridge) {
     const int count = weights.size();
     require(samples.ndim() == 2 && count > 0 && samples.shape(0) == count && gains.ndim() == 3 &&
                 gains.shape(0) == count,
             "every antenna needs samples, gains and a weight");
     const int length = size_of(samples) / count;
-    const std::size_t bins = std::size_t(checked_blocks(length, size)) * size;
-    require(!kept || std::size_t(kept->size()) == count * bins, "every bin needs a kept share");
+    checked_blocks(length, size);
     require(delay >= 0 && delay < gains.shape(2) && gains.shape(2) <= size && ridge > 0,
             "a block must hold the taps, and the ridge be positive");
     std::vector<AntennaSignal> antennas;
     for (int antenna = 0; antenna < count; ++antenna)
         antennas.push_back({floats(samples) + 2 * std::size_t(antenna) * length,
-                            nodes_of(gains, antenna, spacing, length),
-                            kept ? kept->data() + antenna * bins : nullptr, weights[antenna]});
+                            nodes_of(gains, antenna, spacing, length), weights[antenna]});
     Out<Complex> equalised(length);
     float* out = floats(equalised);
     double gain;

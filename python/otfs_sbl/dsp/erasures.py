@@ -1,5 +1,6 @@
 """What the cleaning of interference took out of a frame."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +32,11 @@ class Erasures:
             pairs = zip(samples, self.in_frequency, strict=True)
             samples = np.array([_kernels.mask_blocks(row, mask[rows]) for row, mask in pairs])
         return samples if self.in_time is None else samples * self.in_time
+
+    def kept_share(self) -> float:
+        """The mean gain that is left on a symbol, if it is spread over the whole frame."""
+        parts = self.in_time, self.in_frequency
+        return math.prod(float(part.mean()) for part in parts if part is not None)
 
     def kept_in_blocks(self, length: int, size: int) -> Array | None:
         """The share of each short spectrum's power that is left, as [antenna, block, bin]."""

@@ -31,7 +31,7 @@ class OrthogonalAmp(Equaliser):
         super().__init__(observation)
         self._means = _first_offsets(observation.config)
         self._size, self._centre = _plan_blocks(observation)
-        self._kept = observation.erasures.kept_in_blocks(observation.samples.shape[1], self._size)
+        self._kept = observation.erasures.kept_share()
 
     def detect(self) -> Detection:
         seen, layout = self.observation, self.waveform.layout
@@ -42,12 +42,11 @@ class OrthogonalAmp(Equaliser):
             seen.gains,
             seen.spacing,
             weights,
-            self._kept,
             self._size,
             *self._centre,
             1 / self.doubt,
         )
-        gain = min(max(gain, 1e-6), 1 - 1e-7)
+        gain = min(max(gain * self._kept, 1e-6), 1 - 1e-7)
         grid = self.waveform.to_grid(correction)
         symbols = _kernels.gather(grid, layout.data_cells, 1 / gain, self._means)
         return Detection(symbols, self.doubt * (1 / gain - 1))

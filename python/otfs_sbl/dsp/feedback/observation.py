@@ -73,11 +73,15 @@ class Observation:
         gains = each[0][0][None] if len(each) == 1 else np.stack([nodes for nodes, _ in each])
         return gains, [moments for _, moments in each]
 
-    def rescale_noise(self, surprise: float) -> None:
-        """For a detection that is this many times as noisy as expected."""
-        # An equaliser's error grows more slowly than the noise: in a fade, by its square root.
+    def rescale_noise(self, surprise: float, variance: float) -> None:
+        """For a detection that is `surprise` times as noisy as the `variance` that it claims."""
+        # On a flat channel an equaliser's error follows the noise. In fades it grows more slowly.
+        snr = sum(
+            max(level / noise - 1, 0) for level, noise in zip(self.levels, self.noise, strict=True)
+        )
+        flatness = 1 / max(variance * snr, 1)
         for antenna, level in enumerate(self.levels):
-            noise = min(self.noise[antenna] * surprise**1.3, level)
+            noise = min(self.noise[antenna] * surprise ** (1.35 - 0.35 * flatness), level)
             self.noise[antenna] = max(noise, self._least_noise(antenna))
 
     def reconcile(self, residual: Array, doubt: float) -> float:

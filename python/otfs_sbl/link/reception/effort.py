@@ -31,7 +31,7 @@ class _Limits:
     refinement_interval: float  # rounds, when nothing speaks against the first estimate
 
 
-_LIMITS = {"live": _Limits(6.5, 2, math.inf), "best": _Limits(200, 4, 3)}
+_LIMITS = {"live": _Limits(6.2, 2, math.inf), "best": _Limits(200, 4, 3)}
 EFFORTS = tuple(_LIMITS)
 
 
@@ -72,8 +72,9 @@ class Budget:
         self._unrefined = 0
         return self._spend(_REFINEMENT)
 
-    def allows_last_refinement(self) -> bool:
-        return self._spend(self._round + _REFINEMENT)
+    def allows_feedback(self) -> bool:
+        """Once more after the last round, which needs no decoding."""
+        return self._spend(self._round / 2)
 
     def _spend(self, work: float) -> bool:
         if affordable := self._left >= work:

@@ -29,9 +29,8 @@ class TurboLoop:
         refines: bool,
     ) -> None:
         self._equaliser, self._decoder, self._budget = equaliser, decoder, budget
-        self._refines, self._refined = refines, False
+        self._refines, self._refined, self._surprised = refines, False, False
         self._take(detection)
-        self._surprised = self.detection is not detection
 
     def run(self) -> None:
         budget, decoder, equaliser = self._budget, self._decoder, self._equaliser
@@ -47,18 +46,18 @@ class TurboLoop:
 
     def measure_noise(self) -> None:
         """Distortion spares the pilot's guard, so at any sign of it the data must tell."""
-        if self._surprised and self._equaliser.sent is None:
+        if self._surprised and not self._decoder.failing and self._budget.allows_feedback():
             self._feed_back()
-            if self._refines and self._is_unexplained() and self._budget.allows_last_refinement():
+            if self._refines and self._is_unexplained() and self._budget.allows_refinement(True):
                 self._refine()
 
     def polish(self) -> None:
         """The best channel and symbols that there are, for those who look at them."""
-        if self._budget.allows_last_refinement():
+        if self._budget.allows_feedback():
             self._feed_back()
             # The first step's measurement is blurred by the very error that it measures.
-            for step in range(_POLISHING_STEPS if self._refines else 0):
-                if not step or self._budget.allows_refinement(needed=True):
+            for _ in range(_POLISHING_STEPS if self._refines else 0):
+                if self._budget.allows_refinement(True):
                     self._refine()
             self.detection = self._equaliser.detect()
 
@@ -90,8 +89,9 @@ class TurboLoop:
     def _take(self, detection: Detection) -> None:
         """The header's known symbols show how noisy a detection really is."""
         surprise = self._decoder.surprise(detection)
-        if not 1 / _SURPRISE < surprise < _SURPRISE and self._decoder.failing:
-            self._equaliser.observation.rescale_noise(surprise)
+        if not 1 / _SURPRISE < surprise < _SURPRISE:
+            self._equaliser.observation.rescale_noise(surprise, detection.typical_variance)
         if surprise > _SURPRISE:
+            self._surprised = True
             detection = Detection(detection.symbols, detection.variance * surprise)
         self.detection = detection
