@@ -30,11 +30,11 @@ inputs:
   domain: message
 
 outputs:
-- id: to_transmitter
-  domain: message
 - id: pdus
   domain: message
   optional: true
+- id: to_transmitter
+  domain: message
 - id: statistics
   domain: message
   optional: true
