@@ -11,7 +11,7 @@ import numpy as np
 
 from .._optional import require
 from ..dsp.arrays import Array
-from .metadata import CHUNK, Metadata, centre_frequency, check_rate
+from .metadata import CHUNK, Metadata, stated_hertz
 from .numpy_files import as_complex64, channels_of, check_floats, time_slice
 from .raw import Append
 from .sample_formats import CF32
@@ -34,9 +34,8 @@ def open_mat(path: Path, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]:
     name = _signal_among(variables, path)
     signal = variables[name]
     metadata = Metadata(channels=channels_of(f"{name} in {path}", signal.shape))
-    if (rate := _scalar(variables, _RATE_NAMES)) is not None:
-        metadata.sample_rate = check_rate(f"the sample rate in {path}", rate)
-    metadata.frequency = centre_frequency(_scalar(variables, _FREQUENCY_NAMES))
+    metadata.sample_rate = stated_hertz(_scalar(variables, _RATE_NAMES))
+    metadata.frequency = stated_hertz(_scalar(variables, _FREQUENCY_NAMES))
     return metadata, (_complex(time_slice(signal, at)) for at in range(0, max(signal.shape), CHUNK))
 
 

@@ -32,6 +32,6 @@ def check_rate(name: str, rate: object) -> float:
     return check_number(name, rate, 1e-3, 1e12)
 
 
-def centre_frequency(stated: object) -> float | None:
+def stated_hertz(stated: object) -> float | None:
     """Programs write 0, or worse, where they do not know it."""
     return float(stated) if isinstance(stated, int | float) and 0 < stated <= 1e12 else None

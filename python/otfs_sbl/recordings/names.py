@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from .metadata import Metadata, centre_frequency
+from .metadata import Metadata, stated_hertz
 from .sample_formats import CF32, SampleFormat
 
 DATA, META = ".sigmf-data", ".sigmf-meta"
@@ -59,7 +59,7 @@ def described_by(path: Path) -> Metadata:
         second = _value(pair[3] if "." in pair[3] else f"{pair[3]}.{pair[5]}", pair[4])
         if first > second:
             frequency, rate = frequency or first, second
-    return Metadata(sample_format, rate or None, centre_frequency(frequency))
+    return Metadata(sample_format, rate or None, stated_hertz(frequency))
 
 
 def _only(pattern: re.Pattern[str], name: str, least: float) -> float | None:

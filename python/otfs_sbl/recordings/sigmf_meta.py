@@ -8,7 +8,7 @@ from typing import Any
 
 from ..dsp.checks import check_whole
 from ..dsp.config_file import config_from_document, config_to_document
-from .metadata import MAX_CHANNELS, Metadata, centre_frequency, check_rate
+from .metadata import MAX_CHANNELS, Metadata, check_rate, stated_hertz
 from .sample_formats import CF32, SampleFormat
 
 _VERSION = "1.2.0"
@@ -74,7 +74,7 @@ def parse_meta(document: dict[str, Any], name: str, sample_format: SampleFormat 
         trailing = _count(fields, "core:trailing_bytes")
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    stated = (centre_frequency(_number(capture.get("core:frequency"))) for capture in captures)
+    stated = (stated_hertz(_number(capture.get("core:frequency"))) for capture in captures)
     centres = list(filter(None, stated))
     metadata.frequency, metadata.retuned = next(iter(centres), None), len(set(centres)) > 1
     for note in notes:

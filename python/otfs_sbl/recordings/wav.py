@@ -14,7 +14,7 @@ import numpy as np
 
 from .._optional import require
 from ..dsp.arrays import Array
-from .metadata import CHUNK, Metadata, centre_frequency
+from .metadata import CHUNK, Metadata, stated_hertz
 from .raw import Append, Extent, read_raw
 from .sample_formats import SampleFormat
 
@@ -68,7 +68,7 @@ def _survey(path: Path, file: IO[bytes]) -> tuple[list[tuple[int, int]], float |
     long_size = int.from_bytes(start[_RF64_SIZE], "little") if start[:4] == b"RF64" else None
     frequency, at, end = None, _RIFF_HEADER, path.stat().st_size
     for _ in range(_MAX_CHUNKS):
-        file.seek(at)
+        file.seek(min(at, end))
         if len(head := file.read(_CHUNK_HEADER.size + _AUXI.size)) < _CHUNK_HEADER.size:
             break
         kind, size = _CHUNK_HEADER.unpack_from(head)
@@ -82,7 +82,7 @@ def _survey(path: Path, file: IO[bytes]) -> tuple[list[tuple[int, int]], float |
             pieces.append((at, size))
         elif kind == b"auxi" and min(size, len(head) - _CHUNK_HEADER.size) >= _AUXI.size:
             year, centre = _AUXI.unpack_from(head, _CHUNK_HEADER.size)
-            frequency = centre_frequency(centre) if 1970 <= year <= 2200 else None
+            frequency = stated_hertz(centre) if 1970 <= year <= 2200 else None
         at += size + size % 2
     else:
         raise ValueError(f"{path} has over {_MAX_CHUNKS} chunks: save it in one piece")
