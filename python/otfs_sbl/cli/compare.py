@@ -13,7 +13,7 @@ from . import channel_options, sim, values
 from . import options as shared
 from .output import SUCCESS, print_result, say, warn
 
-_FULL, _QUICK = (200, 1.0), (20, 2.0)  # frames at a point, and dB between points
+_FULL, _QUICK = (200, 1.0), (20, 1.0)  # frames at a point, and dB between points
 _CHOSEN_HERE = "waveform", "pilot", "subcarriers", "constellation", "guard"
 _PARTS = "loss", "needed_snr", "goodput"
 

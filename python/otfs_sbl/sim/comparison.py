@@ -24,9 +24,10 @@ from .target import Curve, Measure, answer, at_snr
 TARGET_PER = 0.1
 # Each mode's curve starts here, where it loses most frames even without fading.
 MODES = {("4qam", "1/2"): 1.0, ("16qam", "3/4"): 11.0, ("64qam", "3/4"): 17.0}
-_SPAN_DB = 12
-_FEW_FRAMES = 6
+_SPAN_DB = 10
+_FEW_FRAMES = 8
 _SPEEDS = 0, 0.25, 0.5, 1, 1.5, 2  # times the channel's own
+_WIDTHS = 0.5, 1, 2, 4, 8, 16
 _SPARE_BINS = 2  # of Doppler, as in the presets
 
 
@@ -38,6 +39,7 @@ class Contender:
     waveform: str
     pilot: str
     detector: str
+    estimator: str = DEFAULT_ESTIMATOR
     widths: tuple[float | None, ...] = (None,)
 
     def frame(self, base: FrameConfig, **changes: object) -> FrameConfig:
@@ -47,8 +49,8 @@ class Contender:
 CONTENDERS = (
     Contender("OTFS", "rcp", "embedded", "amp"),
     Contender("OTFS, superimposed pilot", "rcp", "superimposed", "amp"),
-    Contender("OFDM", "ofdm", "embedded", "ici", (0.5, 1, 2, 4, 8)),
-    Contender("OFDM, one-tap", "ofdm", "embedded", "one-tap", (0.5, 1, 2, 4, 8)),
+    Contender("OFDM", "ofdm", "embedded", "ici", widths=_WIDTHS),
+    Contender("OFDM, one-tap", "ofdm", "embedded", "one-tap", "wiener", _WIDTHS),
 )
 
 
@@ -87,7 +89,14 @@ class Comparison:
         self, who: Contender, config: FrameConfig, rate: str, channel: ChannelModel
     ) -> Point:
         scene = Scene(config, rate, ChannelLabel.of(channel), 1, self.snr_db)
-        return Point(scene, DEFAULT_ESTIMATOR, who.detector, self.effort)
+        return Point(scene, who.estimator, who.detector, self.effort)
+
+    def _measure(self, measure: Measure, point: Point, hopeless: float, enough: int) -> Row:
+        """A few frames will do for a point that loses them all, or surely more than `hopeless`."""
+        (row,) = measure([point], min(_FEW_FRAMES, self.frames), self.frames)
+        if row["per"] < 1 and row["per_low"] < hopeless:
+            (row,) = measure([point], self.frames, enough)
+        return row
 
     def _losses(self, measure: Measure) -> Iterator[Row]:
         for who, (constellation, rate) in itertools.product(CONTENDERS, MODES):
@@ -96,7 +105,7 @@ class Comparison:
             curve: Curve = {}
             for step in range(int(_SPAN_DB / self.step_db) + 1):
                 snr = MODES[constellation, rate] + step * self.step_db
-                (curve[snr],) = measure([at_snr(point, snr)], self.frames, self.frames // 5)
+                curve[snr] = self._measure(measure, at_snr(point, snr), 1, self.frames // 5)
                 yield curve[snr] | {"part": "loss", "contender": who.name}
                 if not curve[snr]["per"]:
                     break
@@ -112,11 +121,9 @@ class Comparison:
                 if spare <= 0:
                     break
                 point = self._point(who, config, rate, channel)
-                # A few frames show most modes to be hopeless.
-                (row,) = measure([point], min(_FEW_FRAMES, self.frames), self.frames)
-                if row["per"] < 1 and row["per_low"] < spare:
-                    (row,) = measure([point], self.frames, math.ceil(spare * self.frames))
-                    best = row if not best or row["goodput"] > best["goodput"] else best
+                row = self._measure(measure, point, spare, math.ceil(spare * self.frames))
+                if row["goodput"] > (best["goodput"] if best else 0):
+                    best = row
             if best:
                 yield best | {"part": "goodput", "contender": who.name}
 

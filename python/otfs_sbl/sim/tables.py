@@ -77,7 +77,7 @@ def describe_conditions(sweep: Sweep) -> str:
     }
     unusual |= {"impairments": True} if sweep.impairments else {}
     for key, value in (unusual | dict(sweep.faults)).items():
-        parts.append(key if value is True else f"{key}={describe(key, value)}")
+        parts.append(key.replace("_", " ") if value is True else f"{key}={describe(key, value)}")
     return ", ".join([*parts, f"seed {sweep.seed}"])
 
 

@@ -13,7 +13,7 @@ from ..rows import Row, relative_powers
 from .canvas import label, new_figure, save_figure
 from .styles import Styles, colour_of, method_of
 
-_LEVELS_DB = np.arange(0, 16, 0.1)
+_LEVELS_DB = np.arange(0, 14, 0.1)
 _PEAKS = {
     "OTFS": (DEFAULT_ESTIMATOR, {}),
     "OTFS, spread pilot": ("spread", {"pilot": "spread"}),
@@ -30,23 +30,19 @@ def _contenders(rows: Sequence[Row], part: str) -> list[tuple[str, list[Row], di
     return found
 
 
-def _draw_losses(axes: Any, comparison: Comparison, rows: Sequence[Row]) -> None:
-    for name, own, style in _contenders(rows, "loss"):
-        axes.plot([], [], label=name, **style)
-        for constellation, _ in MODES:
-            curve = [
-                it for it in own if it["frame"]["constellation"] == constellation and it["per"]
-            ]
-            snr, per, low, high = (
-                [it[key] for it in curve] for key in ("snr_db", "per", "per_low", "per_high")
-            )
-            axes.plot(snr, per, markersize=4, **style)
-            axes.vlines(snr, low, high, color=style["color"], linewidth=0.6, alpha=0.5)
-    for (constellation, rate), start in MODES.items():
-        axes.text(start, 1.15, f"{constellation.upper()} {rate}", fontsize="small")
+def _draw_losses(axes: Any, comparison: Comparison, rows: Sequence[Row], name: str) -> None:
+    """For one constellation, with 95% intervals. A point with no loss is left out."""
+    for contender, own, style in _contenders(rows, "loss"):
+        curve = [row for row in own if row["frame"]["constellation"] == name and row["per"]]
+        snr, per, low, high = (
+            [row[key] for row in curve] for key in ("snr_db", "per", "per_low", "per_high")
+        )
+        axes.plot(snr, per, label=contender, **style)
+        axes.vlines(snr, low, high, color=style["color"], linewidth=0.6, alpha=0.5)
     axes.set_yscale("log")
-    axes.set_ylim(0.5 / comparison.frames, 1.6)
-    title = f"At {comparison.channel.speed:g} km/h, in equal frames"
+    axes.set_ylim(0.5 / comparison.frames, 1.2)
+    rate = dict(MODES.keys())[name]
+    title = f"{name.upper().replace('Q', '-Q')}, rate {rate}, at {comparison.channel.speed:g} km/h"
     axes.set(xlabel="SNR (dB)", ylabel="share of frames lost", title=title)
     axes.grid(alpha=0.3)
 
@@ -61,7 +57,7 @@ def _draw_goodputs(axes: Any, comparison: Comparison, rows: Sequence[Row]) -> No
     label(axes, "speed (km/h)", "goodput (bit/s/Hz)", title)
 
 
-def _draw_peaks(axes: Any, comparison: Comparison, rows: Sequence[Row]) -> None:
+def _draw_peaks(axes: Any, comparison: Comparison) -> None:
     for name, (method, changes) in _PEAKS.items():
         for rate, dashes, text in ((None, "-", name), (DEFAULT_CODE_RATE, ":", "")):
             powers = np.sort(relative_powers(comparison.config.replace(**changes), rate))
@@ -73,9 +69,13 @@ def _draw_peaks(axes: Any, comparison: Comparison, rows: Sequence[Row]) -> None:
 
 
 def draw_comparison(comparison: Comparison, rows: Sequence[Row], path: Path, title: str) -> None:
-    figure = new_figure(14, 4.6)
+    figure = new_figure(11, 7.6)
     figure.suptitle(title)
-    panels = figure.subplots(1, 3, gridspec_kw={"width_ratios": (4, 3, 3)})
-    for draw, axes in zip((_draw_losses, _draw_goodputs, _draw_peaks), panels, strict=True):
-        draw(axes, comparison, rows)
+    above, below = figure.subfigures(2, 1)
+    for axes, (name, _) in zip(above.subplots(1, len(MODES), sharey=True), MODES, strict=True):
+        _draw_losses(axes, comparison, rows, name)
+        axes.label_outer()
+    goodputs, peaks = below.subplots(1, 2)
+    _draw_goodputs(goodputs, comparison, rows)
+    _draw_peaks(peaks, comparison)
     save_figure(figure, path)

@@ -92,7 +92,7 @@ def draw_error_rate(axes: Any, rows: Sequence[Row], x: str = "snr_db") -> None:
             axes.plot(list(curve), bounds, "-.", color="0.6", linewidth=1, label=title)
             title = ""
     lowest = min(row[key] or row[f"{key}_high"] for row in rows)
-    axes.set_ylim(lowest / 5, 1)
+    axes.set_ylim(lowest / 5, 1.2)
     axes.set_yscale("log")
     _label(axes, x, "packet error rate" if key == "per" else "BER")
 

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...dsp.arrays import Array
-from ...dsp.estimators import DEFAULT_ESTIMATOR, find_estimator
-from ...dsp.sparse.settings import SolverSettings
+from ...dsp.estimators import DEFAULT_ESTIMATOR
 from ...link.air.burst_format import SAMPLES_PER_SYMBOL
 from ...link.impairments import Impairments, RadioChannel
 from ...link.network.pattern import bit_errors
@@ -46,13 +45,8 @@ def coded_trial(setup: Setup, points: Sequence[Point], frame: int) -> list[Total
 def _receive(setup: Setup, point: Point, samples: Array, packet: bytes, truth: Truth) -> Totals:
     estimator = setup.estimator(point)
     genie = truth.channels if estimator == PERFECT else None
-    if genie:
-        estimator = DEFAULT_ESTIMATOR
-    elif isinstance(estimator, str) and setup.settings != SolverSettings():
-        estimator = find_estimator(estimator, setup.settings)
-    decoder = FrameDecoder(
-        point.scene.config, estimator, setup.detector(point), str(point.effort), genie
-    )
+    methods = DEFAULT_ESTIMATOR if genie else estimator, setup.detector(point), str(point.effort)
+    decoder = FrameDecoder(point.scene.config, *methods, genie, settings=setup.settings)
     frames: list[ReceivedFrame] = []
     receiver = Receiver(decoder, frames.append, antennas=point.scene.antennas)
     receiver.is_watched = lambda: not genie  # so that the estimate is the final one
