@@ -1,5 +1,6 @@
 """A received frame, and what is known so far of its channel."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -72,6 +73,10 @@ class Observation:
         ]
         gains = each[0][0][None] if len(each) == 1 else np.stack([nodes for nodes, _ in each])
         return gains, [moments for _, moments in each]
+
+    def rescale_gains(self, factor: complex) -> None:
+        self.gains *= np.complex64(factor)
+        self.channels = [dataclasses.replace(it, gains=it.gains * factor) for it in self.channels]
 
     def rescale_noise(self, surprise: float, variance: float) -> None:
         """For a detection that is `surprise` times as noisy as the `variance` that it claims."""

@@ -15,6 +15,7 @@ from .ldpc import LEAST_BITS, MAX_ITERATIONS, FrameCode
 
 CRC_BYTES = 4
 _SCRAMBLER_STEP = 1021
+_GAIN_SIGMAS = 3.0
 _CERTAIN = 32.0  # an LLR
 
 
@@ -93,6 +94,15 @@ class PayloadDecoder:
         if isinstance(variance, np.ndarray):
             return mean_power(errors / np.sqrt(variance))
         return mean_power(errors) / variance
+
+    def gain(self, detection: Detection) -> complex:
+        """What the header's symbols have come out multiplied by, or 1 if that may be chance."""
+        (symbols, variance), sent = _at(self._header_cells, detection), self._header_symbols
+        weighted = sent / variance
+        precision = float(np.vdot(weighted, sent).real)
+        gain = complex(np.vdot(weighted, symbols)) / precision
+        noise = mean_power((symbols - gain * sent) / np.sqrt(variance))
+        return gain if abs(gain - 1) ** 2 * precision > _GAIN_SIGMAS**2 * noise else 1
 
     def decode(self, detection: Detection, iterations: int) -> int:
         """Returns the iterations that it took, summed over the codewords."""

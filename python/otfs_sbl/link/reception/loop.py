@@ -30,7 +30,13 @@ class TurboLoop:
     ) -> None:
         self._equaliser, self._decoder, self._budget = equaliser, decoder, budget
         self._refines, self._refined, self._surprised = refines, False, False
-        self._take(detection)
+        surprise = decoder.surprise(detection)
+        # An overdriven amplifier presses the pilot's peaks down further than the data.
+        if surprise > _SURPRISE and (gain := decoder.gain(detection)) != 1:
+            equaliser.observation.rescale_gains(gain)
+            detection = Detection(detection.symbols / gain, detection.variance / abs(gain) ** 2)
+            surprise, self._surprised = decoder.surprise(detection), True
+        self._take(detection, surprise)
 
     def run(self) -> None:
         budget, decoder, equaliser = self._budget, self._decoder, self._equaliser
@@ -42,7 +48,8 @@ class TurboLoop:
             self._feed_back()
             if self._refines and budget.allows_refinement(self._is_unexplained()):
                 self._refine()
-            self._take(equaliser.detect())
+            detection = equaliser.detect()
+            self._take(detection, decoder.surprise(detection))
 
     def measure_noise(self) -> None:
         """Distortion spares the pilot's guard, so at any sign of it the data must tell."""
@@ -86,9 +93,8 @@ class TurboLoop:
         pairs = zip(seen.noise, seen.channels, strict=True)
         return any(noise > _UNEXPLAINED * channel.noise_variance for noise, channel in pairs)
 
-    def _take(self, detection: Detection) -> None:
+    def _take(self, detection: Detection, surprise: float) -> None:
         """The header's known symbols show how noisy a detection really is."""
-        surprise = self._decoder.surprise(detection)
         if not 1 / _SURPRISE < surprise < _SURPRISE:
             self._equaliser.observation.rescale_noise(surprise, detection.typical_variance)
         if surprise > _SURPRISE:
