@@ -140,3 +140,11 @@ def test_goodput_and_peak_power_match_the_samples(rng):
     # OFDM's samples are nearly Gaussian, so their power is exponential.
     (row,) = sim.run_sweep(sim.Sweep(channel=flat, configs=ofdm, frames=1), workers=1)
     assert row["papr_db"] == pytest.approx(10 * np.log10(np.log(1000)), abs=0.2)
+
+
+def test_frames_of_an_earlier_default_estimator_resume_with_a_warning(tmp_path):
+    text = (ROOT / "tests/data/sweep-version-1.json").read_text()
+    (path := tmp_path / "a.json").write_text(text.replace("ifsbl-t", "ifsbl-t-offgrid"))
+    sweep = sim.Sweep(snr_db=6, configs=dsp.FrameConfig(m=64), frames=5)
+    with pytest.warns(UserWarning, match="earlier ifsbl-t-offgrid"):
+        assert sim.run_sweep(sweep, path=path, workers=1)[0]["frames"] == 5

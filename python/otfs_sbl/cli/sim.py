@@ -144,6 +144,8 @@ def run(options: argparse.Namespace) -> int:
     announce(sweep)
     if work.resumed_frames:
         say(f"resuming from {path}" + f", {work.share_done():.0%} done" * (not sweep.target_per))
+    if work.warning:
+        warn(work.warning)
     status = complete(work, options, path)
     rows = work.rows()
     # First, so that a file that cannot be written does not cost the numbers too.

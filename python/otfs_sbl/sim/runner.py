@@ -1,6 +1,7 @@
 """Hands out a sweep's frames and sums the results."""
 
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -36,7 +37,7 @@ class Run:
             plan = partial(find_targets, sweep.points(), sweep.target_per, sweep.frames)
         self.plan = plan
         self._sweep, self._store = sweep, Store(sweep, path)
-        self._totals = self._store.totals
+        self._totals, self.warning = self._store.totals, self._store.warning
         self._answers: list[Row] = []
         self._on_save: Callable[[], None] = lambda: None
         self._next_save = 0.0
@@ -147,6 +148,8 @@ def run_sweep(
     if table:
         check_export(table)
     run = Run(sweep, Path(path) if path and not table else None)
+    if run.warning:
+        warnings.warn(run.warning, stacklevel=2)
     run.complete(workers, scheduler)
     if table:
         write_rows(run.rows(), table)

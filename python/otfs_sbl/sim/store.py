@@ -9,6 +9,7 @@ import numpy as np
 from .._files import check_format, check_writable, read_json, write_json
 from ..dsp import plugins
 from ..dsp.checks import check_name
+from ..dsp.estimators import DEFAULT_ESTIMATOR
 from ..dsp.fading import CHANNELS, ChannelModel
 from .points import ChannelLabel, Point
 from .rows import Row, point_of, row_of
@@ -39,12 +40,13 @@ class Store:
         self.totals: dict[Point, Totals] = {}
         self._path, self._conditions = path, conditions_of(sweep)
         self._sources = source_digests(sweep)
+        self.warning: str | None = None
         if path:
             check_writable(path)
             if path.is_file() and path.stat().st_size:
-                self._resume(path, bool(sweep.code_rates))
+                self._resume(path, sweep)
 
-    def _resume(self, path: Path, coded: bool) -> None:
+    def _resume(self, path: Path, sweep: Sweep) -> None:
         document, self.totals = _read(path)
         stored, sources = document["conditions"], document["sources"]
         changed = [name for name, value in self._conditions.items() if stored.get(name) != value]
@@ -54,10 +56,18 @@ class Store:
                 f"{path} holds a sweep that differs in {', '.join(changed)}: "
                 "write to another file, or remove this one"
             )
-        if coded and any(point.scene.code_rate and not point.effort for point in self.totals):
+        if sweep.code_rates and any(
+            point.scene.code_rate and not point.effort for point in self.totals
+        ):
             raise ValueError(
                 f"{path} cannot be resumed: its coded frames are from an earlier receiver, which "
                 "did not iterate. Write to another file; sim.load_results still reads this one"
+            )
+        resumed = self.totals.keys() & set(sweep.points()) if document["version"] == 1 else ()
+        if any(point.estimator == DEFAULT_ESTIMATOR for point in resumed):
+            self.warning = (
+                f"the frames in {path} are from an earlier {DEFAULT_ESTIMATOR}, which did a little "
+                "worse on diffuse channels: write to another file to keep them apart"
             )
         self._sources = sources | self._sources
 

@@ -10,7 +10,7 @@ from typing import Any
 from ..dsp import plugins
 from ..dsp.checks import check_name, check_number, check_seed, check_snr, check_whole
 from ..dsp.detectors import DETECTORS, Detector
-from ..dsp.estimators import ESTIMATORS, Estimator
+from ..dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator
 from ..dsp.fading import ChannelFunction, ChannelModel
 from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.sparse.settings import SolverSettings
@@ -34,8 +34,7 @@ class Sweep:
     """Every combination of the lists, each on the same draws of channel, bits and noise.
 
     channel: a model, a function (config, rng) -> Channel, or a list of them.
-    estimators, detectors: None stands for each waveform's default. A waveform runs those of the
-        detectors that it takes, or else its default.
+    detectors: a waveform runs those that it takes, or else its default, for which None stands.
     frames: the most frames at a point.
     errors: stops a point early at this many bit errors, or lost frames when coded.
     code_rates: if given, the whole modem runs, from packets to packets.
@@ -52,7 +51,7 @@ class Sweep:
         default_factory=ChannelModel
     )
     configs: Sequence[FrameConfig] = (FrameConfig(),)
-    estimators: Sequence[str | Estimator | None] = (None,)
+    estimators: Sequence[str | Estimator] = (DEFAULT_ESTIMATOR,)
     detectors: Sequence[str | Detector | None] = (None,)
     frames: int = 100
     errors: int | None = None
@@ -148,11 +147,9 @@ class Sweep:
         return _by_name("estimator", self.estimators, (*ESTIMATORS, *GENIES))
 
     def named_detectors(self) -> dict[str, Any]:
-        return _by_name("detector", self.detectors, (*DETECTORS, NO_DETECTOR))
-
-    def _estimators_of(self, config: FrameConfig) -> list[str]:
-        default = waveform_of(config).estimator
-        return list(dict.fromkeys(plugins.name_of(one or default) for one in self.estimators))
+        return _by_name(
+            "detector", [it for it in self.detectors if it is not None], (*DETECTORS, NO_DETECTOR)
+        )
 
     def _detectors_of(self, config: FrameConfig) -> list[str]:
         waveform = waveform_of(checked_config(config))
@@ -168,7 +165,7 @@ class Sweep:
             Point(Scene(config, rate, channel, antennas, snr), *receiver)
             for channel, config, rate, antennas in scenes
             for receiver in itertools.product(
-                self._estimators_of(config), self._detectors_of(config), efforts
+                self.named_estimators(), self._detectors_of(config), efforts
             )
             for snr in self.snr_db
         ]
@@ -181,7 +178,6 @@ def _listed(given: Any) -> tuple[Any, ...]:
 
 def _by_name(kind: str, choices: Any, built_in: Sequence[str]) -> dict[str, Any]:
     """Each choice as a built-in name or a loaded callable, under the name of its rows."""
-    choices = [one for one in choices if one is not None]
     found = {plugins.name_of(one): plugins.resolve(kind, one, built_in) or one for one in choices}
     if len(found) < len(choices):
         raise ValueError(f"two {kind}s have the same name: rename one of the functions")
