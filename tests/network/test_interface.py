@@ -2,6 +2,8 @@
 
 import json
 import os
+import signal
+import subprocess
 
 from support import COMMAND, wait_until
 from support.lab import ADDRESSES, SLOW
@@ -51,3 +53,15 @@ def test_two_ends_on_bare_pipes_and_an_interface_that_is_taken_or_removed(lab):
     assert lab.links[0].wait(60) == 2
     assert "otfs0 has been removed" in (lab.folder / "link0.log").read_text()
     assert lab.links[1].wait(60) in (0, 1)  # by whichever of its pipes ends first
+
+
+def test_ctrl_c_ends_a_link_whose_standard_streams_are_stuck(lab):
+    options = "--tun otfs0 --address 10.44.0.1/24 --tx - --rx - --rx-format cf32 --rate 4M"
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*lab.inside[0], *COMMAND, "link", *options.split()], **pipes) as link:
+        try:
+            assert link.stdout.read(8)
+            link.send_signal(signal.SIGINT)
+            assert link.wait(60) == 0 and b"0 packets sent" in link.stderr.read()
+        finally:
+            link.kill()

@@ -1,8 +1,6 @@
 import argparse
 import ipaddress
 import math
-import threading
-import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -25,12 +23,13 @@ from ...link.reception.pool import MAX_WORKERS
 from ...recordings.writer import recording_paths
 from .. import endpoints, values
 from .. import options as shared
-from ..output import SUCCESS, Progress, print_result, say, warn
+from ..output import SUCCESS, Progress, print_result, result_stream, say, warn
 from ..streams.ends import Put, open_input, open_output
 from ..streams.ways import Way, add_way_options, ways_of
 from .log import Meter, Row, open_log
+from .threads import side_by_side
 
-_ROW_SECONDS, _CLOSING_SECONDS = 1.0, 1.4
+_ROW_SECONDS = 1.0
 _LEAST_MTU = {4: 68, 6: 1280}
 _SUMMARY = (
     "{packets_acknowledged} packets sent, {packets_dropped} dropped from the queue, "
@@ -107,16 +106,17 @@ def run(options: argparse.Namespace) -> int:
     tx, rx = ways_of(options, options.tx, options.rx)
     (config,) = shared.frame_configs(options, PRESETS["air"])
     _check(options, tx, rx, config)
-    modes, antennas = modes_of(config, options.constellation, options.code_rate), options.antennas
+    modes = modes_of(config, options.constellation, options.code_rate)
+    antennas = options.antennas or 1
     decoder = FrameDecoder(config, options.estimator, options.detector, options.effort or "live")
     with ExitStack() as stack:
         tun = stack.enter_context(open_tun(options.tun, options.address, options.mtu))
         workers = options.workers if options.workers > 1 else 0
-        station = Station(tun, modes, decoder, workers, antennas or 1)
+        station = Station(tun, modes, decoder, workers, antennas)
         stack.callback(station.close)
         log = stack.enter_context(open_log(options.log)) if options.log else lambda row: None
         sink = open_output(tx, config, live=True, in_bursts=True)
-        source = open_input(rx, config, antennas or 1)
+        source = open_input(rx, config, antennas)
 
         # Each thread opens its own end, since opening a pipe waits for the other side.
         def send() -> None:
@@ -130,8 +130,8 @@ def run(options: argparse.Namespace) -> int:
                 say(f"{rx.endpoint} has ended")
 
         say(f"{tun.name} is ready" + "".join(f", {address}" for address in options.address))
-        _start(stack, station.stopping, send, listen)
-        with suppress(KeyboardInterrupt):
+        pipes = [0] * (rx.endpoint == "-") + [result_stream().fileno()] * (tx.endpoint == "-")
+        with side_by_side([send, listen], station.stopping, pipes), suppress(KeyboardInterrupt):
             _watch(station, config, log, options.duration or math.inf)
 
     report = station.status() | {"receiver": station.statistics.as_dict()}
@@ -157,31 +157,6 @@ def _stream_to(put: Put, config: FrameConfig) -> Callable[[Array | None], None]:
         put(np.concatenate((held, last[:cut])))
 
     return take
-
-
-def _start(stack: ExitStack, stopping: threading.Event, *jobs: Callable[[], None]) -> None:
-    """The first to end stops all. `stack` waits for them a moment, and raises the first error."""
-    errors: list[Exception] = []
-
-    def work(job: Callable[[], None]) -> None:
-        try:
-            job()
-        except Exception as error:
-            errors.extend([error] * (not stopping.is_set()))
-        stopping.set()
-
-    def stop() -> None:
-        stopping.set()
-        deadline = time.monotonic() + _CLOSING_SECONDS
-        for thread in threads:
-            thread.join(max(deadline - time.monotonic(), 0))
-        if errors:
-            raise errors[0]
-
-    threads = [threading.Thread(target=work, args=(job,), daemon=True) for job in jobs]
-    for thread in threads:
-        thread.start()
-    stack.callback(stop)
 
 
 def _watch(

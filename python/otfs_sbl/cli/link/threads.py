@@ -1,0 +1,65 @@
+"""The sending and the listening thread, which must not outlast a Ctrl-C by much."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+_CLOSING_SECONDS, _LAST_SECONDS = 1.2, 0.1
+
+
+@contextmanager
+def side_by_side(
+    jobs: Sequence[Callable[[], None]], stopping: threading.Event, pipes: Sequence[int]
+) -> Iterator[None]:
+    """The first job to end sets `stopping`, and the first error is raised on the way out.
+
+    `pipes` are the standard streams that the jobs use.
+    """
+    errors: list[Exception] = []
+
+    def work(job: Callable[[], None]) -> None:
+        try:
+            job()
+        except Exception as error:
+            # One Ctrl-C may end a whole pipeline, and its reader first.
+            if not (stopping.is_set() and isinstance(error, BrokenPipeError)):
+                errors.append(error)
+        stopping.set()
+
+    threads = [threading.Thread(target=work, args=(job,), daemon=True) for job in jobs]
+    for thread in threads:
+        thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        stuck, first = _join(threads, _CLOSING_SECONDS), errors[:1]
+        if stuck and pipes:
+            _unblock(stuck, pipes)
+    if first:
+        raise first[0]
+
+
+def _join(threads: Sequence[threading.Thread], seconds: float) -> list[threading.Thread]:
+    """Returns those that still run."""
+    deadline = time.monotonic() + seconds
+    for thread in threads:
+        thread.join(max(deadline - time.monotonic(), 0))
+    return [thread for thread in threads if thread.is_alive()]
+
+
+def _unblock(threads: Sequence[threading.Thread], pipes: Sequence[int]) -> None:
+    """Python cannot exit while a thread waits on a standard stream, and holds its lock.
+
+    A signal makes it try the call again, and by then the stream is the null device.
+    """
+    with open(os.devnull, "r+b") as null:
+        for pipe in pipes:
+            os.dup2(null.fileno(), pipe)
+    signal.signal(signal.SIGURG, lambda *_: None)
+    for thread in threads:
+        signal.pthread_kill(thread.ident or 0, signal.SIGURG)
+    _join(threads, _LAST_SECONDS)
