@@ -1,10 +1,11 @@
 """OFDM's equalisers: one tap a subcarrier, or cancelling inter-carrier interference (ICI)."""
 
-from functools import lru_cache
+import math
 
 import numpy as np
 
-from ..arrays import Array, frozen, power
+from ... import _kernels
+from ..arrays import Array, power
 from ..constellation import SoftSymbols
 from ..detectors.problem import Detection
 from ..erasures import Erasures
@@ -23,12 +24,6 @@ _LEAST_PRECISION = np.float32(1e-6)
 _CLASSES_AN_OCTAVE = 2
 
 
-@lru_cache(maxsize=16)
-def _tap_spectra(width: int, taps: int) -> Array:
-    turns = np.outer(np.arange(taps), np.arange(width)) / width
-    return frozen(np.exp(-2j * np.pi * turns).astype(np.complex64))
-
-
 def _responses(seen: Observation, antenna: int) -> Array:
     """[instant, symbol, subcarrier]: the frequency response over the noise's amplitude.
 
@@ -41,8 +36,11 @@ def _responses(seen: Observation, antenna: int) -> Array:
     nodes = places.astype(int)
     past = (places - nodes).astype(np.float32)[..., None]
     taps = gains[nodes] * (1 - past) + gains[nodes + 1] * past
-    taps *= np.float32(seen.noise[antenna] ** -0.5)
-    return np.asarray(taps @ _tap_spectra(width, gains.shape[1]))
+    # Echoes longer than a symbol need a finer transform.
+    finer = math.ceil(gains.shape[1] / width)
+    taps *= np.float32(math.sqrt(finer * width / seen.noise[antenna]))
+    spectra = _kernels.zak(taps.reshape(-1, gains.shape[1]).T, False, finer * width)[::finer]
+    return np.ascontiguousarray(spectra.T).reshape(-1, symbols, width)
 
 
 def _kept(seen: Observation) -> Array:

@@ -55,7 +55,8 @@ class _Chirped(Layout):
     def _window(self, grid: Array) -> Array:
         before, shifts, after = self._correlator
         heard = np.roll(grid[:, self.pilot_column :][:, : self._heard], -self.pilot_row, axis=0)
-        return np.asarray((heard * before) @ shifts * after)
+        # A row at a time: a larger product wakes BLAS's threads.
+        return np.asarray(((heard * before)[:, None] @ shifts)[:, 0] * after)
 
 
 class Spread(_Chirped, Guarded):
