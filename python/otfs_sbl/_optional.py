@@ -10,13 +10,15 @@ GNU_RADIO_FIX = (
     "install GNU Radio 3.10 (sudo apt-get install gnuradio) and use the Python that has it, "
     "or a venv made with /usr/bin/python3 -m venv --system-site-packages"
 )
-_PIP_NAMES = {"distributed": "'dask[distributed]'"}
+_PIP_NAMES = {"distributed": "'dask[distributed]'", "zmq": "pyzmq"}
 _APT_NAMES = {
+    "distributed": "python3-distributed",
     "h5py": "python3-h5py",
     "matplotlib": "python3-matplotlib",
     "pyqtgraph": "python3-pyqtgraph",
     "scipy": "python3-scipy",
     "soundfile": "python3-soundfile",
+    "zmq": "python3-zmq",
     "PyQt5": "python3-pyqt5",
 }
 

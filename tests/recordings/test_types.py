@@ -17,7 +17,7 @@ from gnuradio.otfs_sbl.recordings.writer import record
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support import SHORT, full_frames, packets_in
+from support import SHORT, full_frames, otfs, packets_in
 from support.recordings import chunk, load, stored, wav
 
 RATE = 3_840_000
@@ -150,6 +150,13 @@ def test_what_cannot_be_read_names_the_cause(tmp_path, name, write, cause):
     write(tmp_path / name)
     with pytest.raises(ValueError, match=cause):
         load(tmp_path / name)
+
+
+def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"x": BURST})
+    whole = path.read_bytes()
+    path.write_bytes(whole[:176] + bytes(1) + whole[177:])  # the type of the real parts
+    assert "a.mat" in otfs("rx", path, "-", status=2).stderr
 
 
 def test_flags_overrule_a_name_and_a_header(tmp_path):

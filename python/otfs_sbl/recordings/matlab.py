@@ -2,7 +2,9 @@
 
 import io
 import math
+import multiprocessing
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -27,19 +29,42 @@ def open_mat(path: Path, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]:
     with path.open("rb") as file:
         is_hdf5 = file.read(10) == b"MATLAB 7.3"
     library = require("h5py" if is_hdf5 else "scipy.io", f"reading {path}")
+    with _blaming(path):
+        variables = _from_hdf5(library, path, stack) if is_hdf5 else _from_scipy(path)
+        arrays = {name: it.dtype for name, it in variables.items() if (it.size or 0) > 1}
+        rate, centre = (_scalar(variables, names) for names in (_RATE_NAMES, _FREQUENCY_NAMES))
+    signal = variables[name := _signal_among(arrays, path)]
+    channels = channels_of(f"{name} in {path}", signal.shape)
+    return Metadata(None, stated_hertz(rate), stated_hertz(centre), channels), _chunks(signal, path)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """A damaged file can raise anything in these libraries."""
     try:
-        variables = _from_hdf5(library, path, stack) if is_hdf5 else _from_scipy(library, path)
-    except Exception as error:  # a damaged file can raise anything there
+        yield
+    except BrokenExecutor:
+        raise ValueError(f"{path} is damaged, and crashes SciPy: save it again") from None
+    except Exception as error:
         raise ValueError(f"{path} cannot be read as a MATLAB file: {error}") from None
-    name = _signal_among(variables, path)
-    signal = variables[name]
-    metadata = Metadata(channels=channels_of(f"{name} in {path}", signal.shape))
-    metadata.sample_rate = stated_hertz(_scalar(variables, _RATE_NAMES))
-    metadata.frequency = stated_hertz(_scalar(variables, _FREQUENCY_NAMES))
-    return metadata, (_complex(time_slice(signal, at)) for at in range(0, max(signal.shape), CHUNK))
 
 
-def _from_scipy(scipy_io: Any, path: Path) -> dict[str, Any]:
+def _chunks(signal: Any, path: Path) -> Iterator[Array]:
+    for start in range(0, max(signal.shape), CHUNK):
+        with _blaming(path), np.errstate(all="ignore"):
+            part = time_slice(signal, start)
+            part = part["real"] + 1j * part["imag"] if _is_pair(part.dtype) else part
+        yield as_complex64(part)
+
+
+def _from_scipy(path: Path) -> dict[str, Any]:
+    """In another process, since one wrong byte can crash SciPy's reader."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        return pool.submit(_load_numbers, path).result()
+
+
+def _load_numbers(path: Path) -> dict[str, Any]:
+    scipy_io = require("scipy.io", f"reading {path}")
     listed = scipy_io.whosmat(path, appendmat=False)
     sizes = {name: math.prod(shape) for name, shape, kind in listed if kind.startswith(_NUMERIC)}
     if sum(sizes.values()) > MAX_SAMPLES + CHUNK:
@@ -59,8 +84,7 @@ def _from_hdf5(h5py: Any, path: Path, stack: ExitStack) -> dict[str, Any]:
     }
 
 
-def _signal_among(variables: dict[str, Any], path: Path) -> str:
-    arrays = {name: it.dtype for name, it in variables.items() if (it.size or 0) > 1}
+def _signal_among(arrays: dict[str, "np.dtype[Any]"], path: Path) -> str:
     found = [name for name, dtype in arrays.items() if dtype.kind == "c" or _is_pair(dtype)]
     if "samples" in found or len(found) == 1:
         return "samples" if "samples" in found else found[0]
@@ -81,10 +105,6 @@ def _signal_among(variables: dict[str, Any], path: Path) -> str:
 
 def _is_pair(dtype: "np.dtype[Any]") -> bool:
     return dtype.names == _HDF5_PARTS
-
-
-def _complex(part: Array) -> Array:
-    return as_complex64(part["real"] + 1j * part["imag"] if _is_pair(part.dtype) else part)
 
 
 def _scalar(variables: dict[str, Any], names: tuple[str, ...]) -> float | None:

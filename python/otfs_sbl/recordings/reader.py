@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from ..dsp.arrays import Array
 from .matlab import open_mat
 from .metadata import Metadata, check_rate
@@ -49,7 +51,7 @@ class Recording:
         real_valued = True
         for samples in self._chunks:
             if samples.size:
-                real_valued = real_valued and not samples.imag.any()
+                real_valued = real_valued and not np.count_nonzero(samples.imag)
                 self.samples_read += samples.shape[1]
                 yield samples
         if self.samples_read == 0:
