@@ -1,7 +1,8 @@
 """How PDUs get into a transmitter, whatever their senders do."""
 
-import time
 from collections import deque
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from .frames import Producer
 from .messages import packet_from_pdu
 
 _MODE_KEYS = pmt.intern("constellation"), pmt.intern("code_rate")
-_READING_SECONDS = 0.002
-_MOST_UNREAD = 2**18
+_READ_AHEAD = 256  # PDUs for each frame, beyond those that fill it
+_TAKEN_AT_ONCE = 4096
+_TYPICAL_BYTES = 32  # of the PDUs in a flood: longer ones fill the queue sooner
 _TOO_FAST = "they come faster than the link carries: slow them, or raise queue_bytes"
 
 
@@ -39,7 +41,9 @@ class PacketSource(Producer):
         self._queue_bytes = check_whole("queue_bytes", queue_bytes, 1, 2**32)
         self._port = self._add_input_port("pdus", self._take_pdu)
         self.set_msg_handler(SYSTEM, self._take_word)
+        self._next_pdu = partial(self.delete_head_nowait, self._port)
         self._unread: deque[Any] = deque()
+        self._most_unread = _TAKEN_AT_ONCE + self._queue_bytes // _TYPICAL_BYTES
         self._own_frames: deque[tuple[bytes, str, str]] = deque()  # with a mode of their own
         self._own_bytes = self._ended_senders = 0
         self._complaints: set[str] = set()
@@ -67,15 +71,20 @@ class PacketSource(Producer):
 
     def _take_pdu(self, message: Any) -> None:
         self._unread.append(message)
-        self._read()
-        self._unread += self._take_all(self._port)
+        self._admit(self._unread.popleft())
+        if len(self._unread) > self._most_unread:
+            self._drop_unread()
+        # Last, and until the port is empty, so that the scheduler is likely to find it so too.
+        self._unread.extend(islice(iter(self._next_pdu, None), _TAKEN_AT_ONCE))
 
     def _read(self) -> None:
-        deadline = time.monotonic() + _READING_SECONDS
-        while self._unread and time.monotonic() < deadline:
+        # A sender's last PDUs can still be on the port when word of its end has come.
+        self._unread += self._take_all(self._port)
+        while self._unread and self._queued() < self._link.queue.capacity:
             self._admit(self._unread.popleft())
-        if len(self._unread) > _MOST_UNREAD:
-            self._drop_unread()
+        for _ in range(_READ_AHEAD):
+            if self._unread:
+                self._admit(self._unread.popleft())
 
     def _admit(self, message: Any) -> None:
         packet = packet_from_pdu(message)
@@ -111,8 +120,6 @@ class PacketSource(Producer):
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
         if not len(self._pending):
-            # A sender's last PDUs can still be on the port when word of its end has come.
-            self._unread += self._take_all(self._port)
             self._read()
             idling = self._continuous and (self._sending or not self._ending)
             if not (self._queued() or idling):

@@ -64,8 +64,10 @@ class Usrp(Driver):
             self.block = uhd.usrp_sink(address, stream, "")
         else:
             self.block = uhd.usrp_source(address, stream)
-        for channel in self._channels:
-            self.block.get_antennas(channel)  # raises for a channel that the radio lacks
+        try:
+            self.block.get_antennas(channels - 1)
+        except (RuntimeError, LookupError):
+            raise ValueError(f"it has fewer than {channels} channels in this direction") from None
 
     def get(self, setting: str) -> Any:
         if setting == "sample_rate":
