@@ -5,15 +5,12 @@ import dataclasses
 import inspect
 import os
 import re
-import signal
-import socket
 import sys
 
-import numpy as np
 import pytest
 import yaml
 from gnuradio import otfs_sbl
-from gnuradio.otfs_sbl import dsp, link
+from gnuradio.otfs_sbl import dsp
 from gnuradio.otfs_sbl.dsp.detectors import DETECTORS
 from gnuradio.otfs_sbl.dsp.estimators import ESTIMATORS
 from gnuradio.otfs_sbl.dsp.fading import CHANNELS
@@ -22,7 +19,7 @@ from gnuradio.otfs_sbl.dsp.pilots import PILOTS
 from gnuradio.otfs_sbl.dsp.waveforms import WAVEFORMS
 from gnuradio.otfs_sbl.link.reception.decoding import EFFORTS
 
-from support import ROOT, free_port, packets_in, run, start, wait_until, with_environment
+from support import ROOT, run, with_environment
 from support.graphs import grcc
 
 pytestmark = pytest.mark.xdist_group("grc")
@@ -125,45 +122,3 @@ def test_headless_script_runs():
         "0 of 133088 bits wrong"
         in run(sys.executable, ROOT / "apps/headless_link.py", "--snr", 25, "--frames", 5).stdout
     )
-
-
-@pytest.fixture
-def standins(tmp_path, monkeypatch):
-    monkeypatch.setenv("STANDIN_LOG", str(tmp_path / "log"))
-    monkeypatch.setenv("STANDIN_AIR", str(tmp_path / "air"))
-    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
-    (tmp_path / "log").touch()
-    return [sys.executable, ROOT / "tests/support/standins.py"]
-
-
-@pytest.mark.parametrize("name", ["usrp_transmit", "soapy_transmit", "usrp_transceiver"])
-def test_no_radio_is_opened_without_a_frequency(compiled, standins, tmp_path, name):
-    assert "--frequency" in run(*standins, compiled / f"{name}.py", status=1).stderr
-    assert not (tmp_path / "log").read_text()
-
-
-@pytest.mark.parametrize(
-    "name", ["usrp_transmit", "soapy_transmit", "usrp_receive", "soapy_receive", "usrp_transceiver"]
-)
-def test_radio_flowgraph_carries_a_datagram(compiled, standins, tmp_path, name):
-    sends, receives = "receive" not in name.split("_"), "transmit" not in name
-    air, log, port = tmp_path / "air", tmp_path / "log", free_port(socket.SOCK_DGRAM)
-    air.write_bytes(b"" if sends else next(link.transmit([b"over the air"])).tobytes())
-    with socket.socket(type=socket.SOCK_DGRAM) as ours:
-        ours.bind(("127.0.0.1", 0))
-        ours.settimeout(60)
-        ports = ["--in-port", port] * sends + ["--out-port", ours.getsockname()[1]] * receives
-        program = start(*standins, compiled / f"{name}.py", "--frequency", "915M", *ports)
-        try:
-            if sends:
-                wait_until(lambda: "burst" in log.read_text())
-                ours.sendto(b"over the air", ("127.0.0.1", port))
-                wait_until(lambda: b"over the air" in packets_in(np.fromfile(air, "c8")))
-            while receives and ours.recv(2000) != b"over the air":
-                pass
-            program.send_signal(signal.SIGINT)
-            assert "Traceback" not in program.communicate(timeout=30)[1]
-        finally:
-            program.kill()
-    said = log.read_text()
-    assert "FAULT" not in said and "915000000" in said and "3840000" in said

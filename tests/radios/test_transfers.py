@@ -50,7 +50,7 @@ def described(pair, size, seed):
 
 def check(island, heap, runs):
     setting = ["-u", "MALLOC_PERTURB_"] if heap == "unset" else [f"MALLOC_PERTURB_={heap}"]
-    program = sys.executable, ROOT / "tests/support/virtual_radio/transfers.py", 3
+    program = sys.executable, ROOT / "tests/support/virtual_radio/transfers.py", 5
     done = run(*island.prefix, "env", *setting, *program, input=json.dumps(runs), timeout=None)
     results = [json.loads(line) for line in done.stdout.splitlines()]
     spent = np.mean([it["cpu_seconds"] for it in results], axis=0).round(2)

@@ -102,7 +102,7 @@ class Island:
             self.close()
             pytest.skip("the virtual radio needs a network namespace, which is not allowed here")
         inside = ["--target", str(self._keeper.pid), "--user", "--net", "--preserve-credentials"]
-        self.prefix = ["nsenter", *inside, "env", plugins, "UHD_LOG_CONSOLE_LEVEL=warning"]
+        self.prefix = ["nsenter", *inside, "env", plugins, "OTFS_SBL_ISLAND=1"]
         assert os.readlink(f"/proc/{self._keeper.pid}/ns/net") != os.readlink("/proc/self/ns/net")
 
     def udp_socket(self):

@@ -162,9 +162,10 @@ public:
             return idle(std::min(timeout, 10000L));
         const Band own = band(RX);
         const double late = now() - side.due, scripted = number("overflow", 0);
-        if ((number("strict", 0) && late * own.rate > habits_.queue) ||
-            (scripted && read_ >= scripted && !has_overflowed_))
-            return overflow(std::max(late, 0.005), own);
+        if (number("strict", 0) && late * own.rate > habits_.queue)
+            return overflow(late, own);
+        if (scripted && read_ >= scripted && !has_overflowed_)
+            return overflow(0.005, own);
         // Unless it is strict, this radio's clock waits for a busy computer.
         side.due = number("strict", 0) ? side.due : std::max(side.due, now() - kLongestCatchUp);
         count = std::min(count, habits_.buffer);
