@@ -74,7 +74,10 @@ def burst_from_the_manual(packet, sequence):
     body = np.fft.ifft(grid, axis=0, norm="ortho").ravel()
     chirp = np.exp(1j * np.pi * (np.arange(256) - 128) ** 2 / 256)
     known = (1 - 2 * prbs(768, 512).reshape(-1, 2)) @ [1, 1j] / np.sqrt(2)
-    symbols = np.concatenate((chirp, known, body[-22:], body, np.zeros(48)))
+    return shaped(np.concatenate((chirp, known, body[-22:], body, np.zeros(48))))
+
+
+def shaped(symbols):
     time = np.arange(-20, 20) / 2
     pulse = sum(jv(n, 2.4) * root_raised_cosine(time - n) for n in range(-10, 11))
     samples = np.append(0.27 * np.convolve(np.kron(symbols, [1, 0]), pulse), 0)
@@ -119,3 +122,41 @@ def test_pilot_does_not_set_the_peak(rng):
 def test_spectrum_stays_in_its_band(rng):
     frequency, density = welch(np.concatenate(full_frames(5, rng)[1]), 3.84, return_onesided=False)
     assert density[abs(frequency) > 1.35].max() < 1e-4 * density[abs(frequency) < 0.7].mean()
+
+
+def zadoff_chu(times, period):
+    return np.exp(1j * np.pi * times * (times + period % 2) / period)
+
+
+def test_other_pilots_are_what_the_manual_says():
+    def layout(**changes):
+        config = AIR.replace(**changes)
+        return dsp.build_grid(np.zeros(config.data_symbols), config), dsp.data_mask(config)
+
+    energy, expected = 10**3.14, np.zeros((3, 128, 128), complex)
+    expected[0, 64, 42:87] = zadoff_chu(np.arange(-22, 23), 23) * np.sqrt(energy / 45)
+    expected[1, 0] = zadoff_chu(np.arange(128), 128) * np.sqrt(energy / 128)
+    expected[2, 64, 105] = np.sqrt(energy)
+    kinds = {"pilot": "spread"}, {"pilot": "superimposed"}, {"waveform": "zp"}
+    grids, masks = zip(*(layout(**kind) for kind in kinds), strict=True)
+    assert relative_error(grids, expected) < 1e-6
+    assert np.array_equal(masks[0], dsp.data_mask(AIR)) and masks[1].all()
+    empty = np.zeros((128, 128), bool)
+    empty[:, 106:] = empty[25:104, 83:] = True
+    assert np.array_equal(masks[2], ~empty)
+    assert np.count_nonzero(~layout(waveform="cp")[1]) == 45 * (4 * 22 + 7)
+
+    combs = np.zeros((109, 128), complex)
+    signs = (1 - 2 * prbs(16384, 2 * 55 * 26).reshape(55, 26, 2)) @ [1, 1j]
+    combs[::2, np.arange(26) * 128 // 26] = signs * np.sqrt(energy / (2 * 55 * 26))
+    grid, mask = layout(waveform="ofdm")
+    assert relative_error(grid, combs) < 1e-6 and np.array_equal(mask, combs == 0)
+
+
+@pytest.mark.parametrize("waveform", ["cp", "zp", "rzp", "ofdm"])
+def test_other_waveforms_send_the_end_of_their_body_first(waveform):
+    config = AIR.replace(waveform=waveform)
+    transmitter = Transmitter(config)
+    body = dsp.grid_to_frame(dsp.build_grid(Transmitter(config).next_symbols(), config), config)
+    symbols = np.concatenate((transmitter.burst_format.preamble, body[-22:], body, np.zeros(48)))
+    assert relative_error(transmitter.next_burst(), shaped(symbols)) < 1e-3

@@ -1,6 +1,7 @@
 """OFDM's equalisers: one tap a subcarrier, or cancelling inter-carrier interference (ICI)."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _SHARES = np.array([0.17393, 0.32607, 0.32607, 0.17393], np.float32)
 _UNSOLVED = 0.03  # of the noise: the error that the linear solve may leave
 _MOST_STEPS = 24
 _LEAST_PRECISION = np.float32(1e-6)
+_LEAST_KEPT = np.float32(0.01)  # filters smear about this much into an erased symbol
 _CLASSES_AN_OCTAVE = 2
 
 
@@ -53,13 +55,24 @@ def _kept(seen: Observation) -> Array:
         powers = np.square(erasures.in_time, dtype=np.float32).reshape(-1, symbols, waveform.stride)
         prefix, *parts = np.split(powers, edges, axis=2)
         shares = [part.sum(axis=2) / max(part.shape[2], 1) for part in (*parts, prefix)]
-        kept = kept * np.stack(shares, axis=1)[..., None]
+        # A symbol's late echoes are heard in the next one's prefix.
+        shares[-2] = np.maximum(shares[-2], np.roll(shares[-1], -1, axis=1) / 2)
+        kept = kept * np.maximum(np.stack(shares, axis=1)[..., None], _LEAST_KEPT)
     bands = Erasures(in_frequency=erasures.in_frequency).kept_in_blocks(waveform.body_length, width)
     if bands is not None:
         middles = waveform.first + width / 2 + waveform.stride * np.arange(symbols)
         blocks = np.round(middles / (width // 2)).astype(int)
-        kept = kept * bands.take(blocks, axis=1, mode="clip")[:, None]
+        kept = kept * _through_sidelobes(bands.take(blocks, axis=1, mode="clip"))[:, None]
     return kept
+
+
+def _through_sidelobes(shares: Array) -> Array:
+    """A subcarrier's spectrum is a sinc, so a fifth of its power lies in its neighbours' bands."""
+    distances = np.fft.fftfreq(shares.shape[-1], 1 / shares.shape[-1])
+    weights = 1 / (2 * np.pi**2 * (distances**2 - 0.25))
+    weights[0] = 1 - weights[1:].sum()
+    smoothed = np.fft.ifft(np.fft.fft(shares) * np.fft.fft(weights))
+    return np.asarray(smoothed.real.clip(0, 1), np.float32)
 
 
 def _over_symbol(values: Array) -> Array:
@@ -96,7 +109,7 @@ class IciCanceller(Equaliser):
 
     def detect(self) -> Detection:
         seen, waveform = self.observation, self.waveform
-        strengths, spread = self._strengths(), np.sqrt(self._doubts)
+        (strengths, kept), spread = self._strengths(), np.sqrt(self._doubts)
         if self.sent is None:
             self.residual = seen.residual(waveform.to_samples(self._believed))
         pull = self._matched(self.residual.copy())
@@ -115,7 +128,7 @@ class IciCanceller(Equaliser):
         change = spread * solved
         if steps:
             pull -= echoed(change)
-        precision = self._precision(strengths)
+        precision = self._precision(strengths, kept)
         symbols = waveform.layout.data_of(self._believed + change + pull / precision)
         return Detection(symbols, 1 / waveform.layout.data_of(precision), steps + 1)
 
@@ -125,22 +138,29 @@ class IciCanceller(Equaliser):
         blocks = self.waveform.join_adjoint(self.observation.matched(residual))
         return transform_rows(blocks, to_time=False)
 
-    def _strengths(self) -> Array:
-        """[instant, symbol, subcarrier]: signal over noise, summed over the antennas."""
+    def _strengths(self) -> tuple[Array, Array]:
+        """Signal over noise, summed over the antennas, and the share of it that was not erased.
+
+        Both are [instant, symbol, subcarrier].
+        """
         seen, waveform = self.observation, self.waveform
-        total = sum(power(_responses(seen, index)) * kept for index, kept in enumerate(self._kept))
+        wholes = [power(_responses(seen, antenna)) for antenna in range(len(seen.samples))]
+        total = reduce(np.add, map(np.multiply, wholes, self._kept))
+        kept = self._kept[0] if len(wholes) == 1 else total / (sum(wholes) + _LEAST_PRECISION)
         # The prefix is a second look at the end of the symbol.
         copied = np.cumsum(_SHARES) - 1 + waveform.first / waveform.shape[1]
-        twice = np.clip(copied / _SHARES, 0, 1).astype(np.float32)
-        return np.asarray(total[:-1] + twice[:, None, None] * total[-1])
+        twice = np.clip(copied / _SHARES, 0, 1).astype(np.float32)[:, None, None]
+        kept = kept[:-1] + (1 - kept[:-1]) * twice * kept[-1]
+        return total[:-1] + twice * total[-1], kept + _LEAST_PRECISION
 
-    def _precision(self, strengths: Array) -> Array:
-        """Where the strength changes during a symbol, the other subcarriers' doubt costs some."""
+    def _precision(self, strengths: Array, kept: Array) -> Array:
+        """Where a symbol fades or is erased in part, the other subcarriers' doubt costs some."""
         doubts = self._doubts
         beside = np.roll(doubts, 1, axis=1) + np.roll(doubts, -1, axis=1)
         doubt = np.float32(0.25) * beside + np.float32(0.5) * doubts.mean(axis=1, keepdims=True)
-        left = 1 / (1 + doubt * strengths)
-        return np.asarray(_over_symbol(strengths * left) / _over_symbol(left) + _LEAST_PRECISION)
+        left = kept / (kept + doubt * strengths)
+        unknown = _over_symbol(kept * left + np.maximum(1 - kept, 0))
+        return np.asarray(_over_symbol(strengths * left) / unknown + _LEAST_PRECISION)
 
     def learn(self, detection: Detection, posterior: SoftSymbols) -> None:
         """Takes only what the decoder has added. That is judged over cells that faded alike."""
