@@ -178,7 +178,9 @@ class _RayFit:
         gains, delays, dopplers = _kernels.list_rays(*rays, math.sqrt(unit), *turn)
         freedom = _RAY_FREEDOM * len(gains)
         if self._antennas > 1:  # the rays may be the others' alone
-            belief = max(1 - freedom * disturbance * unit / max(power(gains).sum(), 1e-60), 0)
+            belief = max(
+                1 - freedom * disturbance * unit / max(float(power(gains).sum()), 1e-60), 0
+            )
             gains, freedom = gains * belief, freedom * belief
         if diffuse:
             rest = self._diffuse(antenna, crowded, unexplained, min(noise, disturbance))

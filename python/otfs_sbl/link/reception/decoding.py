@@ -153,4 +153,4 @@ def _rate(frame: ReceivedFrame, seen: Observation) -> None:
     quiet = seen.channels[best].noise_variance
     distortion = seen.noise[best] - seen.errors[best] - quiet
     bar = max(from_decibels(_OVERDRIVE_DB) * seen.levels[best], _OVERDRIVE_SHARE * quiet)
-    frame.overdriven = distortion > bar
+    frame.overdriven = bool(distortion > bar)
