@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import zmq
 
-from support import COMMAND, free_port, start, wait_until
+from support import COMMAND, free_port, otfs, start, wait_until
 
 SECONDS = float(os.environ.get("OTFS_SBL_SOAK_SECONDS", 6))
 BURST = 33972
@@ -68,3 +68,14 @@ def test_every_loss_is_counted_and_memory_stays_flat(rng):
     assert counts["frames_ok"] + counts["frames_lost"] == counts["packets_sent"]
     assert counts["frames_lost"] == hit and counts["packets_sent"] == frames
     assert np.all(np.diff(memory, axis=0) < 25)
+
+
+def test_both_ends_finish_at_a_forced_rate(tmp_path, rng):
+    (tmp_path / "in").write_bytes(content := rng.bytes(5000))
+    flags = f"zmq:tcp://127.0.0.1:{free_port()}", "--rate", "2.5M"
+    sender = start(*COMMAND, "tx", tmp_path / "in", *flags)
+    try:
+        otfs("rx", *flags, tmp_path / "out", "--workers", 1, "--duration", 60)
+        assert sender.wait(60) == 0 and (tmp_path / "out").read_bytes() == content
+    finally:
+        sender.kill()

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from gnuradio import otfs_sbl
+from gnuradio import gr, otfs_sbl
 from gnuradio.otfs_sbl.dsp.frame import PRESETS
 
 from support import AIR
@@ -117,3 +117,16 @@ def test_what_cannot_work_is_refused(model, kind, wishes, cause):
 def test_a_receiver_cannot_transmit():
     with pytest.raises(ValueError, match="channels"):
         otfs_sbl.radio_sink(AIR, address("rtlsdr"), 915e6)
+
+
+def test_half_duplex_is_said(capfd):
+    otfs_sbl.radio_sink(AIR, address("hackrf", tx="air"), 915e6)
+    assert "at once" not in capfd.readouterr().err
+    otfs_sbl.radio_source(AIR, address("hackrf", tx="air"), 915e6)
+    assert "cannot transmit and receive at once" in capfd.readouterr().err
+
+
+def test_an_old_gnu_radio_is_said(capfd, monkeypatch):
+    monkeypatch.setattr(gr, "version", lambda: "3.10.1.1")
+    source("pluto")
+    assert "overflows cannot be counted" in capfd.readouterr().err

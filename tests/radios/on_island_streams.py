@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import pmt
 import pytest
-from gnuradio import gr, otfs_sbl
+from gnuradio import blocks, gr, otfs_sbl, soapy
 from gnuradio.otfs_sbl import link
 from gnuradio.otfs_sbl.blocks.radios import sending
 from gnuradio.otfs_sbl.blocks.running import running
 from gnuradio.otfs_sbl.dsp.resampler import resampler_for
 
 from support import AIR, COMMAND, full_frames, otfs_json, packets_in, run, wait_until
-from support.graphs import Messages, connect_packets, run_to_end
+from support.graphs import Messages, connect_packets, run_to_end, source_of
 from support.virtual_radio import address, on_air, put_on_air
 
 LEGACY = """
@@ -54,6 +54,29 @@ def heard(offset=0):
 def post(block, packet):
     message = pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(packet), list(packet)))
     block.to_basic_block()._post(pmt.intern("pdus"), message)
+
+
+def stock(make, model, **arguments):
+    device = address(model, log="log", **arguments).partition(":")[2]
+    return make(device, "fc32", 1, "", "", [""], [""])
+
+
+@pytest.mark.parametrize(("model", "sent"), [("hackrf", 0), ("pluto", 8192), ("b210", 10_000)])
+def test_the_virtual_radio_loses_what_a_real_one_would(model, sent):
+    graph = gr.top_block()
+    graph.connect(source_of(np.full(10_000, 0.5, "c8")), stock(soapy.sink, model, tx="air"))
+    run_to_end(graph)
+    found = np.count_nonzero(on_air(Path("air"))[0])
+    assert found <= sent and f"discarded {10_000 - found}" in Path("log").read_text()
+    assert found == sent or model == "pluto"  # whose queue may not have been played yet
+
+
+def test_a_strict_virtual_radio_overflows():
+    graph = gr.top_block()
+    source = stock(soapy.source, "pluto", rx="air", strict=1)
+    graph.connect(source, blocks.throttle(8, 2e5), blocks.null_sink(8))
+    with running(graph, []):
+        wait_until(lambda: "rx overflow" in Path("log").read_text())
 
 
 @pytest.mark.parametrize("model", ["hackrf", "pluto", "bladerf"])

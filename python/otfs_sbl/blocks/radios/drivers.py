@@ -17,6 +17,7 @@ class Driver:
 
     block: Any
     sound_rates: tuple[float, float] = 0, math.inf  # a driver may list more than its radio holds
+    is_half_duplex = False
 
     def get(self, setting: str) -> Any:
         raise NotImplementedError
@@ -117,6 +118,7 @@ class Soapy(Driver):
         self.block = make(address, "fc32", channels, "", "", [""] * channels, [""] * channels)
         self._kind = max((it.maximum() for it in self.block.get_sample_rate_range(0)), default=0)
         self.sound_rates = _SOUND_RATES.get(self._kind, self.sound_rates)
+        self.is_half_duplex = self._kind == _HACKRF
 
     def get(self, setting: str) -> Any:
         return getattr(self.block, f"get_{setting}")(0)

@@ -80,5 +80,5 @@ class Socket(End):
             self.blocks = [zeromq.pull_source(*how)]
 
     def held_samples(self) -> int:
-        """A receiver looks past a burst's end, and on a socket no noise follows."""
-        return round(self.burst_format.burst_seconds * self.sample_rate)
+        """On a socket no noise follows, to push a burst's end through the far resampler."""
+        return 0 if self.sample_rate == self.link_rate else round(1e-4 * self.sample_rate)

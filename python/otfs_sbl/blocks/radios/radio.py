@@ -19,6 +19,8 @@ _TUNING_STEP = 1e3  # Hz; a receiver takes a smaller error for part of the carri
 _CARRIER_MARGIN = 250e3  # the filter leaves this much on each side for the far end's oscillator
 _GAIN_STEP = 0.05
 
+_opened: set[tuple[str, bool]] = set()  # devices, and whether to transmit
+
 
 class Radio(End):
     settling_seconds = 4e-4
@@ -44,6 +46,9 @@ class Radio(End):
         self._set_filter()
         self.set_gain(wishes.gain)
         self._say(f"{'transmits' if transmit else 'receives'} {self._summary()}")
+        _opened.add((self.name, transmit))
+        if driver.is_half_duplex and (self.name, not transmit) in _opened:
+            self._say("warning: a HackRF cannot transmit and receive at once: use a second radio")
         if kind == "soapy" and not transmit and _version_of_gnu_radio() < [3, 10, 5]:
             self._say("warning: before GNU Radio 3.10.5 overflows cannot be counted")
 

@@ -19,7 +19,7 @@ from .radio import open_end
 _BUFFER_SECONDS, _MOST_ROOM = 0.05, 2**18
 _NAP_SECONDS = 0.002
 _NOTICE_SECONDS = 0.02  # how long before a radio runs dry it must get the end of a burst
-_PATIENCE_SECONDS = 0.1  # for a stream that pauses with no word of a burst's end
+_PATIENCE_SECONDS = 0.5  # for a stream that pauses with no word of a burst's end
 _STALL_SECONDS = 2  # for the rest of a burst
 _LINGER_SECONDS, _BUFFERS_IN_FLIGHT = 0.3, 4  # between a driver's queue and the antenna
 _CLOCK_ERROR = 1e-4
@@ -103,10 +103,12 @@ class Feeder(Producer):
         self._burst[self._gathered : self._gathered + count] = samples[:count]
         self.consume(0, count)
         self._gathered += count
-        self._between_bursts = bool(ends) and self._end.is_paced
+        self._between_bursts = bool(ends)
         self._busy, self._fed_at = True, time.monotonic()
         if ends or self._gathered == len(self._burst):
             self._release()
+        if ends and not self._end.is_paced:  # later, a listener that has all may have gone
+            self._end_transmission()
 
     def _release(self) -> None:
         self._pending = converted(self._burst[: self._gathered], self._converter)
@@ -124,8 +126,8 @@ class Feeder(Producer):
         return is_due and idle > (_STALL_SECONDS if self._gathered else _PATIENCE_SECONDS)
 
     def _end_transmission(self) -> None:
-        silence = self._settling + self._end.held_samples()
-        self._pending = np.pad(self._converter.flush(), (0, silence))
+        silence = np.zeros(self._settling + self._end.held_samples(), np.complex64)
+        self._pending = np.concatenate((self._pending, self._converter.flush(), silence))
         self._tag(self.nitems_written(0) + len(self._pending) - 1, "tx_eob", pmt.PMT_T)
         self._sending = False
 
