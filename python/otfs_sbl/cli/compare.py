@@ -13,7 +13,8 @@ from . import channel_options, sim, values
 from . import options as shared
 from .output import SUCCESS, print_result, say, warn
 
-_FULL, _QUICK = (200, 1.0), (20, 1.0)  # frames at a point, and dB between points
+# Frames at a point, and the speeds of the goodputs in units of --speed.
+_FULL, _QUICK = (200, (0, 0.25, 0.5, 1, 1.5, 2)), (20, (0, 1, 2))
 _CHOSEN_HERE = "waveform", "pilot", "subcarriers", "constellation", "guard"
 _PARTS = "loss", "needed_snr", "goodput"
 
@@ -27,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="comparison",
         help="for the output (default: comparison)",
     )
-    add("--quick", action="store_true", help="fewer frames and SNRs, for a minute or two")
+    add("--quick", action="store_true", help="fewer frames and speeds, for a minute or two")
     add("--frames", type=values.whole, help=f"at each point (default: {_FULL[0]}, or {_QUICK[0]})")
     add(
         "--snr", type=values.level, default=20.0, metavar="DB", help="of the goodputs (default: 20)"
@@ -51,10 +52,10 @@ def _comparison_of(options: argparse.Namespace) -> Comparison:
     config = config.replace(waveform="rcp", pilot="embedded", subcarriers=None)
     if misfit := channel.misfit(config):
         warn(f"{misfit}, so expect errors")
-    frames, step_db = _QUICK if options.quick else _FULL
+    frames, speeds = _QUICK if options.quick else _FULL
     frames = frames if options.frames is None else options.frames
     effort = options.effort or "best"
-    return Comparison(config, channel, options.snr, frames, step_db, effort, options.seed)
+    return Comparison(config, channel, options.snr, frames, speeds, effort, options.seed)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -105,7 +106,8 @@ def _needed_table(rows: list[Row]) -> str:
 def _goodput_table(rows: list[Row]) -> str:
     cells: dict[str, dict[str, str]] = {}
     for row in sorted(rows, key=lambda row: row["speed"]):
-        width = f", {width} wide" if (width := setting(row, "subcarriers")) else ""
-        text = f"{row['goodput']:.2f} ({_mode(row)}{width})"
+        frame = row["frame"]
+        spacing = frame["spacing"] * frame["m"] / frame.get("subcarriers", frame["m"])
+        text = f"{row['goodput']:.2f} ({_mode(row)}, {spacing / 1e3:.3g} kHz)"
         cells.setdefault(f"{row['speed']:g} km/h", {})[row["contender"]] = text
     return _by_contender("bit/s/Hz", cells)

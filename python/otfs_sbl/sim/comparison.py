@@ -6,9 +6,10 @@ Each frame is dimensioned for the speed that it meets, and each waveform may use
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from ..dsp.constellation import CONSTELLATIONS
 from ..dsp.estimators import DEFAULT_ESTIMATOR
@@ -26,43 +27,57 @@ TARGET_PER = 0.1
 MODES = {("4qam", "1/2"): 1.0, ("16qam", "3/4"): 11.0, ("64qam", "3/4"): 17.0}
 _SPAN_DB = 10
 _FEW_FRAMES = 8
-_SPEEDS = 0, 0.25, 0.5, 1, 1.5, 2  # times the channel's own
-_WIDTHS = 0.5, 1, 2, 4, 8, 16
 _SPARE_BINS = 2  # of Doppler, as in the presets
+
+Changes = dict[str, Any]
+
+
+def _as_it_is(base: FrameConfig) -> list[Changes]:
+    return [{}]
+
+
+def _otfs_spacings(base: FrameConfig) -> list[Changes]:
+    """Longer blocks, and fewer. The guard's delays are then a smaller share of the grid."""
+    widths = (round(factor * base.m) for factor in (1, 1.5, 2))
+    return [{"m": m, "n": round(base.cells / m), "spacing": base.sample_rate / m} for m in widths]
+
+
+def _ofdm_spacings(base: FrameConfig) -> list[Changes]:
+    return [{"subcarriers": round(factor * base.m)} for factor in (0.5, 1, 2, 4, 8, 16)]
 
 
 @dataclass(frozen=True)
 class Contender:
-    """`widths` are the numbers of subcarriers to choose from, in units of m."""
+    """`spacings` gives the subcarrier spacings to choose from, in one bandwidth and frame time."""
 
     name: str
     waveform: str
     pilot: str
     detector: str
+    spacings: Callable[[FrameConfig], list[Changes]]
     estimator: str = DEFAULT_ESTIMATOR
-    widths: tuple[float | None, ...] = (None,)
 
-    def frame(self, base: FrameConfig, **changes: object) -> FrameConfig:
+    def frame(self, base: FrameConfig, **changes: Any) -> FrameConfig:
         return base.replace(waveform=self.waveform, pilot=self.pilot, **changes)
 
 
 CONTENDERS = (
-    Contender("OTFS", "rcp", "embedded", "amp"),
-    Contender("OTFS, superimposed pilot", "rcp", "superimposed", "amp"),
-    Contender("OFDM", "ofdm", "embedded", "ici", widths=_WIDTHS),
-    Contender("OFDM, one-tap", "ofdm", "embedded", "one-tap", "wiener", _WIDTHS),
+    Contender("OTFS", "rcp", "embedded", "amp", _otfs_spacings),
+    Contender("OTFS, superimposed pilot", "rcp", "superimposed", "amp", _as_it_is),
+    Contender("OFDM", "ofdm", "embedded", "ici", _ofdm_spacings),
+    Contender("OFDM, one-tap", "ofdm", "embedded", "one-tap", _ofdm_spacings, "wiener"),
 )
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`snr_db` is that of the goodputs, and `step_db` the spacing of the loss curves."""
+    """`snr_db` is that of the goodputs, and `speeds` are theirs, in units of the channel's own."""
 
     config: FrameConfig
     channel: ChannelModel
     snr_db: float
     frames: int
-    step_db: float
+    speeds: Sequence[float]
     effort: str
     seed: int
 
@@ -83,7 +98,9 @@ class Comparison:
         return [*self._losses(measure), *self._goodputs(measure)]
 
     def _channels(self) -> list[ChannelModel]:
-        return [dataclasses.replace(self.channel, speed=it * self.channel.speed) for it in _SPEEDS]
+        return [
+            dataclasses.replace(self.channel, speed=it * self.channel.speed) for it in self.speeds
+        ]
 
     def _point(
         self, who: Contender, config: FrameConfig, rate: str, channel: ChannelModel
@@ -103,8 +120,8 @@ class Comparison:
             config = who.frame(self.config, constellation=constellation)
             point = self._point(who, config, rate, self.channel)
             curve: Curve = {}
-            for step in range(int(_SPAN_DB / self.step_db) + 1):
-                snr = MODES[constellation, rate] + step * self.step_db
+            for step in range(_SPAN_DB + 1):
+                snr = MODES[constellation, rate] + step
                 curve[snr] = self._measure(measure, at_snr(point, snr), 1, self.frames // 5)
                 yield curve[snr] | {"part": "loss", "contender": who.name}
                 if not curve[snr]["per"]:
@@ -128,13 +145,12 @@ class Comparison:
                 yield best | {"part": "goodput", "contender": who.name}
 
     def _frames(self, who: Contender, speed: float) -> Iterator[FrameConfig]:
-        """Every constellation, guard and width that can follow this speed."""
+        """Every constellation and spacing that can follow this speed, with the least guard."""
         k_max = math.ceil(self.config.doppler_bins(speed)) + _SPARE_BINS
-        for name, width in itertools.product(CONSTELLATIONS, who.widths):
-            subcarriers = width and round(width * self.config.m)
+        for name, spacing in itertools.product(CONSTELLATIONS, who.spacings(self.config)):
             for guard in GUARDS:
                 with suppress(ValueError):
-                    changes = {"constellation": name, "subcarriers": subcarriers, "guard": guard}
-                    codec_of(config := who.frame(self.config, k_max=k_max, **changes))
+                    changes = {"k_max": k_max, "constellation": name, "guard": guard, **spacing}
+                    codec_of(config := who.frame(self.config, **changes))
                     yield config
                     break
