@@ -15,6 +15,7 @@ from ..frame import FrameConfig
 
 _NODE_TURN = 0.25  # radians of the largest Doppler: a straight line is then good to -52 dB
 _SPACING_LIMITS = 4, 256
+_TRUST_WITH_ERASURES = 0.05  # the least share of the pilot's noise that is noise
 _NOISE_FLOOR = 1e-5  # of the received power: about what those lines leave
 
 
@@ -49,10 +50,15 @@ class Observation:
         self.levels = [mean_power(row) for row in samples]
         self.gains, self.moments = self._sample_paths()
         self.errors = [channel.error_variance for channel in channels]
-        self.noise = [self._least_noise(antenna) for antenna in range(len(channels))]
+        # Erasures leak data into the pilot's guard, which is no longer noise once it is known.
+        self._trust = _TRUST_WITH_ERASURES if erasures else 1.0
+        self.noise = [
+            self._least_noise(antenna) + (1 - self._trust) * channel.noise_variance
+            for antenna, channel in enumerate(channels)
+        ]
 
     def _least_noise(self, antenna: int) -> float:
-        quiet = self.channels[antenna].noise_variance
+        quiet = self._trust * self.channels[antenna].noise_variance
         return max(quiet + self.errors[antenna], _NOISE_FLOOR * self.levels[antenna], 1e-20)
 
     def snr_of(self, antenna: int) -> float:

@@ -153,4 +153,5 @@ def _rate(frame: ReceivedFrame, seen: Observation) -> None:
     quiet = seen.channels[best].noise_variance
     distortion = seen.noise[best] - seen.errors[best] - quiet
     bar = max(from_decibels(_OVERDRIVE_DB) * seen.levels[best], _OVERDRIVE_SHARE * quiet)
-    frame.overdriven = bool(distortion > bar)
+    # Until a frame is decoded, what was erased of it looks like distortion too.
+    frame.overdriven = bool(distortion > bar and (frame.ok or not seen.erasures))

@@ -17,7 +17,7 @@ _THRESHOLDS = {
     "64qam": (11.3, 14.6, 16.2),
 }
 # The cost of each step, where a pass of the equaliser is 1. They follow from a profile.
-_PASS, _REFINEMENT, _CLEANING = 1.0, 1.7, 3.0
+_PASS, _REFINEMENT, _CLEANING = 1.0, 1.7, 2.0
 _PATH = 0.04  # of the first estimate, for each path at every delay
 _SOFT_BIT = 0.2  # into the decoder and out again, for each bit of a symbol
 _BIT_ITERATION = 0.028  # of the decoder, for each bit of a sample
