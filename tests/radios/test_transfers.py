@@ -55,9 +55,10 @@ def check(island, heap, runs):
     results = [json.loads(line) for line in done.stdout.splitlines()]
     spent = np.mean([it["cpu_seconds"] for it in results], axis=0).round(2)
     print(f"{sum(it['ok'] for it in results)} of {len(runs)} whole; CPU seconds a run: {spent}")
-    assert len(results) == len(runs)
+    for failed in (it for it in results if not it["ok"]):
+        print(*failed.values(), sep="\n")
+    assert [it["ok"] for it in results] == [True] * len(runs)
     for result in results:
-        assert result["ok"], "\n".join(map(str, result.values()))
         sent, heard = json.loads(result["tx.out"]), json.loads(result["rx.out"])
         rates = sent["sample_rate"], heard["radio"]["sample_rate"]
         assert rates == pytest.approx(PAIRS[result["pair"]][3:])

@@ -9,6 +9,7 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -47,8 +48,6 @@ public:
             throw std::runtime_error("the virtual radio cannot open its air, " + path);
         if (is_pipe_)
             fcntl(file_, F_SETPIPE_SZ, 1 << 20);
-        for (Record past; is_pipe_ && !writing && read(&past, 1);)
-            continue;
     }
     ~Air() { close(file_); }
 
@@ -59,22 +58,27 @@ public:
         return bytes / sizeof(Record);
     }
 
+    // A listener holds a lock, and on a pipe hears nothing from before.
+    void listen(bool on) {
+        for (Record past; on && is_pipe_ && read(&past, 1);)
+            continue;
+        flock(file_, on ? LOCK_SH : LOCK_UN);
+    }
+
     // Waits for a slow listener, but not for an absent one.
     void write(const Record* records, size_t count) {
-        constexpr int kPatienceMilliseconds = 2000;
         for (pollfd room{file_, POLLOUT, 0}; count;) {
             const ssize_t bytes = ::write(file_, records, count * sizeof(Record));
-            if (bytes > 0) {
+            if (bytes > 0)
                 records += bytes / sizeof(Record), count -= bytes / sizeof(Record);
-                is_heard_ = true;
-            } else if (!is_heard_ || poll(&room, 1, kPatienceMilliseconds) <= 0) {
-                is_heard_ = false;
-                return;
-            }
+            else if (flock(file_, LOCK_EX | LOCK_NB) == 0)
+                return listen(false);
+            else
+                poll(&room, 1, 100);
         }
     }
 
 private:
     int file_;
-    bool is_pipe_, is_heard_ = true;
+    bool is_pipe_;
 };

@@ -131,6 +131,8 @@ public:
     int activateStream(Stream* stream, int, long long, size_t) override {
         const int way = way_of(stream);
         if (!sides_[way].on.exchange(true)) {
+            if (way == RX)
+                listener_->listen(true);
             sides_[way].due = now();
             log(way, "on");
         }
@@ -140,6 +142,10 @@ public:
     }
     int deactivateStream(Stream* stream, int, long long) override {
         sides_[way_of(stream)].on = false;
+        if (way_of(stream) == TX) // a program may end without closing a USRP
+            sender_->play(now());
+        else
+            listener_->listen(false);
         return 0;
     }
 

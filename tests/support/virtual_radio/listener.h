@@ -87,6 +87,8 @@ public:
             value = {kNoise * normal_(random_), kNoise * normal_(random_)};
     }
 
+    void listen(bool on) { air_.listen(on); }
+
     // Moves on to the next `count` samples. False while they are being waited for.
     bool advance(size_t count, Band band) {
         heard_.erase(heard_.begin(), heard_.begin() + current_);

@@ -55,6 +55,20 @@ public:
         return taken;
     }
 
+    // Writes what is due by then, which a slow listener can have held up.
+    void play(double until) {
+        const std::lock_guard playing(playing_mutex_);
+        do {
+            playing_.clear();
+            std::unique_lock lock(mutex_);
+            for (; !due_.empty() && due_.front() <= until && playing_.size() < 64;
+                 due_.pop_front(), queue_.pop_front())
+                playing_.push_back(queue_.front());
+            lock.unlock();
+            air_.write(playing_.data(), playing_.size());
+        } while (!playing_.empty());
+    }
+
 private:
     static size_t not_silent(const std::int16_t* parts, size_t count) {
         return count - std::count(parts, parts + count, 0);
@@ -93,25 +107,13 @@ private:
         due_.push_back(due);
     }
 
-    void play(double until) {
-        do {
-            playing_.clear();
-            std::unique_lock lock(mutex_);
-            for (; !due_.empty() && due_.front() <= until && playing_.size() < 64;
-                 due_.pop_front(), queue_.pop_front())
-                playing_.push_back(queue_.front());
-            lock.unlock();
-            air_.write(playing_.data(), playing_.size());
-        } while (!playing_.empty());
-    }
-
     const Habits& habits_;
     Air air_;
     const double patience_;
     const Log log_;
     std::vector<std::int16_t> buffer_;
     std::vector<Record> playing_;
-    std::mutex mutex_;
+    std::mutex mutex_, playing_mutex_;
     std::deque<Record> queue_;
     std::deque<double> due_;
     double busy_until_ = 0;
