@@ -35,7 +35,7 @@ class Spectra:
         self.size = 2 ** math.ceil(math.log2(max(1.9 * self.segments, 4 * _WIDE)))
         frequencies = np.fft.fftfreq(self.size, 1.0)
         self.dopplers = frequencies * config.cells / self.segment
-        self.pilot_reach = abs(self.dopplers) <= config.k_max + 0.5
+        self.pilot_reach = abs(self.dopplers)[:, None] < config.cells / (2 * config.layout.interval)
         # Sums stand for their segment's middle, and nodes start at the frame's first sample.
         middle = (self.segment - 1) / (2 * self.segment)
         self.to_start = np.exp(-2j * np.pi * frequencies * middle).astype(np.complex64)[:, None]
@@ -102,7 +102,8 @@ class Refinement:
     def _measure(self, antenna: int, residual: Array, data: Array) -> tuple[Array, Array]:
         """The least-squares error of the gains as [Doppler, tap], and its noise at each Doppler.
 
-        A guard shields the pilot from the data's doubt, so each of the two has its own weight.
+        A guard shields the pilot from the data's doubt, so each of the two has its own weight. The
+        pilot's noise is measured at each Doppler, which needs no knowledge of where the guard ends.
         """
         spectra, taps = self._spectra, self._first.shape[2]
         by_pilot, by_data = (
@@ -110,11 +111,9 @@ class Refinement:
             for sent in (spectra.pilot, data)
         )
         filled = spectra.segments / spectra.size
-        levels = power(by_pilot[spectra.pilot_reach]).ravel()
-        median = np.partition(levels, len(levels) // 2)[len(levels) // 2] / math.log(2)
-        around_pilot = median / (filled * spectra.segment * spectra.pilot_power)
-        pilot_noise = max(around_pilot, self._seen.noise[antenna])
-        pilot_weight = (spectra.pilot_reach / pilot_noise).astype(np.float32)[:, None]
+        medians = np.sort(power(by_pilot), axis=1)[:, taps // 2, None] * (1 / math.log(2))
+        around_pilot = _smooth(_smooth(medians)) / (filled * spectra.segment * spectra.pilot_power)
+        pilot_weight = spectra.pilot_reach / np.maximum(around_pilot, self._seen.noise[antenna])
         data_weight = 1 / max(mean_power(residual), 1e-20)
         precision = pilot_weight * spectra.pilot_power + data_weight * mean_power(data)
         scale = 1 / (spectra.segment * precision)

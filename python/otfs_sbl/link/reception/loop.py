@@ -97,7 +97,6 @@ class TurboLoop:
         """The header's known symbols show how noisy a detection really is."""
         if not 1 / _SURPRISE < surprise < _SURPRISE:
             self._equaliser.observation.rescale_noise(surprise, detection.typical_variance)
-        if surprise > _SURPRISE:
-            self._surprised = True
-            detection = Detection(detection.symbols, detection.variance * surprise)
+            detection = Detection(detection.symbols, detection.variance * max(surprise, 1e-3))
+        self._surprised |= surprise > _SURPRISE
         self.detection = detection
