@@ -13,7 +13,7 @@ _OPTIONAL = "waveform", "pilot", "subcarriers"
 
 
 def config_fields(config: FrameConfig) -> dict[str, Any]:
-    """Every setting, but for those that a reader of release 1 would refuse and does not need."""
+    """Every setting, but for those that older readers would refuse and do not need."""
     return {
         name: value
         for name, value in dataclasses.asdict(config).items()

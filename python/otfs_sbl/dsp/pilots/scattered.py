@@ -36,16 +36,16 @@ class Scattered(Layout):
         self.pilot_row = (symbols - 1) % self._step // 2
         self.sent = waveform.first + self.pilot_row * waveform.stride + (width - 1) / 2
         self.data_symbols = symbols * width - self.soundings * self.teeth
-        if self.teeth <= config.l_max or self.data_symbols <= 0:
-            raise ValueError(
-                f"{width} subcarriers leave no room for data beside the pilots of "
-                f"l_max = {config.l_max}: use subcarriers >= {wanted + 1}"
-            )
         if symbols < 2 or 2 * self.k_max + 1 > self.soundings:
             largest = (symbols - 1) // 2 * config.cells // max(waveform.body_length, 1)
             raise ValueError(
                 f"{symbols} OFDM symbols a frame are too few to follow k_max = {config.k_max}: "
                 f"use fewer subcarriers{or_at_most('k_max', largest if symbols > 1 else -1)}"
+            )
+        if self.teeth <= config.l_max or self.data_symbols <= 0:
+            raise ValueError(
+                f"{width} subcarriers leave no room for data beside the pilots of "
+                f"l_max = {config.l_max}: use subcarriers >= {wanted + 1}"
             )
 
     @property

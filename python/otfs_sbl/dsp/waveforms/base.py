@@ -21,8 +21,7 @@ class Waveform(ABC):
     `first + i * stride`, and its last `zeros` columns are always empty.
     """
 
-    estimator = "ifsbl-t-offgrid"  # the default methods
-    detector: str
+    detector: str  # the default among `detectors`. Every estimator serves every waveform
     detectors: tuple[str, ...]
     axes: tuple[str, str]  # what the grid's rows and columns are
     layout: Layout

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,8 +31,8 @@ class Otfs(Waveform):
         self._pad(config.padding)
         self.layout = PILOTS[config.pilot](self)
 
-    def _pad(self, length: int) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _pad(self, length: int) -> None: ...
 
     def to_samples(self, grid: Array) -> Array:
         return self.join(_kernels.zak(grid, to_time=True))
