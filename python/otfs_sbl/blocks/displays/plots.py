@@ -14,11 +14,11 @@ from ...dsp.delay_doppler_map import FLOOR_DB, delay_doppler_map, path_units
 from ...dsp.frame import FrameConfig
 from ...dsp.waveforms import waveform_of
 from ..monitor import SPECTRA_A_SECOND, SPECTRUM_BINS
-from .base import pg
+from .base import Qt, pg
 
 BLUE, GREY = "#1f77b4", "#b0b0b0"
 _COLOURS = {"ofdm": "#d62728"}  # as in the simulator's figures
-_GRID_LEVELS_DB = -25, 25
+_GRID_LEVELS_DB, _DOTS_REACH = (-25, 25), 10
 _WATERFALL_SECONDS, _TREND_SECONDS = 5, 30
 _LEAST_SPAN_DB, _MOST_SPAN_DB = 30, 90
 
@@ -105,12 +105,35 @@ class GridPlot(_Picture):
         pilot.setData([layout.pilot_column], [layout.pilot_row])
 
 
+class _Dots(pg.GraphicsObject):  # type: ignore[name-defined]
+    """A scatter plot styles every point anew, which took as long as all other plots together."""
+
+    def __init__(self, colour: str) -> None:
+        super().__init__()
+        self._pen, self.points = pg.mkPen(colour, width=2), Qt.QPolygonF()
+
+    def set(self, values: Array) -> None:
+        inside = values[np.maximum(abs(values.real), abs(values.imag)) < _DOTS_REACH]
+        self.points = Qt.QPolygonF([*map(Qt.QPointF, inside.real.tolist(), inside.imag.tolist())])
+        self.update()
+
+    def boundingRect(self) -> Any:
+        return Qt.QRectF(-_DOTS_REACH, -_DOTS_REACH, 2 * _DOTS_REACH, 2 * _DOTS_REACH)
+
+    def paint(self, painter: Any, *_: Any) -> None:
+        # Qt draws a point as a short line, which the plot's scale would stretch.
+        pixels = painter.transform().map(self.points)
+        painter.resetTransform()
+        painter.setPen(self._pen)
+        painter.drawPoints(pixels)
+
+
 class ConstellationPlot(Plot):
     def __init__(self, config: FrameConfig, title: str) -> None:
         super().__init__(title, "In-phase", "Quadrature")
         self._axes.setAspectLocked()
         self._axes.setRange(xRange=(-1.5, 1.5), yRange=(-1.5, 1.5))
-        self.symbols = pg.ScatterPlotItem(size=3, pen=None, brush=colour_of(config))
+        self.symbols = _Dots(colour_of(config))
         self._ideal = pg.ScatterPlotItem(symbol="+", pen=None, brush="k")
         for item in (self.symbols, self._ideal):
             self._axes.addItem(item)
@@ -118,7 +141,7 @@ class ConstellationPlot(Plot):
 
     def show(self, symbols: Array, constellation: str) -> None:
         ideal = CONSTELLATIONS[constellation].points
-        self.symbols.setData(symbols.real, symbols.imag)
+        self.symbols.set(symbols)
         self._ideal.setData(ideal.real, ideal.imag)
 
 
