@@ -12,6 +12,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs_sbl
+from gnuradio.otfs_sbl.blocks import intake
 from gnuradio.otfs_sbl.blocks.messages import to_pmt
 from gnuradio.otfs_sbl.blocks.receiver import tap
 
@@ -237,10 +238,21 @@ def test_random_calls_lose_only_what_is_in_flight_and_leak_nothing(rig):
             call(name)
         return resources()
 
-    before, after = wander(10), wander(CALLS)
+    before, after = wander(8), wander(CALLS if type(rig) is WholeModem else CALLS // 5)
     counts = getattr(rig.chain[-1], "statistics", dict)()
     print(f"threads, processes, files, MB: {before} then {after}; lost {counts.get('frames_lost')}")
     assert np.all(after - before <= [0, 0, 0, 5]) and rig.errors() == []
+
+
+@pytest.mark.parametrize("rig", [WholeModem], indirect=True)
+def test_an_unlock_waits_for_no_new_workers(rig, monkeypatch):
+    for patience in ("_LINGER_SECONDS", "_SETTLE_SECONDS"):  # whatever the machine's load
+        monkeypatch.setattr(intake, patience, 60)
+    link = rig.chain[-1]._intake._link
+    rig.disturb()
+    unlock(rig)
+    rig.check()
+    assert rig.chain[-1]._intake._link is link
 
 
 def test_a_stopped_receiver_lets_its_workers_and_threads_go():

@@ -74,14 +74,16 @@ def test_the_band_is_cleaned_at_a_radios_own_rate(build, rng):
     faults = {"interference": "tone:25@300k", "swap_iq": True, "carrier_offset_hz": 12e4}
     heard, _ = through(np.concatenate(bursts), [otfs_sbl.radio_channel(AIR, **faults)])
     at_5m = scipy.signal.resample_poly(np.pad(heard, 500), 125, 96).astype("c8")
+    # A retune, and then an overflow that cost a millisecond.
+    tags = [tag(0, "rx_rate", 5e6), stamp(0, 0.0), stamp(50_000, 0.01), stamp(100_000, 0.021)]
     graph, first = gr.top_block(), otfs_sbl.receiver if build is whole else otfs_sbl.synchroniser
     chain = [first(AIR, sample_rate=5e6), *(list(stages(AIR))[1][1:] if build is stages else ())]
-    graph.connect(source_of(at_5m, [tag(0, "rx_rate", 5e6)]), *chain)
+    graph.connect(source_of(at_5m, tags), *chain)
     pdus = Messages(graph, chain[-1], "pdus")
     run_to_end(graph)
     assert pdus.packets() == packets
     counts = chain[-1].statistics()
-    assert counts["frames_swapped"] == counts["frames_interfered"] == 4
+    assert counts["frames_swapped"] == counts["frames_interfered"] == 4 and counts["overflows"] == 1
 
 
 def test_two_antennas_hear_what_one_cannot(rng):
