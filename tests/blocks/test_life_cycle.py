@@ -12,7 +12,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs_sbl
-from gnuradio.otfs_sbl.blocks import intake
+from gnuradio.otfs_sbl.blocks import base, intake
 from gnuradio.otfs_sbl.blocks.messages import to_pmt
 from gnuradio.otfs_sbl.blocks.receiver import tap
 
@@ -253,6 +253,23 @@ def test_an_unlock_waits_for_no_new_workers(rig, monkeypatch):
     unlock(rig)
     rig.check()
     assert rig.chain[-1]._intake._link is link
+
+
+@pytest.mark.parametrize("rig", [StagedModem], indirect=True)
+def test_an_error_does_not_stop_the_next_run(rig, monkeypatch):
+    """The search for the flowgraph to stop can take longer than the flowgraph does to end."""
+    searched, search = threading.Event(), base.flowgraphs_of
+
+    def slowly(alias):
+        time.sleep(0.7)
+        yield from search(alias)
+        searched.set()
+
+    monkeypatch.setattr(base, "flowgraphs_of", slowly)
+    rig.chain[-1]._fail(ValueError("on purpose"))
+    rig.graph.stop()
+    rig.graph.wait()
+    assert searched.is_set()
 
 
 def test_a_stopped_receiver_lets_its_workers_and_threads_go():

@@ -20,6 +20,7 @@ from ..dsp.arrays import Array
 from ..dsp.plugins import message_of
 
 WORK_DONE = -1
+_STOPPER_SECONDS = 10  # not for ever: it cannot stop a flowgraph that is in the middle of a start
 SYSTEM, _DONE = pmt.intern("system"), pmt.intern("done")
 
 # The scheduler holds no reference to a block's Python half, and crashes once that is collected.
@@ -38,6 +39,7 @@ class Block(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.error: str | None = None
         self._thread_state: int | None = None
+        self._stopper: threading.Thread | None = None
         self._has_streams, self._has_run = bool(inputs or outputs), False
         _alive.append(self)
 
@@ -53,6 +55,9 @@ class Block(gr.basic_block):
 
     def stop(self) -> bool:
         self._guarded(self._stop)
+        # The flowgraph can end before the stopper has found it, which would then stop its next run.
+        if self._stopper and self._stopper.is_alive():
+            self._stopper.join(_STOPPER_SECONDS)
         if self._thread_state is not None:
             ctypes.pythonapi.PyGILState_Release(self._thread_state)
             self._thread_state = None
@@ -95,7 +100,10 @@ class Block(gr.basic_block):
         if self.error is None:
             self.error = message_of(error)
             self._say(f"{self.error}. Stopping the flowgraph.")
-            threading.Thread(target=_stop_flowgraphs_of, args=(self.alias(),), daemon=True).start()
+            self._stopper = threading.Thread(
+                target=_stop_flowgraphs_of, args=(self.alias(),), daemon=True
+            )
+            self._stopper.start()
 
     def _say(self, text: str) -> None:
         print(f"{self.alias()}: {text}", file=sys.stderr, flush=True)
