@@ -1,6 +1,7 @@
 import os
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -8,6 +9,7 @@ import pytest
 import scipy.signal
 from gnuradio import blocks, channels, digital, gr, otfs_sbl
 from gnuradio.otfs_sbl import dsp, link
+from gnuradio.otfs_sbl.blocks import intake
 
 from support import AIR, full_frames, packets_in, wait_until
 from support.graphs import Messages, connect_packets, run_to_end, source_of, tag, through
@@ -209,7 +211,10 @@ def test_radio_tags_give_time_and_overflows(rng, capfd):
     ("when_behind", "paced", "drops"),
     [("drop", False, True), ("wait", True, False), ("auto", True, True), ("auto", False, False)],
 )
-def test_a_slow_receiver_drops_whole_frames_or_none(when_behind, paced, drops, rng):
+def test_a_slow_receiver_drops_whole_frames_or_none(when_behind, paced, drops, rng, monkeypatch):
+    if not paced:  # so that a file outruns the clock on a loaded machine too
+        slow = SimpleNamespace(monotonic=lambda: time.monotonic() / 1000, sleep=time.sleep)
+        monkeypatch.setattr(intake, "time", slow)
     released = threading.Event()
 
     def held_up(grid, config):
