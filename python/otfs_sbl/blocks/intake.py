@@ -92,7 +92,7 @@ class Intake(Block):
         self.buffer.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         self._buffer_samples = int(np.clip(_BUFFER_SECONDS * self._rate, *_BUFFER_LIMITS))
         self._ask_for_buffers()
-        self._tally, self._delivered = Tally(self.statistics), 0
+        self._tally = Tally(self.statistics)
         self._life = threading.RLock()
         self._stopped_at: float | None = None
         self._is_kept = False
@@ -114,6 +114,7 @@ class Intake(Block):
         self._link.tally = self._tally  # which knows the last frame, and so what a restart cost
         self._link.is_watched = lambda: self.thorough or self.publisher.wants_picture()
         self._is_open = True
+        self._delivered = self.statistics.frames_detected - self.statistics.frames_dropped
         atexit.register(self._close_if_idle)
 
     def _close(self, ending: Callable[[], None]) -> None:
@@ -127,6 +128,7 @@ class Intake(Block):
                 self._close(self._link.abandon)
 
     def _start(self) -> None:
+        self._started, self._taken, self._outran_clock = time.monotonic(), 0, False
         self._ask_for_buffers()
         with self._life:
             self._stopped_at, self._said_behind = None, False
@@ -136,7 +138,6 @@ class Intake(Block):
                 self._is_kept = True
                 threading.Thread(target=self._keep, name="otfs-receiver", daemon=True).start()
         self._radio = RadioTags(self._link.synchroniser, self.statistics, self._say)
-        self._started, self._taken, self._outran_clock = time.monotonic(), 0, False
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
         waiting = min(map(len, inputs))

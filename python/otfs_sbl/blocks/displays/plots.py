@@ -105,7 +105,7 @@ class GridPlot(_Picture):
         pilot.setData([layout.pilot_column], [layout.pilot_row])
 
 
-class _Dots(pg.GraphicsObject):  # type: ignore[name-defined]
+class _Dots(pg.GraphicsObject):
     """A scatter plot styles every point anew, which took as long as all other plots together."""
 
     def __init__(self, colour: str) -> None:
