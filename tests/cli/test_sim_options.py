@@ -89,6 +89,7 @@ def test_nor_by_the_other_commands(command, line, module, cause):
     ("flags", "warning"),
     [
         ("--channel awgn --fixed-powers", "--fixed-powers changes nothing"),
+        ("--snr=-10:10:2", "in steps of 10 up to 2"),
         ("--carrier 2.4", "add a unit"),
         ("--errors 5", "before 20 frames"),
         ("--channel tdl-c --delay-spread 2us", "beyond l_max"),

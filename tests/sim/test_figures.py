@@ -4,11 +4,11 @@ from gnuradio.otfs_sbl import dsp, sim
 from gnuradio.otfs_sbl.sim.figures.canvas import new_figure
 from gnuradio.otfs_sbl.sim.figures.plots import draw_error_rate, draw_nmse
 
-from support import SMALL
+from support import SHORT
 
 
 def lines(draw, x="snr_db", **settings):
-    sweep = sim.Sweep(**{"snr_db": 0, "configs": SMALL, "frames": 1} | settings)
+    sweep = sim.Sweep(**{"snr_db": 0, "configs": SHORT, "frames": 1} | settings)
     draw(axes := new_figure(4, 3).add_subplot(), sim.run_sweep(sweep, workers=1), x)
     return {line.get_label().split(",")[0]: line for line in axes.lines}
 

@@ -148,3 +148,11 @@ def test_frames_of_an_earlier_default_estimator_resume_with_a_warning(tmp_path):
     sweep = sim.Sweep(snr_db=6, configs=dsp.FrameConfig(m=64), frames=5)
     with pytest.warns(UserWarning, match="earlier ifsbl-t-offgrid"):
         assert sim.run_sweep(sweep, path=path, workers=1)[0]["frames"] == 5
+
+
+def test_a_channel_that_overruns_the_guard_says_so_in_python_too():
+    with pytest.warns(UserWarning, match="etu: the channel reaches delay"):
+        narrow = SHORT.replace(l_max=4)
+        sim.run_sweep(
+            sim.Sweep(channel=dsp.ChannelModel("etu"), configs=narrow, frames=1), workers=1
+        )

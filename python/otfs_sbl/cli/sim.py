@@ -13,9 +13,7 @@ from ..dsp.estimators import DEFAULT_ESTIMATOR
 from ..dsp.frame import PRESETS
 from ..dsp.sparse import METHODS
 from ..link.air.ldpc import CODE_RATES
-from ..link.impairments import CARRIER_OFFSET_LIMIT
 from ..link.reception.decoding import EFFORTS
-from ..link.reception.preamble import finder_of
 from ..sim.exports import EXPORT_SUFFIXES, FOREIGN_SUFFIXES, check_export, is_export, write_rows
 from ..sim.figures.canvas import check_figure_path
 from ..sim.figures.plots import plot_rows
@@ -141,11 +139,12 @@ def run(options: argparse.Namespace) -> int:
     stored, exports = _outputs(options)
     path = stored or _checkpoint_for(sweep)
     work = Run(sweep, path)
-    announce(sweep)
+    for line in (describe_conditions(sweep), *map(str, sweep.configs)):
+        say(line)
     if work.resumed_frames:
         say(f"resuming from {path}" + f", {work.share_done():.0%} done" * (not sweep.target_per))
-    if work.warning:
-        warn(work.warning)
+    for warning in work.warnings():
+        warn(warning)
     status = complete(work, options, path)
     rows = work.rows()
     # First, so that a file that cannot be written does not cost the numbers too.
@@ -226,23 +225,6 @@ def _checkpoint_for(sweep: Sweep) -> Path | None:
             return folder / f"sweep-{digest[:16]}.json"
     say("there is no cache folder to write to: give --output to be able to resume")
     return None
-
-
-def announce(sweep: Sweep) -> None:
-    say(describe_conditions(sweep))
-    offset = abs(sweep.faults.get("carrier_offset_hz", CARRIER_OFFSET_LIMIT * sweep.impairments))
-    warnings: dict[str, None] = {}
-    for config in sweep.configs:
-        say(str(config))
-        for label, model in sweep.channels().items():
-            if misfit := model.misfit(config):
-                warnings[f"{label.channel}: {misfit}, so expect errors"] = None
-        if offset and offset > (reach := finder_of(config).max_offset * config.sample_rate):
-            warnings[f"the carrier offset is beyond the {reach:.0f} Hz that this rate allows"] = (
-                None
-            )
-    for warning in warnings:
-        warn(warning)
 
 
 def _explain_gaps(rows: list[Row]) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 
 from ..dsp.constellation import CONSTELLATIONS
 from ..link.air.ldpc import CODE_RATES
+from .output import warn
 
 MAX_RANGE = 100_000
 _QUANTITY = re.compile(r"([-+]?[\d_.]+(?:e[-+]?\d{1,3})?)\s*(.*)")
@@ -123,5 +124,7 @@ def _range(text: str, kind: Callable[[str], float]) -> list[float]:
             f"{text!r} is no range: write START:STOP or START:STEP:STOP, as in 0:10 or 3:3:18, "
             f"for at most {MAX_RANGE} values"
         )
+    if 0 < stop < step and abs(steps - round(steps)) > 1e-9:
+        warn(f"{text} is read as START:STEP:STOP, in steps of {step:g} up to {stop:g}")
     first, stride, count = Decimal(str(start)), Decimal(str(step)), math.floor(steps + 1e-9) + 1
     return [type(start)(first + index * stride) for index in range(count)]

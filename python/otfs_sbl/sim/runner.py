@@ -37,7 +37,7 @@ class Run:
             plan = partial(find_targets, sweep.points(), sweep.target_per, sweep.frames)
         self.plan = plan
         self._sweep, self._store = sweep, Store(sweep, path)
-        self._totals, self.warning = self._store.totals, self._store.warning
+        self._totals = self._store.totals
         self._answers: list[Row] = []
         self._on_save: Callable[[], None] = lambda: None
         self._next_save = 0.0
@@ -47,6 +47,9 @@ class Run:
     def _begin(self, points: Sequence[Point], frames: int, errors: int | None) -> None:
         self._points, self._most_frames, self._most_errors = points, frames, errors
         self._handed_out = {at: self._totals.setdefault(at, Totals()).frames for at in points}
+
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, (*self._sweep.misfits(), self._store.warning))))
 
     def rows(self) -> list[Row]:
         """What is known so far. A plan has no rows until it ends."""
@@ -148,8 +151,8 @@ def run_sweep(
     if table:
         check_export(table)
     run = Run(sweep, Path(path) if path and not table else None)
-    if run.warning:
-        warnings.warn(run.warning, stacklevel=2)
+    for warning in run.warnings():
+        warnings.warn(warning, stacklevel=2)
     run.complete(workers, scheduler)
     if table:
         write_rows(run.rows(), table)

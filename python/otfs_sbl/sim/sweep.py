@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,9 +17,10 @@ from ..dsp.sparse.settings import SolverSettings
 from ..dsp.waveforms import waveform_of
 from ..link.air.coding import codec_of
 from ..link.air.ldpc import CODE_RATES
-from ..link.impairments import Impairments
+from ..link.impairments import CARRIER_OFFSET_LIMIT, Impairments
 from ..link.reception.antennas import check_antennas
 from ..link.reception.decoding import EFFORTS
+from ..link.reception.preamble import finder_of
 from .points import ChannelLabel, Point, Scene
 
 PERFECT, KNOWN_PATHS = GENIES = "perfect", "known-paths"
@@ -156,6 +157,16 @@ class Sweep:
         names = (plugins.name_of(one or waveform.detector) for one in self.detectors)
         taken = [name for name in names if name in waveform.detectors or name not in DETECTORS]
         return list(dict.fromkeys(taken)) or [waveform.detector]
+
+    def misfits(self) -> Iterator[str]:
+        """What lies beyond the reach of a frame's guard, or of its preamble."""
+        offset = abs(self.faults.get("carrier_offset_hz", CARRIER_OFFSET_LIMIT * self.impairments))
+        for config in self.configs:
+            for label, model in self.channels().items():
+                if misfit := model.misfit(config):
+                    yield f"{label.channel}: {misfit}, so expect errors"
+            if offset and offset > (reach := finder_of(config).max_offset * config.sample_rate):
+                yield f"the carrier offset is beyond the {reach:.0f} Hz that this rate allows"
 
     def points(self) -> list[Point]:
         rates: Sequence[str | None] = self.code_rates or (None,)
