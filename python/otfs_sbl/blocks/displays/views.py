@@ -138,6 +138,7 @@ class statistics_panel(Display):
         box = Qt.QGroupBox(title)
         box.setMinimumWidth(270)
         self._form = Qt.QFormLayout(box)
+        self._form.setVerticalSpacing(2)
         self._form.addRow(reset := Qt.QPushButton("Reset"))
         reset.clicked.connect(self._reset)
         self._show(box)
