@@ -8,7 +8,7 @@
 namespace otfs_sbl {
 namespace {
 
-constexpr int kGroups = 64;
+constexpr int kGroups = 32;
 constexpr float kCap = 2.5f; // times the level
 
 float quantile(float* values, int count, float share) {
@@ -32,22 +32,11 @@ void smooth(const float* profile, int count, int reach, float* __restrict out) {
             out[i] += weight * profile[i + shift];
 }
 
-float level_without(const bool* marks, const float* profile, int count, float share, float level) {
-    if (std::find(marks, marks + count, true) == marks + count)
-        return level;
-    float total = 0, room = share * count;
-    for (int i = 0; i < count; ++i)
-        marks[i] ? --room : total += profile[i];
-    return room > 0.2f * share * count ? total / room : level;
-}
-
 // The signal's mean power where it is. Outliers in up to 40% of that room move it only so far.
 float typical_level(const float* profile, int count, float share) {
     const int size = std::max(count / kGroups, 1), groups = count / size;
-    float means[2 * kGroups] = {};
-    for (int i = 0; i < size; ++i)
-        for (int group = 0; group < groups; ++group)
-            means[group] += profile[group * size + i];
+    float means[2 * kGroups];
+    kernels().add_groups(profile, nullptr, groups, size, means);
     // A quantile ignores outliers, but fading moves it. A mean of capped values mends that.
     float level = quantile(means, groups, 1 - 0.7f * share);
     for (int round = 0; round < 3; ++round) {
@@ -59,24 +48,23 @@ float typical_level(const float* profile, int count, float share) {
     return level / size;
 }
 
-} // namespace
-
-float find_outliers(const float* profile, int count, const OutlierRule& rule, bool* marks) {
+bool mark_runs(const float* profile, const float* smoothed, int count, const OutlierRule& rule,
+               float level, bool* marks) {
     Scratch scratch;
-    float *smoothed = scratch.floats(count), *run = scratch.floats(count);
-    const int reach = rule.smoothing / 2;
-    smooth(profile, count, reach, smoothed);
-    std::fill_n(marks, count, false);
-    const float level = typical_level(profile, count, rule.share);
+    float* run = scratch.floats(count);
+    bool found = false;
     const float peak = kernels().find_peak(smoothed, count).value;
 
     const auto stands_out = [&](int first, int last) {
         std::copy(smoothed + first, smoothed + last, run);
         const float inside = quantile(run, last - first, 0.5f);
         const int before = first - 1, after = last + 1;
-        const float flank = std::max(mean_of(profile, count, before - rule.flank, before),
-                                     mean_of(profile, count, after, after + rule.flank));
-        return inside > std::min(rule.certain * level, rule.contrast * flank);
+        const float flank = std::max({mean_of(profile, count, before - rule.flank, before),
+                                      mean_of(profile, count, after, after + rule.flank), level});
+        const int width = std::min(rule.flank, last - first);
+        const float edge = std::min({mean_of(profile, count, first, first + width),
+                                     mean_of(profile, count, last - width, last), inside});
+        return inside > rule.certain * level || edge > rule.contrast * flank;
     };
     // Rising thresholds tell an outlier from the peak of a fade that it sits on.
     float threshold = std::max(rule.lowest * level, 1e-9f * peak);
@@ -91,6 +79,7 @@ float find_outliers(const float* profile, int count, const OutlierRule& rule, bo
                 unmarked = true;
                 continue;
             }
+            found = true;
             const int margin = rule.growth * (last - first) + 0.99f;
             std::fill(marks + std::max(first - margin, 0), marks + std::min(last + margin, count),
                       true);
@@ -98,7 +87,33 @@ float find_outliers(const float* profile, int count, const OutlierRule& rule, bo
         if (!unmarked)
             break;
     }
-    return std::min(level, level_without(marks, profile, count, rule.share, level));
+    return found;
+}
+
+} // namespace
+
+Outliers find_outliers(const float* powers, const float* weights, int count,
+                       const OutlierRule& rule, float* gains) {
+    Scratch scratch;
+    float *profile = scratch.floats(count), *smoothed = scratch.floats(count);
+    bool* marks = static_cast<bool*>(scratch.bytes(count));
+    std::fill_n(marks, count, false);
+    std::fill_n(gains, count, 1.f);
+    kernels().add_groups(powers, weights, count, rule.group, profile);
+    smooth(profile, count, rule.smoothing / 2, smoothed);
+    float level = typical_level(profile, count, rule.share);
+    if (!mark_runs(profile, smoothed, count, rule, level, marks))
+        return {false, level};
+
+    float unmarked = 0, room = rule.share * count;
+    for (int i = 0; i < count; ++i)
+        marks[i] ? --room : unmarked += profile[i];
+    if (room > 0.2f * rule.share * count)
+        level = std::min(level, unmarked / room);
+    for (int i = 0; i < count; ++i)
+        if (marks[i])
+            gains[i] = std::min(2 * level / (profile[i] + smoothed[i] + 1e-30f), 0.999f);
+    return {true, level};
 }
 
 } // namespace otfs_sbl

@@ -7,21 +7,61 @@
 #include <algorithm>
 
 namespace otfs_sbl {
+namespace {
+
+// Calls `take` with each segment's number and transform.
+template <class Take>
+void transform_segments(const float* samples, std::complex<float> dc, const Segments& segments,
+                        Take take) {
+    const int size = segments.size;
+    Scratch scratch;
+    float *in_time = scratch.floats(2 * size), *in_frequency = scratch.floats(2 * size);
+    for (int segment = 0; segment < segments.count; ++segment) {
+        const float* from = samples + 2 * std::size_t(segments.starts[segment]);
+        kernels().window_samples(from, dc.real(), dc.imag(), segments.window, size, in_time);
+        transform_columns(in_time, size, 1, 1, Direction::forward, in_frequency);
+        take(segment, in_frequency);
+    }
+}
+
+} // namespace
 
 void short_spectra(const float* samples, std::complex<float> dc, const Segments& segments,
                    float* spectra, float* powers) {
     const std::size_t size = segments.size;
+    transform_segments(samples, dc, segments, [&](int segment, const float* spectrum) {
+        kernels().power(spectrum, size, powers + segment * size);
+        std::copy_n(spectrum, 2 * size, spectra + 2 * segment * size);
+    });
+}
+
+void power_spectrum(const float* samples, std::complex<float> dc, const Segments& segments,
+                    float* total) {
     Scratch scratch;
-    float* __restrict in_time = scratch.floats(2 * size), *in_frequency = scratch.floats(2 * size);
-    for (int segment = 0; segment < segments.count; ++segment) {
-        const float* from = samples + 2 * std::size_t(segments.starts[segment]);
-        for (std::size_t i = 0; i < 2 * size; i += 2) {
-            in_time[i] = (from[i] - dc.real()) * segments.window[i];
-            in_time[i + 1] = (from[i + 1] - dc.imag()) * segments.window[i + 1];
+    float* powers = scratch.floats(segments.size);
+    std::fill_n(total, segments.size, 0.f);
+    transform_segments(samples, dc, segments, [&](int, const float* spectrum) {
+        kernels().power(spectrum, segments.size, powers);
+        for (int i = 0; i < segments.size; ++i)
+            total[i] += powers[i];
+    });
+}
+
+void steady_spectrum(const float* powers, const float* levels, int count, int size, float* steady) {
+    Scratch scratch;
+    float* __restrict total = scratch.floats(size);
+    const float least = 1e-6f * *std::max_element(levels, levels + count) + 1e-30f;
+    for (int third = 0; third < 3; ++third) {
+        std::fill_n(total, size, 0.f);
+        float weights = 0;
+        for (int segment = third * count / 3; segment < (third + 1) * count / 3; ++segment) {
+            const float weight = least / (levels[segment] + least);
+            weights += weight;
+            for (int i = 0; i < size; ++i)
+                total[i] += weight * powers[std::size_t(segment) * size + i];
         }
-        transform_columns(in_time, size, 1, 1, Direction::forward, in_frequency);
-        kernels().power(in_frequency, size, powers + segment * size);
-        std::copy_n(in_frequency, 2 * size, spectra + 2 * segment * size);
+        for (int i = 0; i < size; ++i)
+            steady[i] = third ? std::min(steady[i], total[i] / weights) : total[i] / weights;
     }
 }
 

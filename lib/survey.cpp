@@ -62,8 +62,7 @@ float add_paths(const ZakGrid& grid, const SurveyPlan& plan, float* paths) {
 void place_window(const float* paths, int columns, const SurveyPlan& plan, Survey& found) {
     Scratch scratch;
     float *by_row = scratch.floats(plan.rows), *by_column = scratch.zeros(columns);
-    for (int row = 0; row < plan.rows; ++row)
-        by_row[row] = kernels().find_peak(paths + row * columns, columns).total;
+    kernels().add_groups(paths, nullptr, plan.rows, columns, by_row);
     found.row = middle_of_best(by_row, plan.rows, plan.height, plan.plateau);
     for (int row = found.row; row < found.row + plan.height; ++row)
         for (int i = 0; i < columns; ++i)
@@ -107,9 +106,9 @@ float clock_slip(const ZakGrid& spectra, float longest_lag) {
         kernels().power(dopplers.row(doppler), 2 * half_band, powers);
         for (int i = 0; i < 2 * half_band; ++i)
             levels[i] += powers[i];
-        for (int half = 0; half < 2; ++half)
-            values(halves, doppler)[half] =
-                kernels().find_peak(powers + half * half_band, half_band).total;
+        float totals[2];
+        kernels().add_groups(powers, nullptr, 2, half_band, totals);
+        std::copy_n(totals, 2, values(halves, doppler));
     }
     halves.to_time();
     double separation = 0; // between the halves' centres of power, in cycles a symbol

@@ -49,10 +49,18 @@ constexpr int kCellSamples = 32;
 // Writes the samples' mean, and each cell's mean power about it. Returns the mean of those.
 using cell_powers_fn = double(const float* samples, int cells, float* mean, float* powers);
 
-// The sums of d * d and of |d|^2 over each of `parts` runs, where d = samples[i + lag] -
-// samples[i].
-using squared_differences_fn = void(const float* samples, int lag, int parts, int length,
-                                    float* squares, float* energies);
+// The sums of d * d and of |d|^2 over each of `parts` runs, where
+// d = weights[i] * (samples[i + lag] - samples[i]). Each weight is given twice.
+using squared_differences_fn = void(const float* samples, const float* weights, int lag, int parts,
+                                    int length, float* squares, float* energies);
+
+// out = (samples - dc) * window, which has each of its `count` weights twice.
+using window_samples_fn = void(const float* samples, float dc_re, float dc_im, const float* window,
+                               int count, float* out);
+
+// The sums of `count` groups of `size` values, each value times its weight unless that is null.
+using add_groups_fn = void(const float* values, const float* weights, int count, int size,
+                           float* sums);
 
 // out[piece][lag] = sum over the piece of samples[lag + i] * conj(reference[i]), for
 // pieces * piece_length references and a padded number of lags. All arrays are interleaved.
@@ -62,7 +70,7 @@ using correlate_pieces_fn = void(const float* samples, const float* reference, i
 // clang-format off
 #define OTFS_SBL_SAMPLE_KERNELS(X) \
     X(shape_pulses) X(sample_symbols) X(resample) X(add_echo) X(measure_samples) X(correlate_pieces) \
-    X(cell_powers) X(squared_differences)
+    X(cell_powers) X(window_samples) X(add_groups) X(squared_differences)
 // clang-format on
 
 } // namespace otfs_sbl

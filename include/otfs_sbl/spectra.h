@@ -17,6 +17,14 @@ struct Segments {
 void short_spectra(const float* samples, std::complex<float> dc, const Segments& segments,
                    float* spectra, float* powers);
 
+// The sum of those powers over the segments.
+void power_spectrum(const float* samples, std::complex<float> dc, const Segments& segments,
+                    float* total);
+
+// For each bin, the least of its means over the three thirds of the segments. A segment counts by
+// the inverse of its level.
+void steady_spectrum(const float* powers, const float* levels, int count, int size, float* steady);
+
 // samples -= weights * the sum over segments of window * (inverse transform of spectra * shares).
 // Shares are in 255ths, and `stride` apart from segment to segment. `weights` has one value for
 // each float of `samples`.

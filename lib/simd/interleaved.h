@@ -24,4 +24,18 @@ inline Floats swap_parts(Floats values) {
 #endif
 }
 
+// The values at even places of `first` and then `second`, or those at odd places.
+template <int Odd> inline Floats every_other(Floats first, Floats second) {
+#if defined(__AVX512F__)
+    const __m512i places =
+        _mm512_add_epi64(_mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), _mm512_set1_epi64(Odd));
+    return (Floats)_mm512_permutex2var_pd((__m512d)first, places, (__m512d)second);
+#elif defined(__AVX2__)
+    return (Floats)_mm256_permute4x64_pd(
+        _mm256_shuffle_pd((__m256d)first, (__m256d)second, 15 * Odd), 0xd8);
+#else
+    return Floats{first[2 * Odd], first[2 * Odd + 1], second[2 * Odd], second[2 * Odd + 1]};
+#endif
+}
+
 } // namespace otfs_sbl::OTFS_SBL_ISA

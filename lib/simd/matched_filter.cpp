@@ -9,50 +9,77 @@ constexpr int kRun = 64;
 constexpr int kSharing = kLanes == 16 ? 3 : 5;
 constexpr int kTapGroup = kSharing * kPairs;
 
-// Takes DC and the image off and turns what is left, as x * same + swap_parts(x) * crossed.
+// Takes the image off and turns what is left, as x * same + swap_parts(x) * crossed.
 struct Turning {
     float *same, *crossed;
 
-    Turning(Scratch& scratch, int pairs, const Resampling& how, Phasor turn, Phasor step)
-        : same(scratch.floats(2 * pairs)), crossed(scratch.floats(2 * pairs)) {
-        for (int i = 0; i < 2 * pairs; i += 2, turn = turn * step) {
+    Turning(Scratch& scratch, int count, const Resampling& how)
+        : same(scratch.floats(2 * count)), crossed(scratch.floats(2 * count)) {
+        const Phasor step = phasor(-how.omega);
+        Phasor turn = {how.gain, 0};
+        for (int i = 0; i < 2 * count; i += 2, turn = turn * step) {
             const Phasor image = turn * Phasor{how.image_re, how.image_im};
             same[i] = turn.re - image.re, same[i + 1] = turn.re + image.re;
             crossed[i] = -turn.im - image.im, crossed[i + 1] = turn.im - image.im;
         }
     }
 
-    void apply(Floats dc, int pairs, float* values) const {
+    // Sorts `pairs` pairs of samples into even and odd ones as it goes.
+    void split(const float* samples, Floats dc, int pairs, float* even, float* odd) const {
+        const auto turned = [samples, dc, same = same, crossed = crossed](int at) {
+            const Floats value = load(samples + at) - dc;
+            return value * load(same + at) + swap_parts(value) * load(crossed + at);
+        };
         for (int i = 0; i < 2 * pairs; i += kLanes) {
-            const Floats value = load(values + i) - dc;
-            store(values + i, value * load(same + i) + swap_parts(value) * load(crossed + i));
+            const Floats first = turned(2 * i), second = turned(2 * i + kLanes);
+            store(even + i, every_other<0>(first, second));
+            store(odd + i, every_other<1>(first, second));
         }
     }
 };
 
-// Sorts `pairs` pairs of samples from `first` on into even and odd ones.
-void split_phases(const float* samples, int length, long first, int pairs, const Resampling& how,
-                  float* edge, float* __restrict even, float* __restrict odd) {
-    const float* __restrict from = edge;
-    if (first >= 0 && first + 2 * pairs <= length) {
-        from = samples + 2 * first;
-    } else {
-        for (long i = 0; i < 2 * pairs; ++i) {
-            const bool inside = first + i >= 0 && first + i < length;
-            edge[2 * i] = inside ? samples[2 * (first + i)] : how.dc_re;
-            edge[2 * i + 1] = inside ? samples[2 * (first + i) + 1] : how.dc_im;
-        }
+// exp(-j omega place), for places whose steps mostly repeat: a sine costs as much as many taps.
+class Carrier {
+public:
+    explicit Carrier(double omega) : omega_(omega) {}
+
+    Phasor at(long place) {
+        const long step = place - place_;
+        Step& known = steps_[step & 3];
+        if (known.length != step)
+            known = {step, phasor(-omega_ * step)};
+        place_ = place;
+        return value_ = value_ * known.turn;
     }
-    for (std::ptrdiff_t i = 0; i < pairs; ++i) {
-        __builtin_memcpy(even + 2 * i, from + 4 * i, 8);
-        __builtin_memcpy(odd + 2 * i, from + 4 * i + 2, 8);
+
+private:
+    struct Step {
+        long length = 0;
+        Phasor turn = {1, 0};
+    } steps_[4];
+    double omega_;
+    long place_ = 0;
+    Phasor value_ = {1, 0};
+};
+
+// `count` samples from `first` on, by way of `edge` if some lie outside.
+const float* samples_from(const float* samples, int length, long first, int count,
+                          const Resampling& how, float* edge) {
+    if (first >= 0 && first + count <= length)
+        return samples + 2 * first;
+    for (long i = 0; i < count; ++i) {
+        const bool inside = first + i >= 0 && first + i < length;
+        edge[2 * i] = inside ? samples[2 * (first + i)] : how.dc_re;
+        edge[2 * i + 1] = inside ? samples[2 * (first + i) + 1] : how.dc_im;
     }
+    return edge;
 }
 
-// Vectors * kPairs outputs, times `turn`. The weights are padded to `taps` for each phase.
+// Up to Vectors * kPairs of `count` outputs, times `turn`. The weights are padded to `taps` for
+// each phase.
 template <int Vectors>
 void filter_phases(float* const (&phases)[2], int at, const float* weights, int taps, Phasor turn,
-                   float* out) {
+                   int count, float* out) {
     Floats total[Vectors] = {};
     for (int phase = 0; phase < 2; ++phase) {
         for (int group = 0; group < taps; group += kTapGroup) {
@@ -75,13 +102,9 @@ void filter_phases(float* const (&phases)[2], int at, const float* weights, int 
     const Floats same = splat(float(turn.re)), crossed = alternating(-turn.im, turn.im);
 #pragma GCC unroll 8
     for (int v = 0; v < Vectors; ++v)
-        store(out + 2 * at + v * kLanes, total[v] * same + swap_parts(total[v]) * crossed);
-}
-
-Phasor quick_phasor(double angle) {
-    constexpr double kTurn = 6.283185307179586;
-    const float near = angle - kTurn * __builtin_floor(angle / kTurn + 0.5);
-    return {__builtin_cosf(near), __builtin_sinf(near)};
+        if (const int left = 2 * (count - at) - v * kLanes; left > 0)
+            store(out + 2 * at + v * kLanes, total[v] * same + swap_parts(total[v]) * crossed,
+                  left);
 }
 
 } // namespace
@@ -93,12 +116,10 @@ void sample_symbols(const float* samples, int length, const Resampling& how, con
     Scratch scratch;
     float* const phases[2] = {scratch.zeros(2 * (kRun + taps + kPairs)),
                               scratch.zeros(2 * (kRun + taps + kPairs))};
-    float *weights = scratch.zeros(2 * taps), *edge = scratch.floats(4 * pairs);
-    float* out = scratch.floats(2 * kRun);
+    float *padded = scratch.zeros(2 * taps), *edge = scratch.floats(4 * pairs);
     const Floats dc = alternating(how.dc_re, how.dc_im);
-    const Phasor step = phasor(-2 * how.omega);
-    const Turning even(scratch, pairs, how, {how.gain, 0}, step);
-    const Turning odd(scratch, pairs, how, phasor(-how.omega) * double(how.gain), step);
+    const Turning turning(scratch, 2 * pairs, how);
+    Carrier carrier(how.omega);
 
     for (int run = 0; run < runs; ++run) {
         for (int done = 0; done < count; done += kRun) {
@@ -107,17 +128,18 @@ void sample_symbols(const float* samples, int length, const Resampling& how, con
             const double position = starts[run] + done * how.step + drift;
             const double whole = __builtin_floor(position);
             const size_t row = (position - whole) * how.phases + 0.5;
-            __builtin_memcpy(weights, how.bank + row * how.taps, how.taps * sizeof(float));
+            const float* weights = how.bank + row * how.taps;
+            if (taps != half)
+                weights = static_cast<float*>(__builtin_memcpy(padded, weights, 4 * how.taps));
             const long first = long(whole) - (half - 1);
-            split_phases(samples, length, first, pairs, how, edge, phases[0], phases[1]);
-            even.apply(dc, pairs, phases[0]);
-            odd.apply(dc, pairs, phases[1]);
-            const Phasor turn = quick_phasor(-how.omega * first);
+            const float* from = samples_from(samples, length, first, 2 * pairs, how, edge);
+            turning.split(from, dc, pairs, phases[0], phases[1]);
+            const Phasor turn = carrier.at(first);
+            float* out = symbols + 2 * (size_t(run) * count + done);
             for (int at = 0; at < now; at += 8 * kPairs) {
                 const auto filter = now - at > 4 * kPairs ? filter_phases<8> : filter_phases<4>;
-                filter(phases, at, weights, taps, turn, out);
+                filter(phases, at, weights, taps, turn, now, out);
             }
-            __builtin_memcpy(symbols + 2 * (size_t(run) * count + done), out, 8 * now);
         }
     }
 }

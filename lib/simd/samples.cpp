@@ -56,13 +56,42 @@ double cell_powers(const float* samples, int cells, float* mean, float* powers) 
     return variance / cells;
 }
 
-void squared_differences(const float* samples, int lag, int parts, int length, float* squares,
-                         float* energies) {
-    for (int part = 0; part < parts; ++part, samples += 2 * length) {
+void window_samples(const float* samples, float dc_re, float dc_im, const float* window, int count,
+                    float* out) {
+    const Floats dc = alternating(dc_re, dc_im);
+    for (int i = 0, left = 2 * count; left > 0; i += kLanes, left -= kLanes)
+        store(out + i, (load(samples + i, left) - dc) * load(window + i, left), left);
+}
+
+void add_groups(const float* values, const float* weights, int count, int size,
+                float* __restrict sums) {
+    if (size == 1) {
+        for (int i = 0; i < count; ++i)
+            sums[i] = weights ? values[i] * weights[i] : values[i];
+        return;
+    }
+    const auto four = [](const float* from) { return Four{from[0], from[1], from[2], from[3]}; };
+    for (int group = 0, i = 0; group < count; ++group) {
+        Four total{};
+        const int end = i + size;
+        for (; i + 4 <= end; i += 4)
+            total += weights ? four(values + i) * four(weights + i) : four(values + i);
+        float rest = (total[0] + total[2]) + (total[1] + total[3]);
+        for (; i < end; ++i)
+            rest += weights ? values[i] * weights[i] : values[i];
+        sums[group] = rest;
+    }
+}
+
+void squared_differences(const float* samples, const float* weights, int lag, int parts, int length,
+                         float* squares, float* energies) {
+    for (int part = 0; part < parts; ++part, samples += 2 * length, weights += 2 * length) {
         Floats alike{}, crossed{};
         for (int i = 0; i < 2 * length; i += kLanes) {
             const int left = 2 * length - i;
-            const Floats difference = load(samples + 2 * lag + i, left) - load(samples + i, left);
+            const Floats difference =
+                (load(samples + 2 * lag + i, left) - load(samples + i, left)) *
+                load(weights + i, left);
             alike += difference * difference;
             crossed += difference * swap_parts(difference);
         }

@@ -1,10 +1,13 @@
 #include "bindings.h"
 
 #include "otfs_sbl/correlator.h"
+#include "otfs_sbl/matcher.h"
 #include "otfs_sbl/zak.h"
 
 namespace otfs_sbl {
 namespace {
+
+using Rows = py::array_t<Complex, py::array::forcecast>;
 
 Out<Complex> transform(const In<Complex>& grid, bool to_time, int rows) {
     require(grid.ndim() == 2 && size_of(grid) > 0, "the grid must be two-dimensional");
@@ -26,20 +29,45 @@ Out<float> power(const In<Complex>& values) {
     return powers;
 }
 
-py::tuple peaks(const std::vector<In<Complex>>& antennas, const In<Complex>& spectra, int hop,
-                int cell, int span) {
-    require(!antennas.empty() && spectra.ndim() == 2 && spectra.shape(1) % 2 == 0,
-            "there must be an antenna, and spectra of an even length");
+// The rows of [antenna, sample], which need not follow each other in memory.
+std::vector<const float*> rows_of(const Rows& samples) {
+    require(samples.ndim() == 2 && size_of(samples) > 0 && samples.strides(1) == sizeof(Complex),
+            "the samples must be antennas by consecutive samples");
+    std::vector<const float*> rows;
+    for (int row = 0; row < samples.shape(0); ++row)
+        rows.push_back(reinterpret_cast<const float*>(samples.data(row, 0)));
+    return rows;
+}
+
+py::tuple match(const Rows& samples, const In<float>& bank, double omega,
+                const In<Complex>& symbols, int start, int lags, int reach) {
+    const auto rows = rows_of(samples);
+    require(bank.ndim() == 2 && bank.shape(0) > 1 && bank.shape(1) > 0 && bank.shape(1) % 2 == 0,
+            "the bank must be phases by an even number of taps");
+    require(symbols.ndim() == 2 && size_of(symbols) > 0 && reach >= 0 && reach < symbols.shape(0),
+            "the symbols must be cut into pieces, and the reach be fewer bins than those");
+    require(lags > 0 && lags % kMaxLanes == 0 && lags < (1 << 26) / symbols.shape(0),
+            "the lags must be a multiple of MAX_LANES, and not too many");
+    const Resampling filter = {
+        bank.data(), int(bank.shape(0)) - 1, int(bank.shape(1)), 0, 0, 0, 0, 1, omega, 2};
+    const MatchPlan plan = {
+        floats(symbols), int(symbols.shape(0)), int(symbols.shape(1)), start, lags, reach};
+    Match found;
+    {
+        const Computing computing;
+        found = best_match(rows.data(), rows.size(), samples.shape(1), filter, plan);
+    }
+    return py::make_tuple(found.height, found.delay, found.bin);
+}
+
+py::tuple peaks(const Rows& samples, const In<Complex>& spectra, int hop, int cell, int span) {
+    const auto rows = rows_of(samples);
+    require(spectra.ndim() == 2 && spectra.shape(1) % 2 == 0, "spectra must have an even length");
     const int templates = spectra.shape(0), size = 2 * spectra.shape(1);
-    const int length = size_of(antennas[0]);
+    const int length = samples.shape(1);
     require(cell > 0 && cell % 2 == 0 && hop >= cell && hop % cell == 0 && span > 0 &&
                 span <= (size - hop) / 2 && size <= length,
             "even cells must fill a hop, a hop and a span fit a block, and a block the samples");
-    std::vector<const float*> rows;
-    for (const auto& antenna : antennas) {
-        require(antenna.size() == length, "the antennas must have as many samples each");
-        rows.push_back(floats(antenna));
-    }
     const int blocks = (length - size) / hop + 1;
     Out<std::int32_t> places({templates, blocks * hop / cell});
     Out<float> heights({templates, blocks * hop / cell});
@@ -59,6 +87,7 @@ py::tuple peaks(const std::vector<In<Complex>>& antennas, const In<Complex>& spe
 void bind_arrays(py::module_& module) {
     module.def("zak", transform, py::arg("grid"), py::arg("to_time"), py::arg("rows") = 0);
     module.def("power", power);
+    module.def("best_match", match);
     module.def("correlation_peaks", peaks);
 }
 

@@ -1,9 +1,11 @@
 #include "bindings.h"
 
 #include "otfs_sbl/outliers.h"
+#include "otfs_sbl/scratch.h"
 #include "otfs_sbl/spectra.h"
 
-#include <algorithm>
+#include <numeric>
+#include <optional>
 
 namespace otfs_sbl {
 namespace {
@@ -21,37 +23,56 @@ py::tuple cell_powers(const In<Complex>& samples) {
     return py::make_tuple(powers, Complex(mean[0], mean[1]), variance);
 }
 
-py::tuple squared_differences(const In<Complex>& samples, int lag, int parts) {
+// The mean square of the differences over their power, its variance as the parts show it, and by
+// how much their uneven powers alone raise a variance.
+py::tuple mean_square(const In<Complex>& samples, const In<float>& weights, int lag, int parts) {
     const int length = parts > 0 && lag > 0 ? (size_of(samples) - lag) / parts : 0;
-    require(length > 0, "the samples must fill the lag and the parts");
-    Out<Complex> squares(parts);
-    Out<float> energies(parts);
-    kernels().squared_differences(floats(samples), lag, parts, length, floats(squares),
-                                  energies.mutable_data());
-    return py::make_tuple(squares, energies);
+    require(length > 0 && weights.size() == 2 * samples.size(),
+            "the samples must fill the lag and the parts, and have two weights each");
+    std::vector<Complex> squares(parts);
+    std::vector<float> energies(parts);
+    kernels().squared_differences(floats(samples), weights.data(), lag, parts, length,
+                                  reinterpret_cast<float*>(squares.data()), energies.data());
+    using Wide = std::complex<double>;
+    const double energy = std::accumulate(energies.begin(), energies.end(), 1e-100);
+    Wide mean = 0;
+    for (const Wide square : squares)
+        mean += square / energy;
+    double variance = 0, unevenness = 0;
+    for (int part = 0; part < parts; ++part) {
+        const double share = energies[part] / energy;
+        variance += std::norm(Wide(squares[part]) / energy - mean * share);
+        unevenness += parts * share * share;
+    }
+    return py::make_tuple(mean, variance, unevenness);
 }
 
-py::tuple outliers(const In<float>& profiles, float share, int smoothing, float lowest,
-                   float certain, float contrast, int flank, int widest, float growth) {
-    require(profiles.ndim() > 0 && size_of(profiles) > 0, "the profiles must not be empty");
+py::tuple outliers(const In<float>& powers, const std::optional<In<float>>& weights, float share,
+                   int group, int smoothing, float lowest, float certain, float contrast, int flank,
+                   int widest, float growth) {
+    require(powers.ndim() > 0 && size_of(powers) > 0, "the powers must not be empty");
+    const int size = powers.shape(powers.ndim() - 1), rows = size_of(powers) / size;
+    require(group > 0 && size % group == 0 && (!weights || weights->size() == size),
+            "groups and weights must fit a row of powers");
     require(share > 0.01f && share <= 1 && growth >= 0 && growth <= 1, "a share is out of range");
     require(smoothing % 2 == 1 && smoothing < 1024 && flank > 0 && flank < 1024,
             "the smoothing must be odd, and it and the flank small");
-    const OutlierRule rule = {share, smoothing, lowest, certain, contrast, flank, widest, growth};
-    const int count = profiles.shape(profiles.ndim() - 1), rows = size_of(profiles) / count;
-    Out<bool> marks(std::vector<py::ssize_t>(profiles.shape(), profiles.shape() + profiles.ndim()));
-    Out<float> levels(rows);
-    bool* marks_out = marks.mutable_data();
-    float* levels_out = levels.mutable_data();
-    {
-        const Computing computing;
-        for (int row = 0; row < rows; ++row)
-            levels_out[row] =
-                find_outliers(profiles.data() + row * count, count, rule, marks_out + row * count);
+    const OutlierRule rule = {share,    group, smoothing, lowest, certain,
+                              contrast, flank, widest,    growth};
+    const int count = size / group;
+    Scratch scratch;
+    float* gains = scratch.floats(rows * count);
+    std::vector<float> levels(rows);
+    bool found = false;
+    for (int row = 0; row < rows; ++row) {
+        const Outliers it =
+            find_outliers(powers.data() + row * size, weights ? weights->data() : nullptr, count,
+                          rule, gains + row * count);
+        found |= it.found, levels[row] = it.level;
     }
-    const bool any =
-        std::find(marks_out, marks_out + marks.size(), true) != marks_out + marks.size();
-    return py::make_tuple(any ? py::object(marks) : py::none(), levels);
+    std::vector<py::ssize_t> shape(powers.shape(), powers.shape() + powers.ndim());
+    shape.back() = count;
+    return py::make_tuple(found ? py::object(Out<float>(shape, gains)) : py::none(), levels);
 }
 
 Segments checked_segments(const In<float>& window, const In<std::int32_t>& starts, int length) {
@@ -77,6 +98,27 @@ py::tuple spectra_of(const In<Complex>& samples, Complex dc, const In<float>& wi
     return py::make_tuple(spectra, powers);
 }
 
+Out<float> spectrum_of(const In<Complex>& samples, Complex dc, const In<float>& window,
+                       const In<std::int32_t>& starts) {
+    const Segments segments = checked_segments(window, starts, size_of(samples));
+    Out<float> total(segments.size);
+    float* result = total.mutable_data();
+    {
+        const Computing computing;
+        power_spectrum(floats(samples), dc, segments, result);
+    }
+    return total;
+}
+
+Out<float> steady_of(const In<float>& powers, const std::vector<float>& levels) {
+    require(powers.ndim() == 2 && levels.size() >= 3 && powers.shape(0) == int(levels.size()),
+            "there must be three segments or more, and a level for each");
+    Out<float> steady(powers.shape(1));
+    steady_spectrum(powers.data(), levels.data(), levels.size(), size_of(steady),
+                    steady.mutable_data());
+    return steady;
+}
+
 void subtract(const In<Complex>& spectra, const In<std::uint8_t>& shares, const In<float>& window,
               const In<std::int32_t>& starts, const In<float>& weights, Out<Complex> samples) {
     const Segments segments = checked_segments(window, starts, size_of(samples));
@@ -95,7 +137,9 @@ void subtract(const In<Complex>& spectra, const In<std::uint8_t>& shares, const 
 void bind_cleaning(py::module_& module) {
     module.attr("CELL_SAMPLES") = kCellSamples;
     module.def("cell_powers", cell_powers);
-    module.def("squared_differences", squared_differences);
+    module.def("mean_square", mean_square);
+    module.def("power_spectrum", spectrum_of);
+    module.def("steady_spectrum", steady_of);
     module.def("find_outliers", outliers);
     module.def("short_spectra", spectra_of);
     module.def("subtract_shares", subtract, py::arg("spectra"), py::arg("shares"),

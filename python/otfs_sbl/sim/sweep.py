@@ -18,9 +18,9 @@ from ..dsp.waveforms import waveform_of
 from ..link.air.coding import codec_of
 from ..link.air.ldpc import CODE_RATES
 from ..link.impairments import CARRIER_OFFSET_LIMIT, Impairments
+from ..link.reception.acquisition.preamble import finder_of
 from ..link.reception.antennas import check_antennas
 from ..link.reception.decoding import EFFORTS
-from ..link.reception.preamble import finder_of
 from .points import ChannelLabel, Point, Scene
 
 PERFECT, KNOWN_PATHS = GENIES = "perfect", "known-paths"

@@ -1,11 +1,12 @@
-"""What the counters say about a reception that failed."""
+"""What the counters say about a reception."""
 
 from collections.abc import Mapping
 
-from .statistics import Statistics
+from .statistics import Statistics, removed
 
 _MUCH_CLIPPING = 0.01
-_MUCH_NOTCHED, _MUCH_BLANKED = 0.002, 0.002
+_LOUDEST_DBFS = 3.1  # beyond that, the samples have no full scale of 1
+_OFTEN = 0.25  # of the frames
 
 
 def troubles(counts: Mapping[str, float]) -> dict[str, str]:
@@ -13,37 +14,30 @@ def troubles(counts: Mapping[str, float]) -> dict[str, str]:
 
     `counts` is `Statistics.as_dict()`, or the same with its counters over a recent while.
     """
-    found = {}
+    found, frames = {}, counts["frames_detected"]
+    interfered = counts["frames_interfered"] > _OFTEN * frames
     if counts["invalid_samples"] > counts["samples"] / 100:
         found["invalid"] = "many samples are no valid numbers: check the sample format"
-    if counts["clipping"] > _MUCH_CLIPPING and counts["level_dbfs"] < 3.1:
-        found["overdrive"] = "the receiver is overdriven, and its samples clip: lower the gain"
-    elif counts["frames_overdriven"] > counts["frames_detected"] / 4:
-        found["overdrive"] = (
-            "the signal is overdriven: lower the transmit gain, or the receive gain"
-        )
-    kinds = [f"over {counts['notched']:.0%} of the band"] * (counts["notched"] > _MUCH_NOTCHED)
-    kinds += [f"{counts['blanked']:.0%} of the time"] * (counts["blanked"] > _MUCH_BLANKED)
-    if kinds:
-        found["interference"] = (
-            f"interference was removed {' and '.join(kinds)}: try another frequency"
-        )
-    if counts["frames_swapped"] > counts["frames_detected"] / 2:
+    if counts["clipping"] > _MUCH_CLIPPING and counts["level_dbfs"] < _LOUDEST_DBFS:
+        found["overdrive"] = "the receiver is overdriven, and the samples clip: lower the gain"
+    elif counts["frames_overdriven"] > _OFTEN * frames:
+        found["overdrive"] = "the signal is overdriven: lower the transmit or the receive gain"
+    # While frames come, they are the better witness: a weak spur shows only in the silence.
+    if interfered or (not frames and removed(counts)):
+        where = removed(counts) or f"in {counts['frames_interfered']:.0f} frames"
+        found["interference"] = f"interference {where}: another frequency may be quieter"
+    if counts["frames_swapped"] > frames / 2:
         found["swapped"] = "the spectrum is mirrored, and was put right: I and Q are swapped"
     return found
 
 
 def diagnose(statistics: Statistics) -> str:
     """The first stage that went wrong, and what to try."""
-    counts = statistics.as_dict()
-    clipping = counts["clipping"] > _MUCH_CLIPPING and counts["level_dbfs"] < 3.1
+    found = troubles(statistics.as_dict())
     findings = (
         (not statistics.samples, "no samples came: check the source"),
-        (
-            statistics.invalid_samples > statistics.samples / 100,
-            "many samples are no valid numbers: check the sample format",
-        ),
-        (clipping, "the samples clip: lower the gain"),
+        ("invalid" in found, found.get("invalid", "")),
+        ("overdrive" in found, found.get("overdrive", "")),
         (
             not statistics.frames_detected,
             "no preamble was found: check frequency, gain, sample rate and format, "
@@ -58,6 +52,11 @@ def diagnose(statistics: Statistics) -> str:
         (
             not statistics.headers_ok,
             "preambles were found, but no header: both ends need the same frame settings",
+        ),
+        (
+            statistics.frames_lost and "interference" in found,
+            "frames were lost to interference: change the frequency, lower the code rate or "
+            "modulation, or use --repeat",
         ),
         (
             statistics.frames_ok < statistics.frames_detected or statistics.frames_lost,

@@ -35,7 +35,7 @@ from .statistics import Statistics
 from .synchroniser import Burst, Synchroniser
 
 MAX_WORKERS = 64
-_BACKLOG_SECONDS, _MAX_BACKLOG = 0.5, 128
+_BACKLOG_SECONDS, _MAX_BACKLOG, _BACKLOG_BYTES = 0.5, 128, 2**26
 _MAX_BATCH = 8
 _ALIGNMENT, _SMALL_ARRAY = 64, 1024  # bytes
 _START = (
@@ -163,7 +163,7 @@ class DecoderPool:
     ) -> None:
         self._decoder, self._deliver, config = decoder, deliver, decoder.config
         backlog = min(int(_BACKLOG_SECONDS / burst_format_of(config).burst_seconds), _MAX_BACKLOG)
-        depth = 2 * workers + backlog
+        depth = 2 * workers + min(backlog, _BACKLOG_BYTES // _slot_size(config, antennas))
         batch = min(max(depth // (3 * workers), 1), _MAX_BATCH)
         with _shared_file() as memory:
             memory.truncate(depth * _slot_size(config, antennas))

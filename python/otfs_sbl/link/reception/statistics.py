@@ -1,6 +1,7 @@
 """One set of counters for every monitor."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...dsp.arrays import decibels
@@ -19,6 +20,16 @@ INTAKE_FIELDS = (
     "frames_interfered",
     "frames_swapped",
 )
+_NOTICEABLE = 5e-4
+
+
+def removed(counts: Mapping[str, float]) -> str:
+    """How much the cleaning has taken out lately, in words. Empty if it is next to nothing."""
+    shares = {
+        "over {:.1%} of the band": counts["notched"],
+        "for {:.1%} of the time": counts["blanked"],
+    }
+    return " and ".join(text.format(it) for text, it in shares.items() if it > _NOTICEABLE)
 
 
 @dataclass
@@ -75,4 +86,6 @@ class Statistics:
         )
         text += ", clipping {clipping:.2%}" * (self._clipping > 1e-4)
         text += ", SNR {snr_db:.1f} dB, offset {carrier_offset_hz:.0f} Hz" * (self.headers_ok > 0)
+        for name in ("interfered", "overdriven", "swapped"):
+            text += f", {{frames_{name}}} {name}" * (getattr(self, f"frames_{name}") > 0)
         return text.format(**self.as_dict())

@@ -9,11 +9,11 @@ import numpy as np
 from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig
 from ..air.burst_format import MAX_CLOCK_OFFSET, PULSE_TAPS, burst_format_of
-from .antennas import check_antennas
+from .acquisition.preamble import Sighting
+from .acquisition.search import Search
+from .antennas import check_antennas, stacked
 from .cleaning import Condition, cleaner_of, shares_removed
 from .cleaning.imbalance import Imbalance
-from .preamble import Sighting
-from .search import Search
 from .statistics import Statistics
 from .stream import Stream
 
@@ -60,7 +60,8 @@ class Synchroniser:
         rates = self.sample_rate, burst_format.sample_rate
         self._stream = Stream(self.antennas, *rates, 4 * self._longest, statistics)
         self._cleaner = cleaner_of(config, self._length)
-        self._imbalances = [Imbalance(config) for _ in range(self.antennas)]
+        self._preamble = 2 * len(burst_format.preamble)
+        self._imbalances = [Imbalance(config, self._length) for _ in range(self.antennas)]
         self._sighting: Sighting | None = None
         self._booked = 0
 
@@ -79,7 +80,7 @@ class Synchroniser:
 
     def finish(self) -> Iterator[Burst]:
         """The bursts that the end of the stream has cut short."""
-        self._search.end = self._stream.end
+        self._search.end_at(self._stream.end)
         for _ in self._stream.pad(self._longest):
             yield from self._bursts()
 
@@ -101,13 +102,14 @@ class Synchroniser:
 
     def _cut(self, found: Sighting) -> Burst:
         samples, swapped = self._stream.view(found.position, self._length), self._search.swapped
-        samples, conditions = self._cleaner.clean(
-            samples.conj() if swapped else samples,
-            found.frequency,
-            spare=2 * len(self._burst_format.preamble),
-        )
-        for row, condition, imbalance in zip(samples, conditions, self._imbalances, strict=True):
-            condition.image = imbalance.image_after(row)
+        samples, imbalances = samples.conj() if swapped else samples, self._imbalances
+        # The matched filter corrects IQ for free, but too late for a strong interferer's image.
+        if early := self._search.notched:
+            samples = stacked(list(map(Imbalance.corrected, imbalances, samples)))
+        samples, conditions = self._cleaner.clean(samples, found.frequency, spare=self._preamble)
+        for antenna, condition in enumerate(conditions):
+            condition.image = imbalances[antenna].learn(samples[antenna], early)
+        self._search.notched = any(condition.notched is not None for condition in conditions)
         statistics = self._statistics
         statistics.frames_detected += 1
         statistics.frames_swapped += swapped

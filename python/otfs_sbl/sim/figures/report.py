@@ -13,6 +13,7 @@ from ...dsp.frame import FrameConfig
 from ...link.air.burst_format import burst_format_of
 from ...link.receiver import Tally
 from ...link.reception.decoding import ReceivedFrame
+from ...link.reception.diagnosis import troubles
 from ...link.reception.statistics import Statistics
 from .canvas import label, new_figure, save_figure
 
@@ -34,6 +35,8 @@ class Report:
         self._tally = Tally(self._counts)
 
     def add_samples(self, samples: Array) -> None:
+        """With several antennas, the spectrum is the first's."""
+        samples = np.atleast_2d(samples)[0]
         count = min(len(samples) // _BINS, _SEGMENTS_A_CHUNK)
         segments = np.nan_to_num(samples[: count * _BINS], posinf=0, neginf=0).reshape(-1, _BINS)
         self._spectrum += power(np.fft.fft(segments * np.hanning(_BINS))).sum(axis=0)
@@ -53,7 +56,8 @@ class Report:
 
     def draw(self, path: Path, source: str, statistics: Statistics) -> None:
         figure = new_figure(14, 8)
-        figure.suptitle(f"{source}\n{statistics}".replace("$", r"\$"), fontsize="medium")
+        lines = [source, str(statistics), *troubles(statistics.as_dict()).values()]
+        figure.suptitle("\n".join(lines).replace("$", r"\$"), fontsize="medium")
         top, bottom = figure.subplots(2, 3)
         self._draw_spectrum(top[0])
         self._draw_frame(figure, top[1], top[2])

@@ -19,7 +19,8 @@ from .notch import Notch
 from .outliers import Rule, pilot_samples
 
 CELL = _kernels.CELL_SAMPLES
-_BURSTS = Rule(share=1, smoothing=3, lowest=2.2, certain=12, contrast=3.2, flank=4)
+_BURSTS = Rule(share=1, group=1, smoothing=3, lowest=2.2, certain=12, contrast=3, flank=4)
+_SHARP_TURN = 0.25  # cycles
 
 
 @dataclass(eq=False)
@@ -33,11 +34,6 @@ class Condition:
     blanked: Array | None = None  # [cell]
     image: complex = 0  # see imbalance.py
 
-    @classmethod
-    def of(cls, samples: Array) -> "Condition":
-        powers, dc, variance = _kernels.cell_powers(samples)
-        return cls(dc, variance, powers)
-
     @property
     def interfered(self) -> bool:
         return self.notched is not None or self.blanked is not None
@@ -46,13 +42,13 @@ class Condition:
 def shares_removed(conditions: Sequence[Condition]) -> tuple[float, float]:
     """Of the symbol rate and of the time, on the antenna that lost the most."""
     notched = [
-        2 * float(it.notched.mean(dtype=np.float32)) / 255
+        2 * int(it.notched.sum(dtype=np.uint32)) / (255 * it.notched.size)
         for it in conditions
         if it.notched is not None
     ]
     # A stretch may begin or end within one of our own bursts.
     blanked = [
-        it.blanked.mean()
+        np.count_nonzero(it.blanked) / it.blanked.size
         for it in conditions
         if it.blanked is not None and not (it.blanked[0] or it.blanked[-1])
     ]
@@ -66,7 +62,10 @@ class Cleaner:
         pilot = pilot_samples(config)
         self.notch = Notch(pilot, length, burst_format_of(config).sample_rate)
         cells = power(pilot[: len(pilot) // CELL * CELL]).reshape(-1, CELL).mean(axis=1)
-        self._rule = _BURSTS.beside(cells)._replace(widest=length // CELL)
+        # The larger the Doppler, the sharper the edges of a fade.
+        turn = config.k_max / config.cells * (_BURSTS.smoothing + _BURSTS.flank) * CELL / 2
+        contrast = _BURSTS.contrast * (1 + (turn / _SHARP_TURN) ** 2)
+        self._rule = _BURSTS._replace(contrast=contrast, widest=length // CELL).beside(cells)
 
     def clean(
         self, samples: Array, frequency: float | None = None, limit: bool = False, spare: int = 0
@@ -86,31 +85,28 @@ class Cleaner:
         self, samples: Array, frequency: float | None, limit: bool, spare: int
     ) -> tuple[Array, Condition]:
         powers, dc, variance = _kernels.cell_powers(samples)
-        blanked, level = self._bursts_in(powers, spare)
+        gains = self._bursts_in(powers, spare)
         notched = None
         # A short burst may be a narrow one, which costs less to notch than to blank.
-        if blanked is not None or self.notch.is_needed(samples, dc, frequency):
+        if gains is not None or self.notch.is_needed(samples, dc, frequency):
             samples, notched = self.notch.apply(samples, dc, frequency)
         if notched is not None:
             powers, dc, variance = _kernels.cell_powers(samples)
-            blanked, level = self._bursts_in(powers, spare)
-        if blanked is None:
+            gains = self._bursts_in(powers, spare)
+        if gains is None:
             return samples, Condition(dc, variance, powers, notched)
 
-        samples = samples - np.complex64(dc)
+        samples, blanked = samples - np.complex64(dc), gains < 1
         cells = samples[: len(powers) * CELL].reshape(-1, CELL)
-        if limit:
-            cells[blanked] *= np.sqrt(level / np.maximum(powers[blanked], level + 1e-30))[:, None]
-        else:
-            cells[blanked] = 0
+        cells[blanked] = cells[blanked] * np.sqrt(gains[blanked, None]) if limit else 0
         if blanked[-1]:
             samples[cells.size :] = 0
         _, dc, variance = _kernels.cell_powers(samples)
         return samples, Condition(dc, variance, powers, notched, blanked)
 
-    def _bursts_in(self, powers: Array, spare: int) -> tuple[Array | None, float]:
-        marks, levels = _kernels.find_outliers(powers, *self._rule)
-        return None if marks is None or not marks[spare:].any() else marks, float(levels[0])
+    def _bursts_in(self, powers: Array, spare: int) -> Array | None:
+        gains = self._rule.gains(powers)
+        return None if gains is None or gains[spare:].min() == 1 else gains
 
 
 cleaner_of = lru_cache(maxsize=64)(Cleaner)

@@ -5,42 +5,66 @@ zero, so whatever mean square is found comes from the image.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from .... import _kernels
-from ....dsp.arrays import Array, power
+from ....dsp.arrays import Array, frozen, power
 from ....dsp.frame import FrameConfig
 from ....dsp.waveforms import waveform_of
+from ...air.burst_format import burst_format_of
 
 _PARTS = 32
 _MEMORY = 64  # bursts
-_SIGNIFICANT, _CHANGED = 10.0, 16.0  # squared deviations, over their variance
+_SIGNIFICANT, _CHANGED = 13.0, 20.0  # squared deviations, over their variance
 _LARGEST = 0.6  # about 4 dB and 25 degrees: beyond that the input is no complex signal at all
 
 
+@lru_cache(maxsize=16)
+def _beside_pilots(config: FrameConfig, length: int) -> tuple[Array, float]:
+    """Weights that leave out the preamble, and a pilot's spikes with their echoes.
+
+    A spike's phase is not random either. Also the variance of a mean square over the rest.
+    """
+    spikes = power(waveform_of(config).to_samples(config.layout.pilot_grid)) > 1
+    reach = min(config.l_max // 2 + 4, config.m // 4)
+    clear = np.convolve(spikes, np.ones(2 * reach + 1), "same")[: len(spikes)] == 0
+    weights = np.zeros(2 * length, np.float32)
+    weights[4 * burst_format_of(config).body_start :][: 4 * len(clear)] = np.repeat(clear, 4)
+    return frozen(weights), 3 / max(np.count_nonzero(clear), 1)
+
+
 class Imbalance:
-    def __init__(self, config: FrameConfig) -> None:
-        # DC, the pilot and two rows of real symbols repeat every two blocks, and with no carrier
-        # offset their phase is not random. Differences over two blocks leave them out.
+    def __init__(self, config: FrameConfig, length: int) -> None:
+        self._weights, self._least_variance = _beside_pilots(config, length)
+        # With no carrier offset, the phases of DC and of two rows of real symbols are not random.
+        # They repeat every two blocks, so differences over two blocks leave them out.
         self._lag = min(4 * waveform_of(config).stride, config.body_length)
         self._mean, self._precision = 0j, 0.0
 
-    def image_after(self, samples: Array) -> complex:
-        """Learns from a burst. Zero unless the image is certain, so as to add no noise."""
-        squares, energies = _kernels.squared_differences(samples, self._lag, _PARTS)
-        energy = float(np.add.reduce(energies, dtype=float))
-        if energy > 0:
-            squares /= energy
-            mean = complex(squares.sum())
-            spread = power(squares - energies * np.complex64(mean / energy)).sum()
-            self._learn(mean, max(float(spread), 0.5 / len(samples)))
+    @property
+    def image(self) -> complex:
+        """Zero unless it is certain, so as to add no noise."""
         size = abs(self._mean)
         if size > _LARGEST or size**2 * self._precision < _SIGNIFICANT:
             return 0
         return self._mean / (1 + math.sqrt(1 - size**2))
 
-    def _learn(self, mean: complex, variance: float) -> None:
+    def corrected(self, samples: Array) -> Array:
+        return samples - np.complex64(self.image) * samples.conj() if self.image else samples
+
+    def learn(self, samples: Array, corrected: bool) -> complex:
+        """From a burst. Returns the image that is left in it."""
+        applied = self.image if corrected else 0
+        mean, variance, unevenness = _kernels.mean_square(samples, self._weights, self._lag, _PARTS)
+        self._add(
+            mean + (self._mean if applied else 0),
+            max(variance, max(unevenness, 1) * self._least_variance),
+        )
+        return self.image - applied
+
+    def _add(self, mean: complex, variance: float) -> None:
         precision = self._precision * (1 - 1 / _MEMORY)
         if abs(mean - self._mean) ** 2 * precision > _CHANGED * (variance * precision + 1):
             precision = 0  # a retune, or another gain

@@ -1,4 +1,7 @@
-"""Removes narrow interference from the short-time spectra of a stretch of samples."""
+"""Removes narrow interference from the short-time spectra of a stretch of samples.
+
+Each bin that holds some is scaled by the signal's share of its power, which leaves the least error.
+"""
 
 import math
 from functools import lru_cache
@@ -10,14 +13,15 @@ from ....dsp.arrays import Array, frozen
 from ....dsp.channel import ROLL_OFF
 from .outliers import Rule
 
-# The signal fills half of the spectrum. Each rule is for averages of about 8 and 32 values.
-_TONES = Rule(0.5, smoothing=1, lowest=2.5, certain=24, contrast=5, flank=8, growth=0.1)
-_CHANNELS = Rule(0.5, smoothing=3, lowest=2.5, certain=12, contrast=5, flank=4, growth=0.15)
-_HUMPS = Rule(0.5, smoothing=9, lowest=1.3, certain=2.2, contrast=100, flank=1, growth=0.15)
-_LOOKS, _LONGEST_LOOK, _STEADY_GROUP = 8, 1024, 4
-_LONGEST_SEGMENT, _SEGMENT_GROUP = 4096, 16
+# The signal fills half of the spectrum. All but the last rule are for means over 8 segments.
+_TONES = Rule(0.5, group=1, smoothing=1, lowest=2.5, certain=24, contrast=5, flank=8, growth=0.1)
+_CHANNELS = _TONES._replace(group=4, smoothing=3, certain=12, flank=4, growth=0.15)
+_HUMPS = _CHANNELS._replace(smoothing=9, lowest=1.2, certain=1.9)
+_PASSING = _CHANNELS._replace(group=16)
+_LOOKS, _LONGEST_LOOK, _LONGEST_SEGMENT = 8, 1024, 4096
 _WIDEST_PASSING_HZ = 450e3  # a short signal that is wider costs less to blank
-_SWAMPED = 1.8
+_LOUD = 1.5  # times the quietest segment
+_SWAMPED = 0.16  # of the spectrum
 _OUT_OF_BAND = 0.03  # how much a power counts where the matched filter will take it out anyway
 _LEAST_COVER = 3e-4  # at the two ends the windows fade, and dividing by them must stop
 
@@ -31,37 +35,28 @@ class Segments:
         # Alternating signs put the lowest frequency first.
         self.window = np.repeat(self.hann * (-1) ** np.arange(size), 2).astype(np.float32)
 
-    def spectra(self, samples: Array, dc: complex) -> tuple[Array, Array]:
-        return _kernels.short_spectra(samples, dc, self.window, self.starts)
-
-    def rules(self, pilot: Array, group: int) -> tuple[Rule, Rule]:
-        """For single bins, and for groups of them."""
-        pieces = pilot[: len(pilot) // self.size * self.size].reshape(-1, self.size) * self.hann
-        # Twice the bins, since a carrier offset can put a pilot's line on the middle of one.
-        lines = np.mean(abs(np.fft.fft(pieces, 2 * self.size)) ** 2, axis=0)
-        lines = np.fft.fftshift(lines / (2 * np.sum(self.hann**2)))[self.size * 7 // 8 :]
-        lines = lines[: self.size // 4]
-        groups = np.convolve(lines, np.ones(2 * group) / (2 * group), "valid")[:: 2 * group]
-        tones = _TONES.beside(lines)._replace(widest=self.size)
-        return tones, _CHANNELS.beside(np.resize(groups, 64))._replace(widest=self.size)
+    def fit(self, pilot: Array, *rules: Rule) -> list[Rule]:
+        """The rules, allowing for the lines in the pilot's spectrum."""
+        size = self.size
+        pieces = pilot[: len(pilot) // size * size].reshape(-1, size) * self.hann
+        # A carrier offset can put a line on the middle of a bin, or between two.
+        lines = np.mean(abs(np.fft.fft(pieces, 2 * size)[:, : size // 4]) ** 2, axis=0)
+        lines = lines.reshape(-1, 2).max(axis=1) / (2 * np.sum(self.hann**2))
+        return [rule.beside(lines)._replace(widest=size) for rule in rules]
 
 
 class Notch:
-    """Steady interference is marked bin by bin, and passing interference segment by segment."""
+    """Steady interference is found bin by bin, and passing interference segment by segment."""
 
     def __init__(self, pilot: Array, length: int, sample_rate: float) -> None:
         size = min(2 ** int(math.log2(length / _LOOKS)), _LONGEST_SEGMENT)
         self._looks = Segments(length, min(size, _LONGEST_LOOK), _LOOKS)
-        self._look_rules = self._looks.rules(pilot, _STEADY_GROUP)
+        self._look_rules = self._looks.fit(pilot, _TONES, _CHANNELS)
         self.segments = segments = Segments(length, size, math.ceil(2 * length / size - 1.5))
-        self._tones, self._channels = segments.rules(pilot, _STEADY_GROUP)
+        self._tones, self._channels, passing = segments.fit(pilot, _TONES, _CHANNELS, _PASSING)
         widest = math.ceil(min(_WIDEST_PASSING_HZ / sample_rate, 0.5) * size)
-        passing = segments.rules(pilot, _SEGMENT_GROUP)[1]
-        self._passing = passing._replace(widest=widest // _SEGMENT_GROUP + 2)
-        self._humps = _HUMPS._replace(widest=widest // _STEADY_GROUP)
-        self._thirds = np.eye(3, dtype=np.float32)[
-            :, 3 * np.arange(len(segments.starts)) // len(segments.starts)
-        ]
+        self._passing = passing._replace(widest=widest // passing.group + 2)
+        self._humps = _HUMPS._replace(widest=widest // _HUMPS.group)
         cover = np.zeros(length)
         for start in segments.starts:
             cover[start : start + size] += segments.hann**2
@@ -69,13 +64,10 @@ class Notch:
 
     def is_needed(self, samples: Array, dc: complex, frequency: float | None) -> bool:
         """A quick look at a few short segments."""
-        profile = self._looks.spectra(samples, dc)[1].sum(axis=0)
-        profile *= _relevance(len(profile), frequency)
-        tones, channels = self._look_rules
-        return (
-            _kernels.find_outliers(profile, *tones)[0] is not None
-            or _kernels.find_outliers(_grouped(profile, _STEADY_GROUP), *channels)[0] is not None
-        )
+        looks = self._looks
+        profile = _kernels.power_spectrum(samples, dc, looks.window, looks.starts)
+        relevance = _relevance(looks.size, frequency)
+        return any(rule.gains(profile, relevance) is not None for rule in self._look_rules)
 
     def apply(
         self, samples: Array, dc: complex, frequency: float | None
@@ -84,79 +76,76 @@ class Notch:
 
         Shares are in 255ths, as [segment, bin]. A single row holds for all segments.
         """
-        segments = self.segments
-        spectra, powers = segments.spectra(samples, dc)
-        powers *= _relevance(segments.size, frequency)
-        if (kept := self._kept(powers, frequency is not None)) is None:
+        where = self.segments.window, self.segments.starts
+        spectra, powers = _kernels.short_spectra(samples, dc, *where)
+        if (gains := self._gains(powers, frequency)) is None:
             return samples, None
-        shares, samples = (255.5 - 255 * kept).astype(np.uint8), samples - np.complex64(dc)
-        how = segments.window, segments.starts, self._weights
-        _kernels.subtract_shares(spectra, shares, *how, samples)
+        shares, samples = (255.5 - 255 * gains).astype(np.uint8), samples - np.complex64(dc)
+        _kernels.subtract_shares(spectra, shares, *where, self._weights, samples)
         return samples, shares
 
-    def _kept(self, powers: Array, is_burst: bool) -> Array | None:
-        groups = _grouped(powers, _SEGMENT_GROUP)
-        marks, levels = _kernels.find_outliers(groups, *self._passing)
-        # Steady is what each third shows. Segments under a wideband burst count for little.
-        weights = self._thirds * (1 / (levels + 1e-6 * levels.max() + 1e-30))
-        weights /= weights.sum(axis=1, keepdims=True)
-        steady = self._kept_steadily(np.einsum("ts,sb->tb", weights, powers).min(axis=0))
+    def _gains(self, powers: Array, frequency: float | None) -> Array | None:
+        relevance, rule = _relevance(self.segments.size, frequency), self._passing
+        passing, levels = _kernels.find_outliers(powers, relevance, *rule)
+        steady = self._steady_gains(_kernels.steady_spectrum(powers, levels) * relevance)
         if steady is not None:
-            powers *= steady
-            groups = _grouped(powers, _SEGMENT_GROUP)
-            marks, levels = _kernels.find_outliers(groups, *self._passing)
-        if marks is None:
+            relevance = relevance * steady
+            passing, levels = _kernels.find_outliers(powers, relevance, *rule)
+        gains = None if passing is None else np.repeat(passing, rule.group, axis=1)
+        if frequency is not None:
+            gains = self._against_quiet(powers, relevance, levels, gains)
+        if gains is None:
             return None if steady is None else steady[None]
-        if is_burst:
-            # A strong signal's skirts can cover the band. Quiet segments show what lies under them.
-            quiet = np.sort(levels)[len(levels) // 4]
-            swamped = marks.any(axis=1) & (levels > _SWAMPED * quiet)
-            marks[swamped], levels[swamped] = True, quiet
-        kept = np.repeat(_wiener(_smoothed(groups), marks, levels[:, None]), _SEGMENT_GROUP, axis=1)
-        return kept if steady is None else kept * steady
+        return gains if steady is None else gains * steady
 
-    def _kept_steadily(self, profile: Array) -> Array | None:
-        tones, (level,) = _kernels.find_outliers(profile, *self._tones)
-        kept = None if tones is None else _wiener(profile, tones, level)
-        groups = _grouped(profile if kept is None else profile * kept, _STEADY_GROUP)
-        marks, (level,) = _kernels.find_outliers(groups, *self._channels)
-        if tones is not None:
-            # A hump with a line on it, as frequency-shift keying has, need not have sharp edges.
-            humps = _kernels.find_outliers(groups, *self._humps)[0]
-            if humps is not None:
-                runs = np.cumsum(np.diff(humps, prepend=False))
-                humps &= np.isin(runs, runs[np.flatnonzero(tones) // _STEADY_GROUP])
-                marks = humps if marks is None else marks | humps
-        if marks is None:
-            return kept
-        wide = np.repeat(_wiener(_smoothed(groups), marks, level), _STEADY_GROUP)
-        return wide if kept is None else wide * kept
+    def _against_quiet(
+        self, powers: Array, weights: Array, levels: list[float], gains: Array | None
+    ) -> Array | None:
+        """Within a burst, the quiet segments show what our own signal is like."""
+        totals = np.einsum("sb,b->s", powers, weights)
+        loud = totals > _LOUD * totals.min()
+        if gains is not None:
+            # A strong signal's skirts can cover the band.
+            quiet, group = sorted(levels)[len(levels) // 4], self._passing.group
+            for row in np.flatnonzero(
+                np.count_nonzero(gains < 1, axis=1) > _SWAMPED * len(weights)
+            ):
+                heard = (powers[row] * weights).reshape(-1, group).sum(axis=1)
+                gains[row], loud[row] = (
+                    np.repeat(quiet / np.maximum(heard, quiet + 1e-30), group),
+                    False,
+                )
+        if np.count_nonzero(loud) < _LOOKS // 2:
+            return gains
+        profile = np.einsum("s,sb->b", loud / (totals + np.float32(1e-30)), powers) * weights
+        if (shared := self._steady_gains(profile)) is not None:
+            gains = np.ones_like(powers) if gains is None else gains
+            gains[loud] = np.minimum(gains[loud], shared)
+        return gains
+
+    def _steady_gains(self, profile: Array) -> Array | None:
+        tones = self._tones.gains(profile)
+        wide = self._channels.gains(profile, tones)
+        # A hump with a line on it, as frequency-shift keying has, need not have sharp edges.
+        if tones is not None and (humps := self._humps.gains(profile, tones)) is not None:
+            runs = np.cumsum(np.diff(humps < 1, prepend=False))
+            with_lines = np.zeros(runs[-1] + 1, bool)
+            with_lines[runs[np.flatnonzero(tones < 1) // _HUMPS.group]] = True
+            humps[~with_lines[runs]] = 1
+            wide = humps if wide is None else np.minimum(wide, humps)
+        if wide is None:
+            return tones
+        wide = np.repeat(wide, _CHANNELS.group)
+        return wide if tones is None else wide * tones
 
 
-def _wiener(powers: Array, marks: Array, level: Array) -> Array:
-    """The signal's share of each marked power: the gain that leaves the least error."""
-    return np.asarray(np.where(marks & (powers > level), level / (powers + 1e-30), np.float32(1)))
-
-
-def _smoothed(powers: Array) -> Array:
-    """Less noisy, but never below the powers themselves by much."""
-    smoothed = powers / 2
-    smoothed[..., 1:] += powers[..., :-1] / 4
-    smoothed[..., :-1] += powers[..., 1:] / 4
-    return smoothed
-
-
-def _grouped(powers: Array, size: int) -> Array:
-    return np.einsum("...b->...", powers.reshape(*powers.shape[:-1], -1, size))
-
-
-def _relevance(size: int, frequency: float | None) -> Array | float:
-    return 1.0 if frequency is None else _band(size, round(32 * frequency))
+def _relevance(size: int, frequency: float | None) -> Array:
+    return _band(size, None if frequency is None else round(32 * frequency))
 
 
 @lru_cache(maxsize=64)
-def _band(size: int, centre: int) -> Array:
+def _band(size: int, centre: int | None) -> Array:
     """`centre` is in 64ths of the sample rate."""
-    distance = abs((np.arange(size) / size - centre / 64) % 1 - 0.5)
-    inside = distance < (1 + ROLL_OFF) / 4 + 1 / 64
+    distance = abs((np.arange(size) / size - (centre or 0) / 64) % 1 - 0.5)
+    inside = (distance < (1 + ROLL_OFF) / 4 + 1 / 64) | (centre is None)
     return frozen(np.where(inside, 1, _OUT_OF_BAND).astype(np.float32))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .... import _kernels
 from ....dsp.arrays import Array, frozen
 from ....dsp.frame import FrameConfig
 from ....dsp.waveforms import waveform_of
@@ -22,6 +23,7 @@ class Rule(NamedTuple):
     """The arguments of `_kernels.find_outliers`, which include/otfs_sbl/outliers.h explains."""
 
     share: float
+    group: int
     smoothing: int
     lowest: float
     certain: float
@@ -30,9 +32,14 @@ class Rule(NamedTuple):
     widest: int = 0
     growth: float = 0.0
 
+    def gains(self, powers: Array, weights: Array | None = None) -> Array | None:
+        """For each group: 1, or the signal's share of its power. None if all would be 1."""
+        return _kernels.find_outliers(powers, weights, *self)[0]
+
     def beside(self, pilot: Array) -> "Rule":
         """Allows for the peaks of the pilot's own profile, given against that of the data."""
-        smoothed = np.convolve(pilot, np.ones(self.smoothing) / self.smoothing, "same")
+        width = min(self.group * self.smoothing, len(pilot))
+        smoothed = np.convolve(pilot, np.ones(width) / width, "valid")
         ripple = float(smoothed.max() - smoothed.min()) / (1 + float(smoothed.min()))
         return self._replace(certain=self.certain + 8 * ripple, contrast=self.contrast + 2 * ripple)
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .cleaning import CELL, Condition
+from ....dsp.arrays import Array
+from ..cleaning import CELL, Condition
 
 # Powers are taken in steps of a quarter of a chirp. An interferer ends in a step that has this
 # many before and after it.
@@ -37,9 +38,9 @@ class Onsets:
             position = start + int(end) * self._step
             quiet = (around[end, : _BEFORE - 1] + around[end, 1:_BEFORE]).min() / 2
             rise = _RISE_AFTER_A_BURST if position < last_end + _BEFORE * self._step else _RISE
-            if position > last_end and np.median(around[end, -4:]) > rise * quiet:
+            if position > last_end + 2 * self._step and np.median(around[end, -4:]) > rise * quiet:
                 yield position - _START * self._step
 
-    def _steps(self, conditions: Sequence[Condition]) -> np.ndarray:
+    def _steps(self, conditions: Sequence[Condition]) -> Array:
         powers = sum(condition.cell_powers for condition in conditions)
         return np.reshape(powers, (-1, self._step // CELL)).sum(axis=1)

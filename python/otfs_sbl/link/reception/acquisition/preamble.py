@@ -6,19 +6,17 @@ interference has blanked part of the preamble, the rest is matched along with th
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainccinv
 
-from ... import _kernels
-from ...dsp.arrays import Array, power, round_up
-from ...dsp.frame import FrameConfig
-from ...dsp.waveforms import waveform_of
-from ..air.burst_format import PULSE_TAPS, burst_format_of, matched_filters
-from .cleaning import CELL, Condition
+from .... import _kernels
+from ....dsp.arrays import Array, round_up
+from ....dsp.frame import FrameConfig
+from ....dsp.waveforms import waveform_of
+from ...air.burst_format import PULSE_TAPS, burst_format_of, matched_filters
 
 _CARRIER_OFFSET_HZ = 256e3
 _LARGEST_OFFSET = 0.52  # of the symbol rate: half of the chirp is then out of the band
@@ -27,7 +25,8 @@ REACH = 0.25 / _PIECE  # cycles a symbol that one match covers on either side
 _SPAN = 4  # symbols that echoes and a carrier offset spread the chirp's peak over
 _KNOWN_CHIRPS = 8  # the length of preamble and pilots that make up for a damaged preamble
 # The chance that noise passes at one place and frequency.
-_FALSE_CANDIDATE, _FALSE_SUPPORT, _FALSE_HINT, _FALSE_SIGHTING = 4e-6, 2e-5, 5e-8, 5e-9
+_FALSE_CANDIDATE, _FALSE_SUPPORT, _FALSE_SIGHTING = 4e-6, 2e-5, 5e-9
+_UNEVEN = 1.25  # what is left beside a blanked stretch is not quite Gaussian
 
 
 class Sighting(NamedTuple):
@@ -45,56 +44,21 @@ class Pattern:
     """Symbols that every burst has, from its symbol `first` on, to be tried at `lags` delays."""
 
     def __init__(self, symbols: Array, first: int, lags: int, threshold: float) -> None:
-        self._pieces, self._energies = symbols.reshape(-1, _PIECE), power(symbols)
+        self._pieces, self._threshold = symbols.reshape(-1, _PIECE), threshold
         self._first, self._lags = first, round_up(lags, _kernels.MAX_LANES)
-        self._threshold, self._energy = threshold, float(self._energies.sum())
-        self._bins = 2 * len(self._pieces)
+        self._bin = 0.5 / len(symbols)  # cycles a symbol
         self.cost = self._lags * len(symbols)
         # How far before and after its position a match reads.
         self.before = self._lags + PULSE_TAPS
         self.after = 2 * (first + len(symbols)) + self.before
 
-    def match(
-        self,
-        rows: Array,
-        conditions: Sequence[Condition],
-        position: int,
-        frequency: float,
-        reach: float = REACH,
-    ) -> Sighting:
+    def match(self, rows: Array, position: int, frequency: float, reach: float = REACH) -> Sighting:
         """The best within half the lags of `position`, and within `reach` of `frequency`."""
-        start, largest = position - self._lags, math.ceil(reach * _PIECE * self._bins) + 1
-        searched = np.arange(-largest, largest + 1)
-        heights = np.zeros((len(searched), 2 * self._lags), np.float32)
-        for row, condition in zip(rows, conditions, strict=True):
-            sums, variance = self._correlate(row, condition, start + 2 * self._first, frequency)
-            heights += (
-                power(_kernels.zak(sums, False, self._bins).take(searched, axis=0)) / variance
-            )
-        row, column = divmod(int(heights[1:-1].argmax()), 2 * self._lags)
-        below, peak, above = heights[row : row + 3, column].tolist()
-        nudge = (above - below) / (2 * max(2 * peak - above - below, abs(above - below), 1e-9))
-        half, lag = divmod(column, self._lags)
-        frequency += (row + 1 - largest + nudge) / (self._bins * _PIECE)
-        return Sighting(peak / self._threshold, start + 2 * lag + half, frequency)
-
-    def _correlate(
-        self, samples: Array, condition: Condition, start: int, frequency: float
-    ) -> tuple[Array, Array | float]:
-        """[piece, lag] at whole and then half symbols, and the variance that noise would give."""
-        count = len(self._energies) + self._lags
-        how = math.pi * frequency, 2, np.array([start, start + 1.0]), count
-        symbols = _kernels.sample_symbols(samples, matched_filters(), condition.dc, 1, *how)
-        sums = [_kernels.correlate_pieces(half, self._pieces, self._lags) for half in symbols]
-        energy = _kernels.measure_samples(symbols, 1, None)[1] / 2
-        energy += 1e-6 * count * abs(condition.dc) ** 2 + 1e-25  # rounding is no signal
-        variance: Array | float = energy / count * self._energy
-        if condition.blanked is not None:
-            cells = (start + 2 * np.arange(count - 1)) // CELL
-            kept = (~condition.blanked).astype(np.float32).take(cells, mode="clip")
-            met = np.maximum(np.correlate(kept, self._energies), CELL)
-            variance = np.tile(met * np.float32(energy / max(kept.sum(), 1)), 2)
-        return np.concatenate(sums, axis=1), variance / self._bins
+        start = position - self._lags
+        area = start + 2 * self._first, self._lags, math.ceil(reach / self._bin)
+        how = matched_filters(), math.pi * frequency, self._pieces
+        height, delay, bins = _kernels.best_match(rows, *how, *area)
+        return Sighting(height / self._threshold, start + delay, frequency + bins * self._bin)
 
 
 class PreambleFinder:
@@ -104,6 +68,7 @@ class PreambleFinder:
         self.max_offset = min(max(_CARRIER_OFFSET_HZ / config.sample_rate, REACH), _LARGEST_OFFSET)
         steps = math.ceil((self.max_offset / REACH - 1) / 2)
         self.frequencies = [2 * REACH * step for step in range(-steps, steps + 1)]
+        self.largest_shift = self.shift(self.frequencies[-1])
 
         self.block, self.hop = 16 * chirp, 12 * chirp
         template = burst_format.shape(burst_format.preamble[:chirp])
@@ -119,14 +84,12 @@ class PreambleFinder:
         body = waveform_of(config).to_samples(config.layout.pilot_grid)
         gap = np.zeros(burst_format.body_start - 2 * chirp, np.complex64)
         known = np.concatenate((burst_format.preamble, gap, body))[: _KNOWN_CHIRPS * chirp]
-        support, hint, sure = gammainccinv(
-            antennas, [_FALSE_SUPPORT, _FALSE_HINT, _FALSE_SIGHTING]
-        ).tolist()
+        support, sure = gammainccinv(antennas, [_FALSE_SUPPORT, _FALSE_SIGHTING]).tolist()
         lags = 2 * (config.l_max + math.ceil(REACH * chirp))
         self.intact = Pattern(burst_format.preamble[chirp:], chirp, lags, sure)
-        self.damaged = Pattern(known[: len(known) // 64 * 64], 0, lags, 1.2 * sure)
+        self.damaged = Pattern(known[: len(known) // 64 * 64], 0, lags, _UNEVEN * sure)
         self.remains = Pattern(burst_format.preamble, 0, 1, support)
-        self.hidden = Pattern(burst_format.preamble, 0, 7 * chirp // 4, hint)
+        self.hidden = Pattern(burst_format.preamble, 0, 7 * chirp // 4, _UNEVEN * sure)
 
     def candidates(self, rows: Array) -> list[tuple[int, bool, float]]:
         """Chirps that start in the hops of `rows`: a whole number, plus one block's overlap.
@@ -136,7 +99,7 @@ class PreambleFinder:
         """
         # Against the local mean, a tone or a wideband signal is no more a chirp than noise is.
         how = self._spectra, self.hop, 2 * self.chirp_length, _SPAN
-        places, heights = _kernels.correlation_peaks(list(rows), *how)
+        places, heights = _kernels.correlation_peaks(rows, *how)
         if heights.max() < self._threshold:
             return []
         # In coloured noise, such as data after a selective channel, all peaks are higher.

@@ -1,0 +1,1 @@
+"""Finds where bursts start, and at which carrier."""

@@ -1,0 +1,97 @@
+"""Where in a stream to look for a preamble."""
+
+import math
+from collections import deque
+
+from ....dsp.arrays import Array
+from ....dsp.frame import FrameConfig
+from ...air.burst_format import burst_format_of
+from ..cleaning import Condition, cleaner_of, shares_removed
+from ..statistics import Statistics
+from ..stream import Stream
+from .confirmation import STRONG, Confirmer, Lead
+from .onsets import Onsets
+from .preamble import Sighting, finder_of
+
+_SCAN_BLOCKS = 5  # at a time: few enough to stay in cache
+
+
+class Search:
+    """After a burst it first looks where the next would follow back to back.
+
+    If none is there it scans from that burst's preamble on, since lost samples can bring the next
+    one early. Every step works on a fixed stretch, so chunks make no difference.
+    """
+
+    def __init__(self, config: FrameConfig, antennas: int, statistics: Statistics) -> None:
+        self._finder = finder = finder_of(config, antennas)
+        self._burst_samples, self._statistics = burst_format_of(config).burst_samples, statistics
+        self._confirmer, self._onsets = Confirmer(config, antennas), Onsets(finder.chirp_length)
+        # Stretches end before the burst does, so that a last burst needs nothing after it.
+        blocks = min(max((self._burst_samples - finder.block) // finder.hop, 1), _SCAN_BLOCKS)
+        self._hop, self._length = blocks * finder.hop, (blocks - 1) * finder.hop + finder.block
+        self._cleaner = cleaner_of(config, self._length)
+        self.longest = self._length + 2 * self._confirmer.length
+        self._leads: deque[Lead] = deque()
+        self._scanned = self._earliest = -finder.largest_shift - finder.chirp_length // 4
+        self._latest = math.inf
+        self._last_end, self._after_gap = 0, False
+        self.notched = False  # whether the last burst needed it
+
+    @property
+    def swapped(self) -> bool:
+        return self._confirmer.swapped
+
+    @property
+    def needed(self) -> int:
+        """The first position that may still be read."""
+        first = min([self._scanned] + [lead.position for lead in self._leads])
+        return first - self._confirmer.length
+
+    def skip_to(self, position: int) -> None:
+        self._scanned = self._earliest = max(position, self._earliest)
+
+    def end_at(self, position: int) -> None:
+        self._latest = position - 4 * self._finder.chirp_length
+
+    def next_burst(self, stream: Stream) -> Sighting | None:
+        """None if that takes more samples."""
+        confirmer = self._confirmer
+        while True:
+            while not self._leads:
+                if self._scanned > min(stream.end - self._length, self._latest):
+                    return None
+                self._scan(stream.view(self._scanned, self._length))
+            start = confirmer.start_for(self._leads[0])
+            if start + confirmer.length > stream.end:
+                return None
+            lead, rows = self._leads.popleft(), stream.view(start, confirmer.length)
+            if lead.position > self._latest or not confirmer.can_afford(lead):
+                continue
+            if lead.kind == "hidden":
+                self._leads.extendleft(confirmer.uncover(rows, lead))
+            elif found := confirmer.confirm(rows, lead, self._earliest, self._latest):
+                self._after_gap = 0 < self._last_end < found.position - confirmer.before
+                self._last_end = found.position + self._burst_samples
+                self._leads = deque([Lead(self._last_end, "next", lead.swapped)])
+                self.skip_to(found.position + 2 * self._finder.chirp_length)
+                return found
+
+    def _scan(self, rows: Array) -> None:
+        start, self._scanned = self._scanned, self._scanned + self._hop
+        margin = self._last_end - 2 * self._confirmer.before
+        if self.notched and self._after_gap and start < margin:
+            # Not worth cleaning twice: among sparse bursts, lost samples seldom bring one here.
+            self._scanned = margin
+            return
+        conditions: list[Condition] = []
+        if self.notched or start + self._length > self._last_end:
+            rows, conditions = self._cleaner.clean(rows, limit=True)
+        for position, swapped, height in self._finder.candidates(rows):
+            # Within the last burst, only lost samples can have put another.
+            if height > STRONG or start + position > margin:
+                self._leads.append(Lead(start + position, "chirp", swapped, height > STRONG))
+        if not self._leads and self._last_end <= start < self._latest - self._length:
+            self._statistics.count_cleaning(self._hop, *shares_removed(conditions))
+        for position in self._onsets.hidden_in(conditions, start, self._hop, self._last_end):
+            self._leads.append(Lead(position, "hidden", strong=False))
