@@ -73,7 +73,7 @@ def test_live_bounds_the_work_by_a_count_and_repeats(rng, monkeypatch):
         passes_of_the_equaliser(samples, it, monkeypatch) for it in ("live", "live", "best")
     )
     assert live == again
-    assert live[0] <= 5 < best[0]
+    assert live[0] <= 7 < best[0]
 
 
 def test_an_easy_frame_takes_one_pass_under_both_efforts(rng, monkeypatch):

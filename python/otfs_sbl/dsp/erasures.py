@@ -42,7 +42,7 @@ class Erasures:
         """The share of each short spectrum's power that is left, as [antenna, block, bin]."""
         if not self:
             return None
-        kept = np.ones((1, _kernels.short_time_blocks(length, size), size), np.float32)
+        kept: Array = np.ones((1, _kernels.short_time_blocks(length, size), size), np.float32)
         if self.in_frequency is not None:
             powers = np.square(self.in_frequency, dtype=np.float32)
             centres = np.arange(size) * powers.shape[2] / size

@@ -35,7 +35,7 @@ def fit_diffuse(
     strength = float(power(window).sum())
     profile = np.maximum(power(window @ model.atoms.T).sum(axis=0) - noise * len(window), 0)
     shares = np.cumsum(profile) / max(profile.sum(), 1e-30)
-    first, last = np.searchsorted(shares, (_TAIL, 1 - _TAIL)).tolist()
+    first, last = map(int, np.searchsorted(shares, (_TAIL, 1 - _TAIL)))
     leak = round(math.log(max(strength / (model.config.pilot_energy * noise), 1), 4))
     left, values, right = _modes(model, first, last, 4.0**leak)
 

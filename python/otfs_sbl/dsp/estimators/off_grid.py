@@ -50,7 +50,7 @@ def estimate_jointly(
     coarse, model = pilot_model_of(config), ray_model_of(config)
     if len(model.rows) < 3:
         return [estimate_on_grid(grid, config, "ifsbl-t", settings) for grid in grids]
-    windows = [coarse.cut(grid).astype(np.complex64).ravel() for grid in grids]
+    windows: list[Array] = [coarse.cut(grid).astype(np.complex64).ravel() for grid in grids]
     levels = _levels_for(windows)
     if not all(levels):
         heard = [grid for grid, level in zip(grids, levels, strict=True) if level]
@@ -165,7 +165,8 @@ class _RayFit:
         """`level` is the power that this antenna's window was divided by."""
         model, config = self._model, self._model.config
         disturbance, noise, rough = self._levels[antenna]
-        unit, counts = level / config.pilot_energy, self._counts
+        unit = level / config.pilot_energy
+        counts: Array = self._counts
         bar = disturbance * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
         if diffuse := max(rough) > bar:
             unexplained = np.array(rough) > bar

@@ -69,8 +69,7 @@ class Observation:
 
     def _sample_paths(self) -> tuple[Array, list[list[float]]]:
         length, config = self.samples.shape[1], self.config
-        delays = [delay for channel in self.channels for delay in channel.delays.tolist()]
-        taps = int(max([config.l_max, *delays])) + 1
+        taps = int(max(it.delays.max(initial=config.l_max) for it in self.channels)) + 1
         if taps > length:
             raise ValueError(f"a path's delay is {taps - 1}: it must lie within the frame")
         where = 2 * math.pi / config.cells, self.spacing, math.ceil(length / self.spacing) + 1, taps

@@ -17,10 +17,10 @@ _THRESHOLDS = {
     "64qam": (11.3, 14.6, 16.2),
 }
 # The cost of each step, where a pass of the equaliser is 1. They follow from a profile.
-_PASS, _REFINEMENT, _CLEANING = 1.0, 1.7, 2.0
-_PATH = 0.04  # of the first estimate, for each path at every delay
-_SOFT_BIT = 0.2  # into the decoder and out again, for each bit of a symbol
-_BIT_ITERATION = 0.028  # of the decoder, for each bit of a sample
+_PASS, _REFINEMENT, _CLEANING = 1.0, 2.1, 3.0
+_PATH = 0.07  # of the first estimate, for each path at every delay
+_SOFT_BIT = 0.28  # into the decoder and out again, for each bit of a symbol
+_BIT_ITERATION = 0.046  # of the decoder, for each bit of a sample
 _GAIN = 0.98  # of the least doubt so far
 
 
@@ -31,7 +31,7 @@ class _Limits:
     refinement_interval: float  # rounds, when nothing speaks against the first estimate
 
 
-_LIMITS = {"live": _Limits(6.2, 2, math.inf), "best": _Limits(200, 4, 3)}
+_LIMITS = {"live": _Limits(10.4, 2, math.inf), "best": _Limits(300, 4, 3)}
 EFFORTS = tuple(_LIMITS)
 
 
@@ -45,7 +45,8 @@ class Budget:
         self._round = _PASS + _SOFT_BIT * bits
         self._word_iteration = _BIT_ITERATION * LENGTH / config.body_length
         self._iteration = self._word_iteration * bits * config.data_symbols / LENGTH
-        self._left = self._limits.work - _CLEANING * bool(observation.erasures)
+        self._left = self._limits.work - _SOFT_BIT * bits
+        self._left -= _CLEANING * bool(observation.erasures)
         self._left -= _PATH * len(observation.channels[0].gains) / (config.l_max + 1)
         self._least_doubt, self._stalled, self._unrefined = math.inf, 0, 0
 

@@ -56,6 +56,7 @@ CASES = {
     "64-QAM, Jakes, under its limit": Case("64qam", "3/4", 21, _DIFFUSE),
     "64-QAM, Jakes, interference": Case("64qam", "3/4", 24, _DIFFUSE, {"interference": _CROWD}),
     "64-QAM, overdriven": Case("64qam", "3/4", 35, faults={"back_off_db": 3}),
+    "FM and bursts, no signal": Case(snr_db=-40, faults={"interference": "fm:60,bursts:70"}),
     "preambles and noise": Case(false_every=1),
     "dense preambles and noise": Case(false_every=0.04),
 }
