@@ -36,5 +36,5 @@ def ici(grid: Array, channel: Channel, config: FrameConfig) -> Detection:
         equaliser.learn(found, config.layout.constellation.soften(found.symbols, found.variance))
         equaliser.cancel()
         before, found, rounds = found, equaliser.detect(), rounds + 1
-        moved = np.mean(power(found.symbols - before.symbols) / found.variance)
+        moved = float(np.mean(power(found.symbols - before.symbols) / found.variance))
     return Detection(found.symbols, found.variance, rounds)

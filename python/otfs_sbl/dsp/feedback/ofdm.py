@@ -49,7 +49,7 @@ def _kept(seen: Observation) -> Array:
     """[antenna, instant, symbol, subcarrier]: the share of the power that was not erased."""
     waveform, erasures = waveform_of(seen.config), seen.erasures
     (symbols, width), antennas = waveform.shape, len(seen.samples)
-    kept = np.ones((antennas, len(_SHARES) + 1, 1, 1), np.float32)
+    kept: Array = np.ones((antennas, len(_SHARES) + 1, 1, 1), np.float32)
     if erasures.in_time is not None:
         edges = waveform.first + np.round(np.cumsum([0, *_SHARES[:-1]]) * width).astype(int)
         powers = np.square(erasures.in_time, dtype=np.float32).reshape(-1, symbols, waveform.stride)
