@@ -18,27 +18,32 @@ class Blocks {
 public:
     const int size, hop, count, batch;
 
-    Blocks(Scratch& scratch, int length, int size, ChannelCentre centre, float* out)
-        : size(size), hop(size / 2), count(short_time_blocks(length, size)),
+    Blocks(Scratch& scratch, int length, int size, int hop, ChannelCentre centre, float* out)
+        : size(size), hop(hop), count(short_time_blocks(length, size, hop)),
           batch(std::max(kBatchSamples / size, 1)), length_(length), delay_(centre.delay),
           out_(out), analysis_(scratch.floats(2 * size)), synthesis_(scratch.floats(2 * size)),
           edge_(scratch.floats(2 * size)), in_time_(scratch.zeros(2 * batch * size)) {
-        const std::complex<double> arc = std::polar(1.0, kHalfTurn / size);
+        const int overlap = size - hop;
+        const std::complex<double> arc = std::polar(1.0, kHalfTurn / 2 / overlap);
         const std::complex<double> turn = std::polar(1.0, -centre.omega);
-        std::complex<double> sine = std::polar(1.0, kHalfTurn / size / 2);
-        std::complex<double> phase = std::polar(1.0, centre.omega * hop);
-        for (int i = 0; i < size; ++i, sine *= arc, phase *= turn) {
-            reinterpret_cast<Complex*>(analysis_)[i] = Complex(phase * sine.imag());
-            synthesis_[2 * i] = synthesis_[2 * i + 1] = sine.imag() / size;
+        std::complex<double> sine = std::polar(1.0, kHalfTurn / 4 / overlap);
+        std::complex<double> phase = std::polar(1.0, centre.omega * size / 2);
+        for (int i = 0; i < size; ++i, phase *= turn) {
+            const bool fading = i < overlap || i >= hop;
+            const double weight = fading ? sine.imag() : 1;
+            sine *= fading ? arc : 1;
+            reinterpret_cast<Complex*>(analysis_)[i] = Complex(phase * weight);
+            synthesis_[2 * i] = synthesis_[2 * i + 1] = weight / size;
         }
         std::fill_n(out, 2 * std::size_t(length), 0.f);
     }
 
+    int start(int block) const { return (block + 1) * hop - size; }
     int in_batch(int first) const { return std::min(batch, count - first); }
 
     void analyse(const float* samples, int first, float* spectra) {
         for (int block = 0; block < in_batch(first); ++block)
-            kernels().taper(analysis_, stretch(samples, (first + block - 1) * hop), size,
+            kernels().taper(analysis_, stretch(samples, start(first + block)), size,
                             in_time_ + 2 * block * size);
         transform_rows(in_time_, batch, size, Direction::forward, spectra);
     }
@@ -46,7 +51,7 @@ public:
     void synthesise(float* spectra, int first) {
         transform_rows(spectra, batch, size, Direction::backward, in_time_);
         for (int block = 0; block < in_batch(first); ++block) {
-            int place = (((first + block - 1) * hop - delay_) % length_ + length_) % length_;
+            int place = ((start(first + block) - delay_) % length_ + length_) % length_;
             for (int done = 0, run; done < size; done += run, place = 0) {
                 run = std::min(size - done, length_ - place);
                 kernels().overlap_add(synthesis_ + 2 * done, in_time_ + 2 * (block * size + done),
@@ -70,20 +75,25 @@ private:
     float *out_, *analysis_, *synthesis_, *edge_, *in_time_;
 };
 
-// Writes the taps at a sample's nearest node into `size` values, with tap `delay` first.
+// Writes the taps at a sample into `size` values, with tap `delay` first.
 void place_taps(const TapNodes& channel, int sample, int delay, int size, float* values) {
-    const int node = std::min((sample + channel.spacing / 2) / channel.spacing, channel.nodes - 1);
-    const float* gains = channel.gains + 2 * std::size_t(node) * channel.taps;
-    std::copy(gains + 2 * delay, gains + 2 * channel.taps, values);
-    std::copy(gains, gains + 2 * delay, values + 2 * (size - delay));
+    const float place = std::clamp(float(sample) / channel.spacing, 0.f, channel.nodes - 1.f);
+    const int node = std::min(int(place), channel.nodes - 2), floats = 2 * channel.taps;
+    const float *before = channel.gains + std::size_t(node) * floats, share = place - node;
+    const auto blend = [=](int from, int to, float* __restrict out) {
+        for (int i = from; i < to; ++i)
+            *out++ = before[i] + share * (before[floats + i] - before[i]);
+    };
+    blend(2 * delay, floats, values);
+    blend(0, 2 * delay, values + 2 * (size - delay));
 }
 
 } // namespace
 
-double equalise_blocks(const AntennaSignal* antennas, int count, int length, int size,
+double equalise_blocks(const AntennaSignal* antennas, int count, int length, int size, int hop,
                        ChannelCentre centre, float ridge, float* out) {
     Scratch scratch;
-    Blocks blocks(scratch, length, size, centre, out);
+    Blocks blocks(scratch, length, size, hop, centre, out);
     const int room = blocks.batch * size;
     float *taps = scratch.zeros(2 * room), *response = scratch.floats(2 * room);
     float *spectra = scratch.floats(2 * room), *matched = scratch.floats(2 * room);
@@ -95,8 +105,8 @@ double equalise_blocks(const AntennaSignal* antennas, int count, int length, int
         std::fill_n(strength, room, 0.f);
         for (const AntennaSignal* antenna = antennas; antenna != antennas + count; ++antenna) {
             for (int block = 0; block < now; ++block)
-                place_taps(antenna->channel, (first + block) * blocks.hop, centre.delay, size,
-                           taps + 2 * block * size);
+                place_taps(antenna->channel, blocks.start(first + block) + size / 2, centre.delay,
+                           size, taps + 2 * block * size);
             transform_rows(taps, blocks.batch, size, Direction::forward, response);
             blocks.analyse(antenna->samples, first, spectra);
             kernels().match_bins(response, spectra, antenna->weight, now * size, matched, strength);
@@ -109,7 +119,7 @@ double equalise_blocks(const AntennaSignal* antennas, int count, int length, int
 
 void mask_blocks(const float* samples, int length, const float* mask, int size, float* out) {
     Scratch scratch;
-    Blocks blocks(scratch, length, size, {0, 0}, out);
+    Blocks blocks(scratch, length, size, size / 2, {0, 0}, out);
     float* spectra = scratch.floats(2 * blocks.batch * size);
     for (int first = 0; first < blocks.count; first += blocks.batch) {
         blocks.analyse(samples, first, spectra);

@@ -1,15 +1,16 @@
 // Filters that change slowly, applied to short spectra of a frame.
 //
-// Block b holds the `size` samples around sample b * size / 2, under a sine window, and is zero
-// outside the frame. What a filter moves past one end of the frame comes in at the other.
+// Block b holds `size` samples that end at (b + 1) * hop. It fades in and out by a quarter of a
+// sine where it overlaps its neighbours, and is zero outside the frame. What a filter moves past
+// one end of the frame comes in at the other.
 #pragma once
 
 #include "otfs_sbl/kernels.h"
 
 namespace otfs_sbl {
 
-inline int short_time_blocks(int length, int size) {
-    return (length + size / 2 - 1) / (size / 2) + 1;
+inline int short_time_blocks(int length, int size, int hop) {
+    return (length + size - 1) / hop;
 }
 
 struct AntennaSignal {
@@ -26,10 +27,10 @@ struct ChannelCentre {
 
 // out = (sum of weight H' H + ridge)^-1 (sum of weight H' samples), with each H taken as diagonal
 // in each block's spectrum. Returns that operator's mean gain on what was sent.
-double equalise_blocks(const AntennaSignal* antennas, int count, int length, int size,
+double equalise_blocks(const AntennaSignal* antennas, int count, int length, int size, int hop,
                        ChannelCentre centre, float ridge, float* out);
 
-// Multiplies each block's spectrum by its row of the real `mask`.
+// Multiplies each block's spectrum by its row of the real `mask`. The hop is half the size.
 void mask_blocks(const float* samples, int length, const float* mask, int size, float* out);
 
 } // namespace otfs_sbl

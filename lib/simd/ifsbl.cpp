@@ -41,18 +41,21 @@ int ifsbl_identity(const float* power, int count, const IfsblSettings& settings,
         Floats next_misfit{}, next_active{}, change{}, size{};
         for (Taps* taps = all; taps != all + vectors; ++taps) {
             const Floats tap_power = taps->weight * taps->weight * taps->power;
-            Floats alpha = (prior + 1) / (prior + tap_power + taps->variance), cap = alpha;
+            // The prior's variance, 1 / alpha, which spares a division.
+            const Floats spread = (prior + tap_power + taps->variance) * (1 / (prior + 1));
+            Floats least = spread;
             if (settings.rule == ThresholdRule::literal) {
-                taps->log_odds += evidence(tap_power, alpha, gamma, looks);
+                taps->log_odds += evidence(tap_power, 1.f / spread, gamma, looks);
             } else if (settings.rule == ThresholdRule::repaired) {
                 // The same evidence, with its division and its logarithm taken before the loop.
                 const Floats beta = min(taps->inverse_power, splat(gamma / 2));
                 const Floats log_ratio = max(taps->log_power + log_gamma, splat(0.69314718f));
                 taps->log_odds += prior_odds - looks * (log_ratio + taps->power * (beta - gamma));
-                cap = min(alpha, 4.f * beta);
+                least = max(spread, 0.25f * max(taps->power, splat(2 / gamma)));
             }
             const auto pruned = taps->log_odds < 0.f;
-            taps->variance = 1.f / (gamma + (pruned ? alpha * settings.shrink : cap));
+            const Floats chosen = pruned ? spread * (1 / settings.shrink) : least;
+            taps->variance = chosen / (gamma * chosen + 1.f);
             const Floats weight = gamma * taps->variance, step = weight - taps->weight;
             taps->weight = weight;
             change += step * step * taps->power;

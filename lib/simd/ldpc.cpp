@@ -50,16 +50,23 @@ struct Batch {
 // Puts new inputs in the place of the old ones, and keeps what the checks have added.
 void load_inputs(const FrameWords& frame, const std::int16_t* steps, bool fresh, Batch batch) {
     const int bits = frame.code.bits;
-    for (int bit = 0; bit < bits; ++bit) {
-        batch.totals[bit] = fresh ? Beliefs{} : batch.totals[bit] - batch.inputs[bit];
-        batch.inputs[bit] = Beliefs{} + kCertain;
+    // Lane by lane into a few vectors, which are not read until their stores have settled.
+    constexpr int kAtOnce = 32;
+    Beliefs fetched[kAtOnce];
+    for (Beliefs& input : fetched)
+        input = Beliefs{} + kCertain;
+    for (int first = 0; first < bits; first += kAtOnce) {
+        const int count = min(kAtOnce, bits - first);
+        auto* __restrict lanes = reinterpret_cast<std::int16_t*>(fetched);
+        for (int i = 0; i < count; ++i, batch.sources += frame.codewords, lanes += kWords)
+#pragma GCC unroll 4
+            for (int word = 0; word < batch.words; ++word)
+                lanes[word] = steps[batch.sources[word]];
+        for (int i = 0, bit = first; i < count; ++i, ++bit) {
+            const Beliefs added = fresh ? Beliefs{} : batch.totals[bit] - batch.inputs[bit];
+            batch.totals[bit] = (batch.inputs[bit] = fetched[i]) + added;
+        }
     }
-    auto* __restrict lanes = reinterpret_cast<std::int16_t*>(batch.inputs);
-    for (int bit = 0; bit < bits; ++bit, batch.sources += frame.codewords, lanes += kWords)
-        for (int word = 0; word < batch.words; ++word)
-            lanes[word] = steps[batch.sources[word]];
-    for (int bit = 0; bit < bits; ++bit)
-        batch.totals[bit] += batch.inputs[bit];
 }
 
 void pack_bytes(const Beliefs* totals, int bytes, int words, std::uint8_t* message) {

@@ -9,6 +9,7 @@ from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.constellation import CONSTELLATIONS
 from gnuradio.otfs_sbl.dsp.feedback.observation import Observation
 from gnuradio.otfs_sbl.link.air.ldpc import LENGTH, mother_code
+from scipy.linalg import hadamard
 
 from support import SHORT, SMALL, relative_error
 
@@ -41,8 +42,8 @@ def test_correlate_taps(length, segment, rng):
     assert relative_error(_kernels.correlate_taps(received, sent, 9, segment), expected) < 1e-5
 
 
-@pytest.mark.parametrize("size", [256, 2048])
-def test_blocks_equal_the_exact_lmmse_of_two_static_antennas(size, rng):
+@pytest.mark.parametrize(("size", "hop"), [(256, 128), (2048, 1024), (1024, 768)])
+def test_blocks_equal_the_exact_lmmse_of_two_static_antennas(size, hop, rng):
     taps, weights = complex_noise(rng, 6).reshape(2, 3), [4.0, 1.5]
     seen = observed([dsp.Channel(row, [3, 4, 5], [0, 0, 0]) for row in taps], SHORT)
     samples = complex_noise(rng, 2 * SHORT.cells).reshape(2, -1)
@@ -50,7 +51,7 @@ def test_blocks_equal_the_exact_lmmse_of_two_static_antennas(size, rng):
     strength = np.dot(weights, abs(responses) ** 2)
     expected = np.fft.ifft(np.dot(weights, responses.conj() * np.fft.fft(samples)) / (strength + 1))
     found, gain = _kernels.equalise_blocks(
-        samples, seen.gains, seen.spacing, weights, size, 4, 0, 1
+        samples, seen.gains, seen.spacing, weights, size, hop, 4, 0, 1
     )
     assert relative_error(found, expected) < 1e-3
     assert gain == pytest.approx(np.mean(strength / (strength + 1)), rel=1e-4)
@@ -60,7 +61,7 @@ def test_blocks_undo_a_common_doppler_exactly(rng):
     seen, sent = observed([dsp.Channel([1j], [2], [1.7])], SMALL), complex_noise(rng, SMALL.cells)
     omega = 2 * np.pi * 1.7 / SMALL.cells
     found, gain = _kernels.equalise_blocks(
-        seen.echoes(sent), seen.gains, seen.spacing, [1], 64, 2, omega, 1
+        seen.echoes(sent), seen.gains, seen.spacing, [1], 64, 32, 2, omega, 1
     )
     assert relative_error(found[:600] / gain, sent[:600]) < 5e-3
 
@@ -70,6 +71,11 @@ def test_mask_removes_one_tone_and_keeps_another():
     mask = np.tile(np.fft.fftfreq(64) < -0.1, (_kernels.short_time_blocks(1001, 64), 1))
     found = _kernels.mask_blocks(tones.sum(axis=0), mask)
     assert relative_error(found[64:-64], tones[1, 64:-64]) < 5e-3
+
+
+def test_nearest_words(rng):
+    walsh, chips = hadamard(32), rng.standard_normal((32, 50))
+    assert _kernels.nearest_words(chips) == (np.vstack((walsh, -walsh)) @ chips).argmax(0).tolist()
 
 
 def test_gather(rng):
@@ -151,7 +157,9 @@ def test_ldpc_decoder_goes_on_where_it_stopped_and_is_certain_of_what_has_passed
         lambda: _kernels.mask_blocks(np.zeros(16), np.zeros((2, 8))),
         lambda: _kernels.gather(np.zeros(4), [4], 1, None),
         lambda: _kernels.soften(np.zeros(4), 4, 1, np.ones(1), np.ones(4)),
-        lambda: _kernels.equalise_blocks(np.zeros((1, 8)), np.zeros((1, 3, 5)), 4, [1], 4, 0, 0, 1),
+        lambda: _kernels.equalise_blocks(
+            np.zeros((1, 8)), np.zeros((1, 3, 5)), 4, [1], 4, 2, 0, 0, 1
+        ),
         lambda: new_decoder(mother_code("1/2"), 1).extrinsic(),
     ],
 )

@@ -90,11 +90,34 @@ private:
     bool started_ = false;
 };
 
+// For each column of chips, the best first-order Reed-Muller word: the Walsh function that fits
+// most, plus the length if it fits inverted.
+std::vector<int> nearest_words(const In<float>& chips) {
+    require(chips.ndim() == 2 && __builtin_popcount(chips.shape(0)) == 1 && size_of(chips) > 0,
+            "a word's length must be a power of two");
+    const int length = chips.shape(0), words = chips.shape(1);
+    std::vector<float> sums(chips.data(), chips.data() + chips.size());
+    for (int half = words; half < length * words; half *= 2)
+        for (int first = 0; first < length * words; first += 2 * half)
+            for (int i = first; i < first + half; ++i)
+                sums[i + half] = std::exchange(sums[i], sums[i] + sums[i + half]) - sums[i + half];
+    std::vector<int> best(words);
+    for (int word = 0; word < words; ++word) {
+        int row = 0;
+        for (int other = 1; other < length; ++other)
+            if (std::abs(sums[other * words + word]) > std::abs(sums[row * words + word]))
+                row = other;
+        best[word] = row + length * (sums[row * words + word] < 0);
+    }
+    return best;
+}
+
 } // namespace
 
 void bind_coding(py::module_& module) {
     module.attr("PUNCTURED") = kPunctured;
     module.attr("SHORTENED") = kShortened;
+    module.def("nearest_words", nearest_words);
     py::class_<LdpcCode>(module, "LdpcCode")
         .def(py::init<In<std::int32_t>, In<std::int32_t>, In<std::int32_t>, int>());
     py::class_<LdpcDecoder>(module, "LdpcDecoder")

@@ -21,7 +21,7 @@ TapNodes nodes_of(const In<Complex>& gains, int antenna, int spacing, int length
 int checked_blocks(int length, int size) {
     require(length > 0 && size >= 2 && size % 2 == 0 && size <= (1 << 20),
             "a block needs an even size, and the frame a sample");
-    return short_time_blocks(length, size);
+    return short_time_blocks(length, size, size / 2);
 }
 
 // The nodes of paths at whole delays, and the sums of |gain|^2 times 1, delay, delay^2, omega and
@@ -51,6 +51,24 @@ py::tuple sample_paths(const In<std::complex<double>>& gains, const In<double>& 
     kernels().sample_paths(reinterpret_cast<const double*>(starts.data()), turns.data(),
                            places.data(), paths, nodes, taps, floats(sampled));
     return py::make_tuple(sampled, moments);
+}
+
+// Whether all values are finite and no delay is negative, whether all delays are whole, and the
+// longest of them.
+std::tuple<bool, bool, double> inspect_paths(const In<std::complex<double>>& gains,
+                                             const In<double>& delays, const In<double>& dopplers) {
+    require(delays.size() == gains.size() && dopplers.size() == gains.size(), "sizes differ");
+    bool valid = true, whole = true;
+    double longest = 0;
+    for (py::ssize_t path = 0; path < gains.size(); ++path) {
+        const std::complex<double> gain = gains.data()[path];
+        const double delay = delays.data()[path];
+        valid &=
+            delay >= 0 && std::isfinite(gain.real() + gain.imag() + delay + dopplers.data()[path]);
+        whole &= delay == std::floor(delay);
+        longest = std::max(longest, delay);
+    }
+    return {valid, whole, longest};
 }
 
 // scale * grid[cells] + base.
@@ -100,7 +118,7 @@ Out<Complex> correlate_taps(const In<Complex>& received, const In<Complex>& sent
 }
 
 py::tuple equalise(const In<Complex>& samples, const In<Complex>& gains, int spacing,
-                   const std::vector<float>& weights, int size, int delay, double omega,
+                   const std::vector<float>& weights, int size, int hop, int delay, double omega,
                    float ridge) {
     const int count = weights.size();
     require(samples.ndim() == 2 && count > 0 && samples.shape(0) == count && gains.ndim() == 3 &&
@@ -108,6 +126,7 @@ py::tuple equalise(const In<Complex>& samples, const In<Complex>& gains, int spa
             "every antenna needs samples, gains and a weight");
     const int length = size_of(samples) / count;
     checked_blocks(length, size);
+    require(hop >= size / 2 && hop < size, "blocks must overlap, and by at most a half");
     require(delay >= 0 && delay < gains.shape(2) && gains.shape(2) <= size && ridge > 0,
             "a block must hold the taps, and the ridge be positive");
     std::vector<AntennaSignal> antennas;
@@ -119,7 +138,8 @@ py::tuple equalise(const In<Complex>& samples, const In<Complex>& gains, int spa
     double gain;
     {
         const Computing computing;
-        gain = equalise_blocks(antennas.data(), count, length, size, {delay, omega}, ridge, out);
+        gain =
+            equalise_blocks(antennas.data(), count, length, size, hop, {delay, omega}, ridge, out);
     }
     return py::make_tuple(equalised, gain);
 }
@@ -141,6 +161,7 @@ Out<Complex> mask(const In<Complex>& samples, const In<float>& weights) {
 
 void bind_feedback(py::module_& module) {
     module.def("sample_paths", sample_paths);
+    module.def("inspect_paths", inspect_paths);
     module.def("gather", gather);
     module.def("filter_nodes", filter_nodes);
     module.def("correlate_taps", correlate_taps);

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _kernels
 from .arrays import Array, decibels, doppler_spread, mean_power, power, sum_of_tones
 from .frame import FrameConfig
 
@@ -40,13 +41,14 @@ class Channel:
         if not len(self.gains) == len(self.delays) == len(self.dopplers):
             raise ValueError("a channel needs as many gains as delays and Dopplers")
         variances = self.noise_variance, self.error_variance
-        total = abs(self.gains.sum()) + self.delays.sum() + self.dopplers.sum() + sum(variances)
-        if not math.isfinite(total) or min(self.delays.min(initial=0), *variances) < 0:
+        valid, _, _ = _kernels.inspect_paths(self.gains, self.delays, self.dopplers)
+        if not (valid and math.isfinite(sum(variances)) and min(variances) >= 0):
             raise ValueError("a channel's values must be finite, and its delays and variances >= 0")
 
     def on_taps(self, config: FrameConfig) -> "Channel":
         """The same channel with whole delays."""
-        if not (self.delays % 1).any():
+        _, whole, _ = _kernels.inspect_paths(self.gains, self.delays, self.dopplers)
+        if whole:
             return self
         gains, delays, dopplers = [], [], []
         for delay, chosen, taps, weights in self._by_delay():

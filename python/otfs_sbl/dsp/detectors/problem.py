@@ -33,7 +33,7 @@ class Detection:
     @property
     def typical_variance(self) -> float:
         """The one variance that would give the same capacity as those of all the symbols."""
-        if not np.ndim(self.variance):
+        if isinstance(self.variance, float) or not np.ndim(self.variance):
             return float(self.variance)
         return 1 / max(math.expm1(float(np.mean(np.log1p(1 / self.variance)))), 1e-30)
 

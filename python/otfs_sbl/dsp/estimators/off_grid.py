@@ -11,7 +11,6 @@ Several antennas share the support and the rays' Dopplers. Each has its own gain
 """
 
 import math
-import operator
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -50,16 +49,25 @@ def estimate_jointly(
     coarse, model = pilot_model_of(config), ray_model_of(config)
     if len(model.rows) < 3:
         return [estimate_on_grid(grid, config, "ifsbl-t", settings) for grid in grids]
-    windows: list[Array] = [coarse.cut(grid).astype(np.complex64).ravel() for grid in grids]
+    windows = [np.ascontiguousarray(model.observe(grid), np.complex64) for grid in grids]
     levels = _levels_for(windows)
     if not all(levels):
         heard = [grid for grid, level in zip(grids, levels, strict=True) if level]
         found = iter(estimate_jointly(heard, config, settings) if heard else ())
         return [next(found) if level else NO_PATHS for level in levels]
     scales = [1 / math.sqrt(level) for level in levels]
-    start = _solve_jointly(coarse, list(map(operator.mul, windows, scales)), settings)
-
-    fit = _RayFit(model, list(map(operator.mul, map(model.observe, grids), scales)))
+    for window, scale in zip(windows, scales, strict=True):
+        window *= scale
+    fit = _RayFit(model, windows)
+    if coarse.single:
+        # Turning the cells changes nothing to IFSBL-T, whose window is the narrower.
+        inner = fit.window.take(_inner_cells(model, coarse, len(grids)))
+        start = ifsbl_identity(inner, "repaired", settings)
+    else:
+        cells = [
+            coarse.cut(grid).ravel() * scale for grid, scale in zip(grids, scales, strict=True)
+        ]
+        start = _solve_each(coarse, cells, settings)
     if config.pilot_columns > 1:
         fit.start_from(coarse, start.taps * math.sqrt(config.pilot_energy))
     fit.refine(_near_support(model, coarse, start), start.noise_variance)
@@ -74,17 +82,21 @@ def _levels_for(windows: list[Array]) -> list[float]:
     if len(windows) == 1 or not all(levels):
         return levels
     noises = np.maximum(
-        np.median(power(np.array(windows)), axis=1), _NOISE_FLOOR * np.array(levels)
+        np.median(power(np.array(windows)), axis=(1, 2)), _NOISE_FLOOR * np.array(levels)
     )
     return (noises * np.mean(levels / noises)).tolist()
 
 
-def _solve_jointly(
-    model: PilotModel, windows: list[Array], settings: SolverSettings
-) -> SparseResult:
-    """IFSBL-T's support and noise, and its taps as [antenna, tap]."""
-    if model.single:
-        return ifsbl_identity(np.array(windows), "repaired", settings)
+@lru_cache(maxsize=16)
+def _inner_cells(model: RayModel, coarse: PilotModel, antennas: int) -> Array:
+    """Where the paper's window lies in a ray fit's, as [antenna, cell]."""
+    cells = np.arange(len(model.columns) * antennas * len(model.rows))
+    by_antenna = cells.reshape(len(model.columns), antennas, -1).transpose(1, 2, 0)
+    return by_antenna[:, np.isin(model.rows, coarse.rows)].reshape(antennas, -1)
+
+
+def _solve_each(model: PilotModel, windows: list[Array], settings: SolverSettings) -> SparseResult:
+    """For a block of pilots: the antennas' joint support, and their taps as [antenna, tap]."""
     each = [solve_window(model, window.astype(complex), "ifsbl-t", settings) for window in windows]
     return SparseResult(
         np.array([found.taps for found in each]),
@@ -115,7 +127,7 @@ class _RayFit:
 
     def __init__(self, model: RayModel, windows: Sequence[Array]) -> None:
         self._model, self._antennas = model, len(windows)
-        self._window = self._residual = np.concatenate(windows, axis=1, dtype=np.complex64)
+        self.window = self._residual = windows[0] if len(windows) == 1 else np.hstack(windows)
         self._stride = model.config.pilot_columns
         delays = model.config.l_max + 1
         self._counts = np.zeros(delays, np.int32)
@@ -130,7 +142,7 @@ class _RayFit:
     def refine(self, allowed: Array, noise: float) -> None:
         if self._stride == 1:
             fit = self._counts, self._positions, self._gains
-            self._residual = self._fit_rays(self._window, allowed, noise, *fit)
+            self._residual = self._fit_rays(self.window, allowed, noise, *fit)
         else:
             self._refine_block(allowed, noise)
         # Leaked data alternates smoothly down a turned column. The rough levels are those of
@@ -145,13 +157,13 @@ class _RayFit:
         smear = self._model.smear
         for first in range(min(self._stride, len(self._counts))):
             chosen = slice(first, None, self._stride)
-            left = smear[:, chosen].T @ (self._window - smear @ self._explained)
+            left = smear[:, chosen].T @ (self.window - smear @ self._explained)
             target = self._explained[chosen] + left
             whole = self._counts, self._positions, self._gains
             fit = [array[chosen].copy() for array in whole]
             self._explained[chosen] = target - self._fit_rays(target, allowed[chosen], noise, *fit)
             self._counts[chosen], self._positions[chosen], self._gains[chosen] = fit
-        self._residual = smear.T @ (self._window - smear @ self._explained)
+        self._residual = smear.T @ (self.window - smear @ self._explained)
 
     def _fit_rays(self, target: Array, allowed: Array, noise: float, *fit: Array) -> Array:
         """Updates `fit`, the counts, positions and gains, and returns what is left of `target`."""
@@ -195,7 +207,7 @@ class _RayFit:
         self, antenna: int, crowded: Array, unexplained: Array, noise: float
     ) -> DiffusePaths:
         """The whole of the `crowded` delays, and what the rays leave of the others."""
-        whole = self._window if self._stride == 1 else self._explained + self._residual
+        whole = self.window if self._stride == 1 else self._explained + self._residual
         window, left = (np.hsplit(it, self._antennas)[antenna] for it in (whole, self._residual))
         delays = np.flatnonzero(crowded | unexplained)
         columns = np.where(crowded[:, None], window, left)[delays]

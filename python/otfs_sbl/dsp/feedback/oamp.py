@@ -21,6 +21,7 @@ from .equaliser import Equaliser
 from .observation import Observation
 
 _BALANCE = 2.0  # the block's size, over the one that makes both spreads equally large in it
+_NOISY = 20.0  # SNR below which the noise hides what blocks lose by overlapping less
 _LONGEST_BLOCK = 2048
 _LEAST_DOUBT = 1e-5
 _MOST_KEPT = 0.97  # of a detection's variance: beyond it the decoder has added nothing
@@ -37,12 +38,14 @@ class OrthogonalAmp(Equaliser):
         seen, layout = self.observation, self.waveform.layout
         # At first nothing is cancelled: once equalised, the pilot stays in its own cells.
         weights = [1 / noise for noise in seen.noise]
+        noisy = self.doubt * sum(map(operator.mul, seen.levels, weights)) < _NOISY
         correction, gain = _kernels.equalise_blocks(
             self.residual,
             seen.gains,
             seen.spacing,
             weights,
             self._size,
+            self._size - self._size // (4 if noisy else 2),
             *self._centre,
             1 / self.doubt,
         )

@@ -69,7 +69,10 @@ class Observation:
 
     def _sample_paths(self) -> tuple[Array, list[list[float]]]:
         length, config = self.samples.shape[1], self.config
-        taps = int(max(it.delays.max(initial=config.l_max) for it in self.channels)) + 1
+        longest = (
+            _kernels.inspect_paths(it.gains, it.delays, it.dopplers)[2] for it in self.channels
+        )
+        taps = int(max(config.l_max, *longest)) + 1
         if taps > length:
             raise ValueError(f"a path's delay is {taps - 1}: it must lie within the frame")
         where = 2 * math.pi / config.cells, self.spacing, math.ceil(length / self.spacing) + 1, taps

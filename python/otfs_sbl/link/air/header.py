@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from ... import _kernels
 from ...dsp.arrays import Array, frozen
 from ...dsp.constellation import CONSTELLATIONS
 from ...dsp.whitening import prbs_bits
@@ -64,7 +65,7 @@ class Header:
         parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32) * _SIGNS
         # BPSK has nothing but noise on Q, so I alone gets a second try.
         for chips in (parts[::2] + parts[1::2], parts[::2]):
-            words = _CODEWORDS.dot(chips.reshape(_WORD_LENGTH, _WORDS)).argmax(axis=0).tolist()
+            words = _kernels.nearest_words(chips.reshape(_WORD_LENGTH, _WORDS))
             number = sum(word << shift for word, shift in zip(words, _SHIFTS, strict=True))
             if header := cls.from_bytes(number.to_bytes(9, "big")):
                 return header
