@@ -80,8 +80,14 @@ bool mark_runs(const float* profile, const float* smoothed, int count, const Out
                 continue;
             }
             found = true;
+            // Smoothing has widened a strong run, and every value that is kept counts.
+            int from = first, to = last;
+            while (to - from > 1 && profile[from] < threshold)
+                ++from;
+            while (to - from > 1 && profile[to - 1] < threshold)
+                --to;
             const int margin = rule.growth * (last - first) + 0.99f;
-            std::fill(marks + std::max(first - margin, 0), marks + std::min(last + margin, count),
+            std::fill(marks + std::max(from - margin, 0), marks + std::min(to + margin, count),
                       true);
         }
         if (!unmarked)

@@ -67,7 +67,7 @@ def test_outliers_are_strong_or_sharp_and_fading_is_neither():
     powers = fading.copy()
     powers[300:320], powers[400:410], powers[100] = 5, 1000, 1e4
     gains = RULE.gains(powers)
-    assert list(np.flatnonzero(gains < 1)) == [*range(99, 102), *range(300, 320), *range(399, 411)]
+    assert list(np.flatnonzero(gains < 1)) == [100, *range(300, 320), *range(400, 410)]
     assert gains[405] == pytest.approx(fading.mean() / 1000, rel=0.2)
     weighed = RULE._replace(group=5).gains(np.repeat(fading, 5), np.repeat(powers / fading, 5))
     assert np.allclose(weighed, gains, rtol=1e-3)

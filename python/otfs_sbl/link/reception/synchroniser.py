@@ -63,7 +63,7 @@ class Synchroniser:
         self._preamble = 2 * len(burst_format.preamble)
         self._imbalances = [Imbalance(config, self._length) for _ in range(self.antennas)]
         self._sighting: Sighting | None = None
-        self._booked = 0
+        self._booked, self._notched = 0, False
 
     def mark_time(self, seconds: float) -> None:
         """Gives the time of the next sample."""
@@ -104,15 +104,16 @@ class Synchroniser:
         samples, swapped = self._stream.view(found.position, self._length), self._search.swapped
         samples, imbalances = samples.conj() if swapped else samples, self._imbalances
         # The matched filter corrects IQ for free, but too late for a strong interferer's image.
-        if early := self._search.notched:
+        if early := self._notched:
             samples = stacked(list(map(Imbalance.corrected, imbalances, samples)))
         samples, conditions = self._cleaner.clean(samples, found.frequency, spare=self._preamble)
         for antenna, condition in enumerate(conditions):
             condition.image = imbalances[antenna].learn(samples[antenna], early)
-        self._search.notched = any(condition.notched is not None for condition in conditions)
+        self._notched = any(condition.notched is not None for condition in conditions)
+        self._search.interfered = any(condition.interfered for condition in conditions)
         statistics = self._statistics
         statistics.frames_detected += 1
         statistics.frames_swapped += swapped
-        statistics.frames_interfered += any(condition.interfered for condition in conditions)
+        statistics.frames_interfered += self._search.interfered
         statistics.count_cleaning(self._length, *shares_removed(conditions))
         return Burst(samples, found.frequency, self._stream.time_at(found.position), conditions)

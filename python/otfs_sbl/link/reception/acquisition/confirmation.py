@@ -15,6 +15,7 @@ STRONG = 1.5  # times a threshold
 _EARNED_A_BURST, _MOST_SAVED, _CLEANING = 16, 600, 8
 # What must be left to follow a weak lead, and to try other carriers for a strong or a weak one.
 _SPARE_FOR_WEAK, _SPARE_FOR_OTHERS, _SPARE_FOR_WEAK_OTHERS = 250, 100, 500
+_SAME_PATH = 6  # samples
 _LATELY = 8  # bursts
 _SILENT = 0.6  # of the power before
 _NOTHING = Sighting(0, 0, 0)
@@ -28,7 +29,7 @@ class Lead(NamedTuple):
 
 
 class Confirmer:
-    """It is given the `length` samples from `start_for(lead)` on. It tries the last carrier first."""
+    """It is given `length` samples from `start_for(lead)` on, and tries the last carrier first."""
 
     def __init__(self, config: FrameConfig, antennas: int) -> None:
         self._finder = finder = finder_of(config, antennas)
@@ -36,8 +37,7 @@ class Confirmer:
         # The pilots repeat in frequency, and only this near the last carrier are they unambiguous.
         self._near = min(0.45 / config.m, REACH)
         self.before = max(finder.damaged.before + finder.largest_shift, finder.hidden.before)
-        after = max(finder.damaged.after + finder.largest_shift, finder.hidden.after)
-        self.length = self.before + after
+        self.length = 2 * self.before + finder.damaged.after - finder.damaged.before
         self._cleaner = cleaner_of(config, self.length)
         self._unit = finder.intact.cost * max(len(finder.frequencies) / 5, 1)
         self._savings, self._paid_until = float(_MOST_SAVED), 0
@@ -55,32 +55,45 @@ class Confirmer:
 
     def confirm(self, rows: Array, lead: Lead, earliest: int, latest: float) -> Sighting | None:
         start, savings = self.start_for(lead), self._savings
-        found = self._match(rows.conj() if lead.swapped else rows, lead, lead.position - start)
+        at, swapped = lead.position - start, lead.swapped
+        if lead.kind == "hidden":
+            found, swapped = self._uncover(rows, lead, at)
+        else:
+            found = self._match(rows.conj() if swapped else rows, lead, at)
         confirmed = found.height > 1 and earliest <= found.position + start <= latest
         if confirmed or lead.kind == "next":
             self._savings = savings  # there are only so many of these
         if not confirmed:
             return None
         self._last = Sighting(found.height, found.position + start, found.frequency)
-        self.swapped = lead.swapped
+        self.swapped = swapped
         return self._last
 
-    def uncover(self, rows: Array, lead: Lead) -> list[Lead]:
-        """What is left of a hidden preamble says where its chirp would have shown."""
-        finder, start, rows = self._finder, self.start_for(lead), self._clean(rows)[0]
+    def _uncover(self, rows: Array, lead: Lead, at: int) -> tuple[Sighting, bool]:
+        """What is left of a hidden preamble gives a hint, for the pilots to bear out."""
+        finder, rows, hint = self._finder, self._clean(rows)[0], (_NOTHING, False)
         tries = [(self.swapped, [self._last.frequency])] if self._last else []
         if self._may_try_others(lead):
             tries += [(swapped, finder.frequencies) for swapped in (self.swapped, not self.swapped)]
-        leads = []
         for swapped, frequencies in tries:
-            guesses = [(lead.position - start, frequency) for frequency in frequencies]
-            found = self._best(finder.hidden, rows.conj() if swapped else rows, guesses)
-            if found.height > 1:
-                position = start + found.position - finder.shift(found.frequency)
-                leads.append(Lead(position, "chirp", swapped))
-            if found.height > STRONG:
-                break
-        return leads
+            if hint[0].height < STRONG:
+                guesses = [(at, frequency) for frequency in frequencies]
+                found = self._best(finder.hidden, rows.conj() if swapped else rows, guesses)
+                hint = max(hint, (found, swapped))
+        found, swapped = hint
+        if found.height > 1:
+            rows = rows.conj() if swapped else rows
+            found = self._best(finder.damaged, rows, [found[1:]], self._near)
+            return self._supported(found, rows), swapped
+        return _NOTHING, swapped
+
+    def _supported(self, found: Sighting, rows: Array) -> Sighting:
+        """The pilots alone also match whole blocks away from their place."""
+        if found.height < 1:
+            return found
+        support = self._best(self._finder.remains, rows, [found[1:]], 0)
+        agree = abs(support.position - found.position) <= _SAME_PATH
+        return found._replace(height=min(found.height, support.height) * agree)
 
     def _match(self, rows: Array, lead: Lead, at: int) -> Sighting:
         finder, familiar = self._finder, []
@@ -102,11 +115,7 @@ class Confirmer:
                 (at + finder.shift(frequency), frequency) for frequency in finder.frequencies
             ]
             found = self._best(pattern, rows, guesses)
-        if damaged and found.height > 1:
-            # The pilots alone also match whole blocks away from their place.
-            support = self._best(finder.remains, rows, [found[1:]], 0)
-            return found._replace(height=min(found.height, support.height))
-        return found
+        return self._supported(found, rows) if damaged else found
 
     def _may_try_others(self, lead: Lead) -> bool:
         if not self._last or lead.position > self._last.position + _LATELY * self._burst_samples:

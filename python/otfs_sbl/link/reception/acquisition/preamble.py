@@ -25,7 +25,8 @@ REACH = 0.25 / _PIECE  # cycles a symbol that one match covers on either side
 _SPAN = 4  # symbols that echoes and a carrier offset spread the chirp's peak over
 _KNOWN_CHIRPS = 8  # the length of preamble and pilots that make up for a damaged preamble
 # The chance that noise passes at one place and frequency.
-_FALSE_CANDIDATE, _FALSE_SUPPORT, _FALSE_SIGHTING = 4e-6, 2e-5, 5e-9
+_FALSE_CANDIDATE, _FALSE_SUPPORT, _FALSE_HINT, _FALSE_SIGHTING = 4e-6, 2e-5, 5e-7, 5e-9
+_ONE_SIDED = 1.3
 _UNEVEN = 1.25  # what is left beside a blanked stretch is not quite Gaussian
 
 
@@ -84,12 +85,14 @@ class PreambleFinder:
         body = waveform_of(config).to_samples(config.layout.pilot_grid)
         gap = np.zeros(burst_format.body_start - 2 * chirp, np.complex64)
         known = np.concatenate((burst_format.preamble, gap, body))[: _KNOWN_CHIRPS * chirp]
-        support, sure = gammainccinv(antennas, [_FALSE_SUPPORT, _FALSE_SIGHTING]).tolist()
+        support, hint, sure = gammainccinv(
+            antennas, [_FALSE_SUPPORT, _FALSE_HINT, _FALSE_SIGHTING]
+        ).tolist()
         lags = 2 * (config.l_max + math.ceil(REACH * chirp))
         self.intact = Pattern(burst_format.preamble[chirp:], chirp, lags, sure)
         self.damaged = Pattern(known[: len(known) // 64 * 64], 0, lags, _UNEVEN * sure)
         self.remains = Pattern(burst_format.preamble, 0, 1, support)
-        self.hidden = Pattern(burst_format.preamble, 0, 7 * chirp // 4, _UNEVEN * sure)
+        self.hidden = Pattern(burst_format.preamble, 0, 7 * chirp // 4, hint)
 
     def candidates(self, rows: Array) -> list[tuple[int, bool, float]]:
         """Chirps that start in the hops of `rows`: a whole number, plus one block's overlap.
@@ -105,10 +108,12 @@ class PreambleFinder:
         # In coloured noise, such as data after a selective channel, all peaks are higher.
         colour = max(float(np.sort(heights, None)[heights.size // 2]) / self._usual_peak, 1)
         heights /= self._threshold * colour**1.5
+        # A sudden rise in power shows as much on either template, and a chirp on only one.
+        heights[heights < _ONE_SIDED * heights[::-1]] = 0
         return [
             (int(places[swapped, cell]) + PULSE_TAPS // 2 + _SPAN, bool(swapped), height)
             for cell, swapped in zip(*np.nonzero(heights.T >= 1), strict=True)
-            # Any sudden rise in power shows a little, and so does a chirp beside its peak.
+            # A chirp also shows a little beside its peak.
             if 1.5 * (height := float(heights[swapped, cell]))
             > heights[:, max(cell - 1, 0) : cell + 2].max()
         ]

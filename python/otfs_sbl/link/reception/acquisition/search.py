@@ -36,7 +36,7 @@ class Search:
         self._scanned = self._earliest = -finder.largest_shift - finder.chirp_length // 4
         self._latest = math.inf
         self._last_end, self._after_gap = 0, False
-        self.notched = False  # whether the last burst needed it
+        self.interfered = False  # whether the last burst was
 
     @property
     def swapped(self) -> bool:
@@ -68,24 +68,22 @@ class Search:
             lead, rows = self._leads.popleft(), stream.view(start, confirmer.length)
             if lead.position > self._latest or not confirmer.can_afford(lead):
                 continue
-            if lead.kind == "hidden":
-                self._leads.extendleft(confirmer.uncover(rows, lead))
-            elif found := confirmer.confirm(rows, lead, self._earliest, self._latest):
+            if found := confirmer.confirm(rows, lead, self._earliest, self._latest):
                 self._after_gap = 0 < self._last_end < found.position - confirmer.before
                 self._last_end = found.position + self._burst_samples
-                self._leads = deque([Lead(self._last_end, "next", lead.swapped)])
+                self._leads = deque([Lead(self._last_end, "next", confirmer.swapped)])
                 self.skip_to(found.position + 2 * self._finder.chirp_length)
                 return found
 
     def _scan(self, rows: Array) -> None:
         start, self._scanned = self._scanned, self._scanned + self._hop
         margin = self._last_end - 2 * self._confirmer.before
-        if self.notched and self._after_gap and start < margin:
+        if self.interfered and self._after_gap and start < margin:
             # Not worth cleaning twice: among sparse bursts, lost samples seldom bring one here.
             self._scanned = margin
             return
         conditions: list[Condition] = []
-        if self.notched or start + self._length > self._last_end:
+        if self.interfered or start + self._length > self._last_end:
             rows, conditions = self._cleaner.clean(rows, limit=True)
         for position, swapped, height in self._finder.candidates(rows):
             # Within the last burst, only lost samples can have put another.

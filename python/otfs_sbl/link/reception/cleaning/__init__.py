@@ -41,18 +41,15 @@ class Condition:
 
 def shares_removed(conditions: Sequence[Condition]) -> tuple[float, float]:
     """Of the symbol rate and of the time, on the antenna that lost the most."""
-    notched = [
-        2 * int(it.notched.sum(dtype=np.uint32)) / (255 * it.notched.size)
-        for it in conditions
-        if it.notched is not None
-    ]
-    # A stretch may begin or end within one of our own bursts.
-    blanked = [
-        np.count_nonzero(it.blanked) / it.blanked.size
-        for it in conditions
-        if it.blanked is not None and not (it.blanked[0] or it.blanked[-1])
-    ]
-    return min(max(notched, default=0.0), 1.0), float(max(blanked, default=0))
+    notched = blanked = 0.0
+    for condition in conditions:
+        if (shares := condition.notched) is not None:
+            notched = max(notched, min(2 * int(shares.sum(dtype=np.uint32)) / 255 / shares.size, 1))
+        if (cells := condition.blanked) is not None:
+            # At its ends a stretch may cut one of our own bursts, and the notch leaves remains.
+            inner = cells[cells.argmin() : len(cells) - cells[::-1].argmin()]
+            blanked = max(blanked, np.count_nonzero(inner) / len(cells))
+    return notched, blanked
 
 
 class Cleaner:
