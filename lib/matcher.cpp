@@ -9,6 +9,7 @@
 namespace otfs_sbl {
 namespace {
 
+constexpr int kStretch = 64;        // symbols
 constexpr float kLeastOverlap = 32; // symbols: fewer are too few to be taken for Gaussian
 
 // Marks the symbols that are neither blanked nor outside, and takes the DC from their samples.
@@ -24,6 +25,19 @@ int find_kept(const float* samples, int length, long start, int count, float* ke
     const SampleSums sums = kernels().measure_samples(samples + 2 * first, inside, 1, nullptr);
     filter.dc_re = sums.re / std::max(inside, 1), filter.dc_im = sums.im / std::max(inside, 1);
     return total;
+}
+
+// Beside a blanked stretch the power is seldom even, so each kept symbol counts by that around it.
+void weigh_by_power(const float* symbols, int count, float variance, float* kept) {
+    for (int first = 0; first < count; first += kStretch) {
+        const int length = std::min(kStretch, count - first);
+        const double energy =
+            kernels().measure_samples(symbols + 2 * first, length, 1, nullptr).energy;
+        const float heard = kernels().find_peak(kept + first, length).total;
+        const float weight = energy / (std::max(heard, 1.f) * variance);
+        for (int i = first; i < first + length; ++i)
+            kept[i] *= weight;
+    }
 }
 
 // At each lag, the energy of the known symbols that meet kept ones.
@@ -53,6 +67,8 @@ void add_heights(const float* samples, int length, Resampling filter, const Matc
     const double rounding = 1e-6 * (filter.dc_re * filter.dc_re + filter.dc_im * filter.dc_im);
     const float variance = energy / (2 * std::max(heard, 1)) + rounding + 1e-30;
     float *scales = scratch.floats(lags), *powers = scratch.floats(lags);
+    if (heard < count)
+        weigh_by_power(symbols, count, variance, kept);
     find_overlaps(kept, heard == count, plan, scales);
     for (int lag = 0; lag < lags; ++lag)
         scales[lag] = 1 / (variance * std::max(scales[lag], kLeastOverlap));

@@ -9,7 +9,7 @@ from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.frame import PRESETS
 from gnuradio.otfs_sbl.link.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.link.receiver import Receiver
-from gnuradio.otfs_sbl.link.reception.acquisition.preamble import Pattern
+from gnuradio.otfs_sbl.link.reception.acquisition.preamble import Pattern, finder_of
 from gnuradio.otfs_sbl.link.reception.alignment import aligner_of
 from gnuradio.otfs_sbl.link.reception.decoding import FrameDecoder
 from gnuradio.otfs_sbl.link.reception.diagnosis import diagnose, troubles
@@ -190,7 +190,7 @@ def test_floods_of_preambles_and_chirps_cost_bounded_work(rng, monkeypatch):
     assert 20 <= len(bursts_in(np.resize(burst[:1040], 20 * len(burst)))) <= 27
     matches.clear()
     bursts_in(np.resize(np.pad(burst[:512], (0, 1500)), 20 * len(burst)))
-    assert sum(matches) / min(matches) < 1200
+    assert 0 < sum(matches) / finder_of(AIR).intact.cost < 1200  # unbounded, it would be over 1700
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ class Confirmer:
         if self._may_try_others(lead):
             tries += [(swapped, finder.frequencies) for swapped in (self.swapped, not self.swapped)]
         for swapped, frequencies in tries:
-            if hint[0].height < STRONG:
+            if hint[0].height < STRONG**2:
                 guesses = [(at, frequency) for frequency in frequencies]
                 found = self._best(finder.hidden, rows.conj() if swapped else rows, guesses)
                 hint = max(hint, (found, swapped))

@@ -25,9 +25,9 @@ REACH = 0.25 / _PIECE  # cycles a symbol that one match covers on either side
 _SPAN = 4  # symbols that echoes and a carrier offset spread the chirp's peak over
 _KNOWN_CHIRPS = 8  # the length of preamble and pilots that make up for a damaged preamble
 # The chance that noise passes at one place and frequency.
-_FALSE_CANDIDATE, _FALSE_SUPPORT, _FALSE_HINT, _FALSE_SIGHTING = 4e-6, 2e-5, 5e-7, 5e-9
+_FALSE_CANDIDATE, _FALSE_SUPPORT, _FALSE_HINT, _FALSE_SIGHTING = 4e-6, 2e-6, 2e-6, 5e-9
 _ONE_SIDED = 1.3
-_UNEVEN = 1.25  # what is left beside a blanked stretch is not quite Gaussian
+_UNEVEN = 1.1  # what is left beside a blanked stretch is not quite Gaussian
 
 
 class Sighting(NamedTuple):
