@@ -48,9 +48,9 @@ def described(pair, size, seed):
     }
 
 
-def check(island, heap, runs):
+def check(island, heap, runs, at_once=3):
     setting = ["-u", "MALLOC_PERTURB_"] if heap == "unset" else [f"MALLOC_PERTURB_={heap}"]
-    program = sys.executable, ROOT / "tests/support/virtual_radio/transfers.py", 5
+    program = sys.executable, ROOT / "tests/support/virtual_radio/transfers.py", at_once
     done = run(*island.prefix, "env", *setting, *program, input=json.dumps(runs), timeout=None)
     results = [json.loads(line) for line in done.stdout.splitlines()]
     spent = np.mean([it["cpu_seconds"] for it in results], axis=0).round(2)
@@ -78,4 +78,5 @@ def test_files_arrive_whole(island, heap):
 @pytest.mark.timeout(300 * RUNS)
 @pytest.mark.parametrize(("size", "heap", "pair"), [*itertools.product(SIZES, HEAPS, PAIRS)])
 def test_files_arrive_whole_every_time(island, size, heap, pair):
-    check(island, heap, [described(pair, size, seed) for seed in range(RUNS)])
+    at_once = 4 if PAIRS[pair][2] == AIR_1M else 2 if size == max(SIZES) else 3  # fills one core
+    check(island, heap, [described(pair, size, seed) for seed in range(RUNS)], at_once)

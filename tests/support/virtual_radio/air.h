@@ -46,6 +46,9 @@ public:
         const int how = O_RDWR | O_CREAT | O_NONBLOCK | O_CLOEXEC | (writing ? O_APPEND : 0);
         if ((file_ = open(path.c_str(), how, 0600)) < 0)
             throw std::runtime_error("the virtual radio cannot open its air, " + path);
+        struct flock presence = {F_RDLCK, SEEK_SET, 0, 0, 0};
+        if (writing)
+            fcntl(file_, F_OFD_SETLK, &presence);
         if (is_pipe_)
             fcntl(file_, F_SETPIPE_SZ, 1 << 20);
     }
@@ -63,6 +66,12 @@ public:
         for (Record past; on && is_pipe_ && read(&past, 1);)
             continue;
         flock(file_, on ? LOCK_SH : LOCK_UN);
+    }
+
+    // Whether a sender has the air open. One that was killed within a burst is not waited for.
+    bool may_go_on() const {
+        struct flock probe = {F_WRLCK, SEEK_SET, 0, 0, 0};
+        return fcntl(file_, F_OFD_GETLK, &probe) == 0 && probe.l_type != F_UNLCK;
     }
 
     // Waits for a slow listener, but not for an absent one.

@@ -5,6 +5,7 @@
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 
+#include <filesystem>
 #include <fstream>
 #include <sstream>
 
@@ -14,7 +15,7 @@ using namespace SoapySDR;
 using Names = std::vector<std::string>;
 using Text = const std::string&;
 constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
-constexpr double kUsualGain = 20, kPatience = 5, kLongestCatchUp = 0.02;
+constexpr double kUsualGain = 20, kPatience = 120, kLongestCatchUp = 0.02;
 
 double nearest(const RangeList& ranges, double value) {
     double best = ranges.front().minimum();
@@ -31,6 +32,7 @@ public:
         for (Side& side : sides_)
             side.filter = nearest(habits_.filters, habits_.starts_narrowest ? 0 : 1e9);
         sides_[RX].agc = habits_.starts_with_agc;
+        log_ = args.count("log") ? std::filesystem::absolute(args.at("log")) : "/dev/null";
         log(TX, "opened");
     }
 
@@ -234,12 +236,12 @@ private:
         line.precision(12);
         line << (way == TX ? "tx" : "rx");
         ((line << ' ' << words), ...) << '\n';
-        if (args_.count("log"))
-            std::ofstream(args_.at("log"), std::ios::app) << line.str();
+        std::ofstream(log_, std::ios::app) << line.str();
     }
 
     const Kwargs args_;
     const Habits habits_;
+    std::string log_;
     Side sides_[2];
     std::string clock_source_ = "internal";
     std::unique_ptr<Sender> sender_;

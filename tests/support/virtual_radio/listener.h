@@ -97,7 +97,7 @@ public:
             const size_t found = air_.read(records_.data(), records_.size());
             for (size_t i = 0; i < found; ++i)
                 hear(records_[i], band);
-            if (!found && now() < wait_until_)
+            if (!found && now() < wait_until_ && air_.may_go_on())
                 return false;
             if (!found)
                 heard_.resize(count);
