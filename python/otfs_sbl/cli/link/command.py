@@ -148,7 +148,7 @@ def _bursts_to(put: Put) -> Callable[[Array | None], None]:
 
 def _stream_to(put: Put, config: FrameConfig) -> Callable[[Array | None], None]:
     """As a radio would hear it: silence fills the gaps, and a burst ends a frame time later."""
-    silence = np.zeros(burst_format_of(config).burst_samples, np.complex64)
+    silence: Array = np.zeros(burst_format_of(config).burst_samples, np.complex64)
     cut, last = len(silence) // 2, silence
 
     def take(burst: Array | None) -> None:
