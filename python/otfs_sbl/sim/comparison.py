@@ -27,6 +27,7 @@ TARGET_PER = 0.1
 MODES = {("4qam", "1/2"): 1.0, ("16qam", "3/4"): 11.0, ("64qam", "3/4"): 17.0}
 _SPAN_DB = 10
 _FEW_FRAMES = 8
+_LEAST_GOODPUT_FRAMES = 20  # a goodput needs fewer frames than the tail of a loss curve
 _SPARE_BINS = 2  # of Doppler, as in the presets
 
 Changes = dict[str, Any]
@@ -108,13 +109,6 @@ class Comparison:
         scene = Scene(config, rate, ChannelLabel.of(channel), 1, self.snr_db)
         return Point(scene, who.estimator, who.detector, self.effort)
 
-    def _measure(self, measure: Measure, point: Point, hopeless: float, enough: int) -> Row:
-        """A few frames will do for a point that loses them all, or surely more than `hopeless`."""
-        (row,) = measure([point], min(_FEW_FRAMES, self.frames), self.frames)
-        if row["per"] < 1 and row["per_low"] < hopeless:
-            (row,) = measure([point], self.frames, enough)
-        return row
-
     def _losses(self, measure: Measure) -> Iterator[Row]:
         for who, (constellation, rate) in itertools.product(CONTENDERS, MODES):
             config = who.frame(self.config, constellation=constellation)
@@ -122,7 +116,7 @@ class Comparison:
             curve: Curve = {}
             for step in range(_SPAN_DB + 1):
                 snr = MODES[constellation, rate] + step
-                curve[snr] = self._measure(measure, at_snr(point, snr), 1, self.frames // 5)
+                curve[snr] = _measure(measure, at_snr(point, snr), 1, self.frames, self.frames // 5)
                 yield curve[snr] | {"part": "loss", "contender": who.name}
                 if not curve[snr]["per"]:
                     break
@@ -130,6 +124,7 @@ class Comparison:
 
     def _goodputs(self, measure: Measure) -> Iterator[Row]:
         """From the fastest mode down, until none is left that could beat the best so far."""
+        frames = min(self.frames, max(self.frames // 2, _LEAST_GOODPUT_FRAMES))
         for who, channel in itertools.product(CONTENDERS, self._channels()):
             best: Row | None = None
             modes = itertools.product(self._frames(who, channel.speed), CODE_RATES)
@@ -138,7 +133,7 @@ class Comparison:
                 if spare <= 0:
                     break
                 point = self._point(who, config, rate, channel)
-                row = self._measure(measure, point, spare, math.ceil(spare * self.frames))
+                row = _measure(measure, point, spare, frames, math.ceil(spare * frames))
                 if row["goodput"] > (best["goodput"] if best else 0):
                     best = row
             if best:
@@ -154,3 +149,11 @@ class Comparison:
                     codec_of(config := who.frame(self.config, **changes))
                     yield config
                     break
+
+
+def _measure(measure: Measure, point: Point, hopeless: float, frames: int, enough: int) -> Row:
+    """A few frames will do for a point that loses them all, or surely more than `hopeless`."""
+    (row,) = measure([point], min(_FEW_FRAMES, frames), frames)
+    if row["per"] < 1 and row["per_low"] < hopeless:
+        (row,) = measure([point], frames, enough)
+    return row
