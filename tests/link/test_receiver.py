@@ -161,3 +161,21 @@ def test_a_dead_worker_is_an_error_and_no_hang(rng):
 def test_one_bytes_object_is_not_taken_for_packets():
     with pytest.raises(ValueError, match="list of bytes"):
         list(link.transmit(b"abc"))
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        dsp.FrameConfig(m=24, n=64, l_max=2, k_max=1, eta=1),
+        dsp.FrameConfig(m=64, n=32, l_max=31, k_max=0, eta=0, spacing=100),
+        dsp.FrameConfig(m=2048, n=8, l_max=500, k_max=1, eta=0, spacing=1e5, pilot_db=36),
+    ],
+)
+def test_unusual_frames_are_found_after_any_junk(config, rng):
+    packets, bursts = full_frames(2, rng, config)
+    junk = [scale * complex_noise(rng, 9000) for scale in (1e11, 0, 1e-22, 1e-3)]
+    junk += [np.full(9000, 1e9, "c8"), np.eye(1, 40_000, 777, "c8")[0]]
+    samples = np.concatenate([*junk, *bursts])
+    samples += 0.5 * np.exp(0.3j * np.arange(len(samples))) * (np.arange(len(samples)) > 60_000)
+    with np.errstate(over="raise", invalid="raise", divide="raise"):
+        assert packets_in(samples, config) == packets

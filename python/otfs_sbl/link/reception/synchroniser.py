@@ -54,9 +54,7 @@ class Synchroniser:
         symbols = burst_format.body_start + config.body_length
         self._length = 2 * math.ceil(symbols * (1 + MAX_CLOCK_OFFSET)) + PULSE_TAPS
         self._search = Search(config, self.antennas, statistics)
-        self._longest = (
-            burst_format.burst_samples + self._length - 2 * symbols + self._search.longest
-        )
+        self._longest = self._length + self._search.longest
         rates = self.sample_rate, burst_format.sample_rate
         self._stream = Stream(self.antennas, *rates, 4 * self._longest, statistics)
         self._cleaner = cleaner_of(config, self._length)
@@ -102,7 +100,7 @@ class Synchroniser:
 
     def _cut(self, found: Sighting) -> Burst:
         samples, swapped = self._stream.view(found.position, self._length), self._search.swapped
-        samples, imbalances = samples.conj() if swapped else samples, self._imbalances
+        samples, imbalances = (samples.conj() if swapped else samples), self._imbalances
         # The matched filter corrects IQ for free, but too late for a strong interferer's image.
         if early := self._notched:
             samples = stacked(list(map(Imbalance.corrected, imbalances, samples)))

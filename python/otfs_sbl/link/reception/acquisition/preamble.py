@@ -25,8 +25,8 @@ REACH = 0.25 / _PIECE  # cycles a symbol that one match covers on either side
 _SPAN = 4  # symbols that echoes and a carrier offset spread the chirp's peak over
 _KNOWN_CHIRPS = 8  # the length of preamble and pilots that make up for a damaged preamble
 # The chance that noise passes at one place and frequency.
-_FALSE_CANDIDATE, _FALSE_SUPPORT, _FALSE_HINT, _FALSE_SIGHTING = 4e-6, 2e-6, 2e-6, 5e-9
-_ONE_SIDED = 1.3
+_FALSE_CANDIDATE, _FALSE_HINT, _FALSE_SIGHTING = 4e-6, 2e-6, 5e-9
+_ONE_SIDED, _SIDE_PEAK = 1.3, 1.5  # over the other template, and under a neighbour
 _UNEVEN = 1.1  # what is left beside a blanked stretch is not quite Gaussian
 
 
@@ -75,23 +75,19 @@ class PreambleFinder:
         template = burst_format.shape(burst_format.preamble[:chirp])
         template -= template.mean()  # blind to DC
         spectra = np.fft.fft([template, template.conj()], self.block) / np.linalg.norm(template)
-        middle = np.arange(self.block // 2) + self.block // 2 * (
-            np.arange(self.block // 2) >= self.block // 4
-        )
-        self._spectra = spectra[:, middle].conj().astype(np.complex64, order="C")
+        middle = np.delete(spectra, np.s_[self.block // 4 : 3 * self.block // 4], axis=1)
+        self._spectra = middle.conj().astype(np.complex64, order="C")
         self._threshold = float(gammainccinv(_SPAN * antennas, _FALSE_CANDIDATE))
         self._usual_peak = float(gammainccinv(_SPAN * antennas, 1 / chirp))
 
         body = waveform_of(config).to_samples(config.layout.pilot_grid)
         gap = np.zeros(burst_format.body_start - 2 * chirp, np.complex64)
         known = np.concatenate((burst_format.preamble, gap, body))[: _KNOWN_CHIRPS * chirp]
-        support, hint, sure = gammainccinv(
-            antennas, [_FALSE_SUPPORT, _FALSE_HINT, _FALSE_SIGHTING]
-        ).tolist()
+        hint, sure = gammainccinv(antennas, [_FALSE_HINT, _FALSE_SIGHTING]).tolist()
         lags = 2 * (config.l_max + math.ceil(REACH * chirp))
         self.intact = Pattern(burst_format.preamble[chirp:], chirp, lags, sure)
         self.damaged = Pattern(known[: len(known) // 64 * 64], 0, lags, _UNEVEN * sure)
-        self.remains = Pattern(burst_format.preamble, 0, 1, support)
+        self.remains = Pattern(burst_format.preamble, 0, 1, hint)
         self.hidden = Pattern(burst_format.preamble, 0, 7 * chirp // 4, hint)
 
     def candidates(self, rows: Array) -> list[tuple[int, bool, float]]:
@@ -110,13 +106,13 @@ class PreambleFinder:
         heights /= self._threshold * colour**1.5
         # A sudden rise in power shows as much on either template, and a chirp on only one.
         heights[heights < _ONE_SIDED * heights[::-1]] = 0
-        return [
-            (int(places[swapped, cell]) + PULSE_TAPS // 2 + _SPAN, bool(swapped), height)
-            for cell, swapped in zip(*np.nonzero(heights.T >= 1), strict=True)
-            # A chirp also shows a little beside its peak.
-            if 1.5 * (height := float(heights[swapped, cell]))
-            > heights[:, max(cell - 1, 0) : cell + 2].max()
-        ]
+        found = []
+        for cell, swapped in np.argwhere(heights.T >= 1).tolist():
+            height = float(heights[swapped, cell])
+            if _SIDE_PEAK * height > heights[:, max(cell - 1, 0) : cell + 2].max():
+                position = int(places[swapped, cell]) + PULSE_TAPS // 2 + _SPAN
+                found.append((position, bool(swapped), height))
+        return found
 
     def shift(self, frequency: float) -> int:
         """By how many samples a carrier offset makes the chirp seem early."""

@@ -31,7 +31,7 @@ class Search:
         blocks = min(max((self._burst_samples - finder.block) // finder.hop, 1), _SCAN_BLOCKS)
         self._hop, self._length = blocks * finder.hop, (blocks - 1) * finder.hop + finder.block
         self._cleaner = cleaner_of(config, self._length)
-        self.longest = self._length + 2 * self._confirmer.length
+        self.longest = self._length + 2 * self._confirmer.length  # that it needs beyond a burst
         self._leads: deque[Lead] = deque()
         self._scanned = self._earliest = -finder.largest_shift - finder.chirp_length // 4
         self._latest = math.inf

@@ -107,14 +107,11 @@ class Notch:
         if gains is not None:
             # A strong signal's skirts can cover the band.
             quiet, group = sorted(levels)[len(levels) // 4], self._passing.group
-            for row in np.flatnonzero(
-                np.count_nonzero(gains < 1, axis=1) > _SWAMPED * len(weights)
-            ):
+            swamped = np.count_nonzero(gains < 1, axis=1) > _SWAMPED * len(weights)
+            for row in np.flatnonzero(swamped):
                 heard = (powers[row] * weights).reshape(-1, group).sum(axis=1)
-                gains[row], loud[row] = (
-                    np.repeat(quiet / np.maximum(heard, quiet + 1e-30), group),
-                    False,
-                )
+                gains[row] = np.repeat(quiet / np.maximum(heard, quiet + 1e-30), group)
+            loud &= ~swamped
         if np.count_nonzero(loud) < _LOOKS // 2:
             return gains
         profile = np.einsum("s,sb->b", loud / (totals + np.float32(1e-30)), powers) * weights
