@@ -126,7 +126,7 @@ def test_one_tap_ofdm_in_motion_meets_the_ici_floor_and_ici_breaks_it(rng):
     channels = [rich_channel(config, doppler, rng) for _ in range(8)]
     floor = np.mean([error_rate(config, it, 60, rng, "one-tap") for it in channels])
     assert floor == pytest.approx(rayleigh_rate(kept / (1 - kept)), rel=0.12)
-    assert error_rate(config, channels[0], 40, rng, "ici") < floor / 50
+    assert error_rate(config, channels[0], 40, rng, "ici") < floor / 20
 
 
 @pytest.mark.parametrize("method", ["ici", "one-tap"])

@@ -44,6 +44,13 @@ def test_paths_at_opposite_corners_are_not_taken_for_their_aliases(config, side,
     assert delivered(config.replace(constellation="16qam"), model, 18, rng) == 2
 
 
+@pytest.mark.parametrize(("subcarriers", "k_max"), [(64, 0), (128, 2), (256, 2), (128, 4)])
+def test_sparse_ofdm_pilots_do_not_mislead_the_carrier(subcarriers, k_max, rng):
+    config = OFDM.replace(subcarriers=subcarriers, k_max=k_max)
+    slow = dsp.ChannelModel("eva", fixed_powers=True, speed=20 * k_max)
+    assert delivered(config, slow, 18, rng, 6, faults=Impairments.at_limits(rng)) == 6
+
+
 @pytest.mark.parametrize(
     ("constellation", "rate", "snr_db"),
     [("4qam", "1/2", 3.8), ("16qam", "3/4", 14.5), ("64qam", "3/4", 21)],

@@ -30,11 +30,14 @@ def one_tap(grid: Array, channel: Channel, config: FrameConfig) -> Detection:
 
 def ici(grid: Array, channel: Channel, config: FrameConfig) -> Detection:
     """Expectation propagation, with the constellation in the decoder's place."""
-    equaliser = ofdm.IciCanceller(_observe(grid, channel, config))
+    seen = _observe(grid, channel, config)
+    equaliser = ofdm.IciCanceller(seen)
     found, rounds, moved = equaliser.detect(), 1, np.inf
     while rounds < _MOST_ROUNDS and moved > _SETTLED:
         equaliser.learn(found, config.layout.constellation.soften(found.symbols, found.variance))
-        equaliser.cancel()
+        # Not `cancel`: with no header to check it against, the noise stays as it was given.
+        assert equaliser.sent is not None
+        equaliser.residual = seen.residual(equaliser.sent)
         before, found, rounds = found, equaliser.detect(), rounds + 1
         moved = float(np.mean(power(found.symbols - before.symbols) / found.variance))
     return Detection(found.symbols, found.variance, rounds)

@@ -24,6 +24,7 @@ _MOST_STEPS = 24
 _LEAST_PRECISION = np.float32(1e-6)
 _LEAST_KEPT = np.float32(0.01)  # filters smear about this much into an erased symbol
 _CLASSES_AN_OCTAVE = 2
+_LARGEST_MEAN = 4.0
 
 
 def _responses(seen: Observation, antenna: int) -> Array:
@@ -171,6 +172,8 @@ class IciCanceller(Equaliser):
         kept = (shares / np.maximum(np.bincount(classes), 1)).astype(np.float32)[classes]
         kept = np.minimum(kept, 1 / (1 + variance))
         means = (posterior.means - kept * detection.symbols) / (1 - kept)
+        # Under a wrong channel they would grow without bound, and the channel with them.
+        means = means.view(np.float32).clip(-_LARGEST_MEAN, _LARGEST_MEAN).view(np.complex64)
         doubts = kept * variance / (1 - kept)
         self._believed, self.doubt = layout.grid_of(means), float(doubts.mean())
         self._doubts[layout.is_data] = doubts

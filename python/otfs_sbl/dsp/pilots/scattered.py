@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from ..waveforms import Waveform
 
 _TIME_MARGIN, _FREQUENCY_MARGIN = 1.25, 1.125  # over the Nyquist density
+# Between combs further apart than this, an alias is as strong as its path. A receiver that does
+# not know its carrier then needs room for the Doppler spread on either side of the mean.
+_SPARSE_STEP, _SPARSE_MARGIN = 5, 2.25
 _LEAST_SOUNDINGS = 8
 _PRBS_START = 16384
 _LEAST_NOISE = 0.1  # of noise and ICI together: what their difference can resolve
@@ -28,7 +31,8 @@ class Scattered(Layout):
         super().__init__(waveform)
         config, (symbols, width) = self.config, waveform.shape
         nyquist = config.cells / (waveform.stride * (2 * config.k_max + 1))
-        self._step = max(min(int(nyquist / _TIME_MARGIN), symbols // _LEAST_SOUNDINGS), 1)
+        step = min(nyquist / _TIME_MARGIN, max(nyquist / _SPARSE_MARGIN, _SPARSE_STEP))
+        self._step = max(min(int(step), symbols // _LEAST_SOUNDINGS), 1)
         wanted = math.ceil(_FREQUENCY_MARGIN * (config.l_max + 1))
         self.teeth = min(wanted, width)
         self.soundings = -(-symbols // self._step)

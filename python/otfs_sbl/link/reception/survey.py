@@ -25,6 +25,7 @@ _PATH_THRESHOLD = 10.0  # times the mean power of a symbol: data gets there once
 _PLATEAU = 4.0  # in the same unit: windows within this of the best are as good
 _COARSE_ERROR = 0.4  # cycles over half a preamble
 _SIDELOBES = 0.01  # of a chirp's or a comb's autocorrelation, in power
+_SPARSE = 4  # blocks between soundings: an alias is then within 1 dB of its path
 _TURN_IN_A_PIECE = 0.25  # cycles, at the largest Doppler surveyed
 
 
@@ -81,6 +82,7 @@ class CorrelatingSurvey(Survey):
         pilot[: config.body_length] = waveform_of(config).to_samples(config.layout.pilot_grid)
         pilot *= math.sqrt(times) / np.linalg.norm(pilot)
         self._pieces = pilot.reshape(times, piece)
+        self._is_sparse = config.layout.interval >= _SPARSE * waveform_of(config).stride
         self._lags = round_up(self._columns, _kernels.MAX_LANES)
         self._starts = 2.0 * self._first + np.arange(2)
         self._make_plan(times, piece, 0, max(_PATH_THRESHOLD, _SIDELOBES * config.pilot_energy))
@@ -90,7 +92,20 @@ class CorrelatingSurvey(Survey):
         length = self._config.body_length + self._columns
         heard[:, :length] = sample(self._starts, length)
         sums = [_kernels.correlate_pieces(half, self._pieces, self._lags) for half in heard]
-        return np.stack(sums, axis=1)[:, :, : self._columns]
+        strips = np.stack(sums, axis=1)[:, :, : self._columns]
+        return self._without_aliases(strips, heard[0]) if self._is_sparse else strips
+
+    def _without_aliases(self, strips: Array, heard: Array) -> Array:
+        """Keeps the Dopplers around their mean, which is how far each prefix has turned."""
+        config, waveform = self._config, waveform_of(self._config)
+        blocks = heard[config.l_max :][: config.body_length].reshape(-1, waveform.stride)
+        width = waveform.shape[1]
+        turn = np.angle(np.sum(blocks[:, width:] * blocks[:, : waveform.first].conj()))
+        frequencies = np.fft.fftfreq(len(strips), self._pieces.shape[1])
+        reach = max(2 * (config.k_max + 1) / config.cells, 0.5 / config.layout.interval)
+        spectra = _kernels.zak(strips.reshape(len(strips), -1), False)
+        spectra[abs(frequencies - turn / (2 * np.pi * width)) > reach] = 0
+        return _kernels.zak(spectra, True).reshape(strips.shape)
 
 
 @lru_cache(maxsize=16)
