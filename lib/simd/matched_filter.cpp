@@ -114,12 +114,14 @@ void sample_symbols(const float* samples, int length, const Resampling& how, con
     const int half = how.taps / 2, taps = round_up(half, kTapGroup);
     const int pairs = round_up(min(kRun, count) + half, kPairs);
     Scratch scratch;
-    float* const phases[2] = {scratch.zeros(2 * (kRun + taps + kPairs)),
-                              scratch.zeros(2 * (kRun + taps + kPairs))};
+    float* even = scratch.zeros(2 * (kRun + taps + 2 * kPairs));
+    float* odd = scratch.zeros(2 * (kRun + taps + 2 * kPairs));
     float *padded = scratch.zeros(2 * taps), *edge = scratch.floats(4 * pairs);
     const Floats dc = alternating(how.dc_re, how.dc_im);
     const Turning turning(scratch, 2 * pairs, how);
     Carrier carrier(how.omega);
+    long held = -__LONG_MAX__; // the first sample in `even`
+    Phasor turn = {};
 
     for (int run = 0; run < runs; ++run) {
         for (int done = 0; done < count; done += kRun) {
@@ -132,9 +134,14 @@ void sample_symbols(const float* samples, int length, const Resampling& how, con
             if (taps != half)
                 weights = static_cast<float*>(__builtin_memcpy(padded, weights, 4 * how.taps));
             const long first = long(whole) - (half - 1);
-            const float* from = samples_from(samples, length, first, 2 * pairs, how, edge);
-            turning.split(from, dc, pairs, phases[0], phases[1]);
-            const Phasor turn = carrier.at(first);
+            // Half a symbol later, the same samples serve with their roles exchanged.
+            const bool shifted = first == held + 1;
+            if (!shifted) {
+                const float* from = samples_from(samples, length, first, 2 * pairs, how, edge);
+                turning.split(from, dc, pairs, even, odd);
+                held = first, turn = carrier.at(first);
+            }
+            float* const phases[2] = {shifted ? odd : even, shifted ? even + 2 : odd};
             float* out = symbols + 2 * (size_t(run) * count + done);
             for (int at = 0; at < now; at += 8 * kPairs) {
                 const auto filter = now - at > 4 * kPairs ? filter_phases<8> : filter_phases<4>;

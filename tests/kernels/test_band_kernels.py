@@ -12,13 +12,13 @@ pytestmark = pytest.mark.usefixtures("instruction_set")
 RULE = Rule(share=1, group=1, smoothing=3, lowest=2, certain=12, contrast=3, flank=4, widest=99)
 
 
-@pytest.mark.parametrize("count", [1, 45, 200])
+@pytest.mark.parametrize("count", [1, 44, 64, 200])
 def test_matched_filter_takes_the_image_off(count, rng):
     samples, bank = complex_noise(rng, 600), rng.standard_normal((2, 40)).astype("f4")
     mended = (samples - 0.5j) - (0.1 + 0.2j) * (samples - 0.5j).conj()
-    expected = np.correlate(2 * mended * np.exp(-0.3j * np.arange(600)), bank[0])[11::2][:count]
-    found = _kernels.sample_symbols(samples, bank, 0.5j, 2, 0.3, 2, [30], count, 0.1 + 0.2j)
-    assert relative_error(found, expected) < 1e-4
+    expected = np.correlate(2 * mended * np.exp(-0.3j * np.arange(600)), bank[0])[11:][: 2 * count]
+    found = _kernels.sample_symbols(samples, bank, 0.5j, 2, 0.3, 2, [30, 31], count, 0.1 + 0.2j)
+    assert relative_error(found.T, expected) < 1e-4
 
 
 def test_cell_powers_and_mean_square(rng):

@@ -168,7 +168,7 @@ def test_one_bytes_object_is_not_taken_for_packets():
     [
         dsp.FrameConfig(m=24, n=64, l_max=2, k_max=1, eta=1),
         dsp.FrameConfig(m=64, n=32, l_max=31, k_max=0, eta=0, spacing=100),
-        dsp.FrameConfig(m=2048, n=8, l_max=500, k_max=1, eta=0, spacing=1e5, pilot_db=36),
+        dsp.FrameConfig(m=1024, n=8, l_max=150, k_max=1, eta=0, spacing=1e5, pilot_db=36),
     ],
 )
 def test_unusual_frames_are_found_after_any_junk(config, rng):

@@ -85,7 +85,7 @@ class Cleaner:
         gains = self._bursts_in(powers, spare)
         notched = None
         # A short burst may be a narrow one, which costs less to notch than to blank.
-        if gains is not None or self.notch.is_needed(samples, dc, frequency):
+        if (gains is not None and not limit) or self.notch.is_needed(samples, dc, frequency):
             samples, notched = self.notch.apply(samples, dc, frequency)
         if notched is not None:
             powers, dc, variance = _kernels.cell_powers(samples)

@@ -16,7 +16,8 @@ from ....dsp.waveforms import waveform_of
 from ...air.burst_format import burst_format_of
 
 _PARTS = 32
-_MEMORY = 64  # bursts
+_MEMORY = 64  # measurements
+_AT_FIRST, _THEN_EVERY = 8, 4  # bursts
 _SIGNIFICANT, _CHANGED = 13.0, 20.0  # squared deviations, over their variance
 _LARGEST = 0.6  # about 4 dB and 25 degrees: beyond that the input is no complex signal at all
 
@@ -41,7 +42,7 @@ class Imbalance:
         # With no carrier offset, the phases of DC and of two rows of real symbols are not random.
         # They repeat every two blocks, so differences over two blocks leave them out.
         self._lag = min(4 * waveform_of(config).stride, config.body_length)
-        self._mean, self._precision = 0j, 0.0
+        self._mean, self._precision, self._bursts = 0j, 0.0, 0
 
     @property
     def image(self) -> complex:
@@ -56,7 +57,9 @@ class Imbalance:
 
     def learn(self, samples: Array, corrected: bool) -> complex:
         """From a burst. Returns the image that is left in it."""
-        applied = self.image if corrected else 0
+        applied, self._bursts = self.image if corrected else 0, self._bursts + 1
+        if self._bursts > _AT_FIRST and self._bursts % _THEN_EVERY:
+            return self.image - applied
         mean, variance, unevenness = _kernels.mean_square(samples, self._weights, self._lag, _PARTS)
         self._add(
             mean + (self._mean if applied else 0),
@@ -67,6 +70,6 @@ class Imbalance:
     def _add(self, mean: complex, variance: float) -> None:
         precision = self._precision * (1 - 1 / _MEMORY)
         if abs(mean - self._mean) ** 2 * precision > _CHANGED * (variance * precision + 1):
-            precision = 0  # a retune, or another gain
+            precision = self._bursts = 0  # a retune, or another gain
         self._precision = precision + 1 / variance
         self._mean += (mean - self._mean) / (variance * self._precision)
