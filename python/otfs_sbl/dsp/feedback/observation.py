@@ -51,7 +51,8 @@ class Observation:
         self.gains, self.moments = self._sample_paths()
         self.errors = [channel.error_variance for channel in channels]
         # Erasures leak data into the pilot's guard, which is no longer noise once it is known.
-        self._trust = _TRUST_WITH_ERASURES if erasures else 1.0
+        # A pilot under the data hardly shows the noise at all.
+        self._trust = 0.0 if config.layout.under_data else _TRUST_WITH_ERASURES if erasures else 1.0
         self.noise = [
             self._least_noise(antenna) + (1 - self._trust) * channel.noise_variance
             for antenna, channel in enumerate(channels)
@@ -64,7 +65,7 @@ class Observation:
     def snr_of(self, antenna: int) -> float:
         """Its signal over its noise and distortion. The estimate's error is neither."""
         level = self.levels[antenna]
-        noise = max(self.noise[antenna] - self.errors[antenna], _NOISE_FLOOR * level, 1e-20)
+        noise = max(self.noise[antenna] - self.errors[antenna], self.noise[antenna] / 2)
         return max(level / noise - 1, 0)
 
     def _sample_paths(self) -> tuple[Array, list[list[float]]]:

@@ -24,6 +24,7 @@ from .synchroniser import Burst
 
 # Distortion is overdrive when it is this strong, against the signal and against the noise.
 _OVERDRIVE_DB, _OVERDRIVE_SHARE = -22.0, 0.6
+_HEADER_SNR = 0.2  # no header is read below it, whatever a loop that went astray makes of the noise
 
 __all__ = ["EFFORTS", "FrameDecoder", "ReceivedFrame", "read_header", "read_payload"]
 
@@ -148,10 +149,12 @@ class FrameDecoder:
 def _rate(frame: ReceivedFrame, seen: Observation) -> None:
     """Fills in the SNR, and whether distortion is what holds it down."""
     ratios = [seen.snr_of(antenna) for antenna in range(len(seen.levels))]
-    frame.snr_db = decibels(max(sum(ratios), 1e-3))
+    frame.snr_db = decibels(max(sum(ratios), _HEADER_SNR if frame.header else 1e-3))
     best = ratios.index(max(ratios))
     quiet = seen.channels[best].noise_variance
     distortion = seen.noise[best] - seen.errors[best] - quiet
     bar = max(from_decibels(_OVERDRIVE_DB) * seen.levels[best], _OVERDRIVE_SHARE * quiet)
     # Until a frame is decoded, what was erased of it looks like distortion too.
-    frame.overdriven = bool(distortion > bar and (frame.ok or not seen.erasures))
+    # And only a pilot's guard is spared by it.
+    can_tell = any(seen.config.guard_shape) and (frame.ok or not seen.erasures)
+    frame.overdriven = bool(distortion > bar and can_tell)

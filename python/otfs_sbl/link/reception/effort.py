@@ -16,10 +16,10 @@ _THRESHOLDS = {
     "16qam": (6.7, 9.3, 10.6),
     "64qam": (11.3, 14.6, 16.2),
 }
-# The cost of each step, where a pass of the equaliser is 1. They follow from a profile.
-_PASS, _REFINEMENT, _CLEANING = 1.0, 2.1, 3.0
-_PATH = 0.07  # of the first estimate, for each path at every delay
-_SOFT_BIT = 0.28  # into the decoder and out again, for each bit of a symbol
+# The cost of each step, in about a twentieth of the frame's own time. They follow from a profile.
+_PASS, _REFINEMENT, _CLEANING = 0.75, 2.1, 4.0
+_PATH = 0.09  # of the first estimate, for each path at every delay
+_SOFT_BIT = 0.42  # into the decoder and out again, for each bit of a symbol
 _BIT_ITERATION = 0.046  # of the decoder, for each bit of a sample
 _GAIN = 0.98  # of the least doubt so far
 
@@ -28,10 +28,10 @@ _GAIN = 0.98  # of the least doubt so far
 class _Limits:
     work: float
     patience: int  # rounds in a row that gain nothing
-    refinement_interval: float  # rounds, when nothing speaks against the first estimate
+    refinement_interval: int  # rounds, when nothing speaks against the first estimate
 
 
-_LIMITS = {"live": _Limits(10.4, 2, math.inf), "best": _Limits(300, 4, 3)}
+_LIMITS = {"live": _Limits(12.9, 2, 2), "best": _Limits(300, 4, 3)}
 EFFORTS = tuple(_LIMITS)
 
 
@@ -68,7 +68,8 @@ class Budget:
 
     def allows_refinement(self, needed: bool) -> bool:
         self._unrefined += 1
-        if not (needed or self._unrefined >= self._limits.refinement_interval):
+        spare = self._left > _REFINEMENT + self._round
+        if not (needed or (spare and self._unrefined >= self._limits.refinement_interval)):
             return False
         self._unrefined = 0
         return self._spend(_REFINEMENT)

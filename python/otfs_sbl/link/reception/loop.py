@@ -11,6 +11,7 @@ from .effort import Budget
 
 _SURPRISE = 1.1  # twice what the header's cells show by chance
 _POLISHING_STEPS = 2
+_CLEAN = 2e-3  # a detection's variance
 _UNEXPLAINED = 1.25  # noise over what the pilot shows
 
 
@@ -53,9 +54,13 @@ class TurboLoop:
 
     def measure_noise(self) -> None:
         """Distortion spares the pilot's guard, so at any sign of it the data must tell."""
-        if self._surprised and not self._decoder.failing and self._budget.allows_feedback():
+        unsure = self._surprised or self._equaliser.waveform.layout.under_data
+        # On a cable, the header's measure of the noise is good enough.
+        matters = self.detection.typical_variance > _CLEAN and not self._decoder.failing
+        if unsure and matters and self._budget.allows_feedback():
             self._feed_back()
-            if self._refines and self._is_unexplained() and self._budget.allows_refinement(True):
+            worthwhile = self._refines and not self._equaliser.observation.erasures
+            if worthwhile and self._is_unexplained() and self._budget.allows_refinement(True):
                 self._refine()
 
     def polish(self) -> None:
@@ -91,7 +96,9 @@ class TurboLoop:
     def _is_unexplained(self) -> bool:
         seen = self._equaliser.observation
         pairs = zip(seen.noise, seen.channels, strict=True)
-        return any(noise > _UNEXPLAINED * channel.noise_variance for noise, channel in pairs)
+        return seen.config.layout.under_data or any(
+            noise > _UNEXPLAINED * channel.noise_variance for noise, channel in pairs
+        )
 
     def _take(self, detection: Detection, surprise: float) -> None:
         """The header's known symbols show how noisy a detection really is."""
