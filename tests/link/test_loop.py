@@ -124,8 +124,8 @@ def test_snr_counts_distortion_whether_or_not_frames_survive_it(name, fault, eff
     error = np.fft.fft(sent - wanted, norm="ortho")[abs(np.fft.fftfreq(len(sent))) < 0.25]
     true = -20 * np.log10(np.linalg.norm(error) / np.linalg.norm(wanted))
     frames = list(link.receive(sent / 10, effort=effort))
-    # With no time to refine a lost frame's channel, `live` counts that error as distortion too.
-    slack = 2.5 if effort == "live" and not any(frame.ok for frame in frames) else 1.5
+    # Without its symbols a lost frame's channel stays wrong, which counts as distortion too.
+    slack = 1.5 if any(frame.ok for frame in frames) else 2.5
     assert true - slack < np.median([frame.snr_db for frame in frames]) < true + 1.5
     assert all(frame.overdriven for frame in frames)
 
