@@ -48,5 +48,5 @@ def test_compare_draws_its_figure(tmp_path):
     )
     assert found == json.loads((tmp_path / "numbers.json").read_text())
     assert {setting(row, "waveform") for row in found["goodput"]} == {"rcp", "ofdm"}
-    assert len(found["needed_snr"]) == 12 and all(row["goodput"] > 2 for row in found["goodput"])
+    assert len(found["needed_snr"]) == 9 and all(row["goodput"] > 2 for row in found["goodput"])
     assert (tmp_path / "comparison.png").read_bytes().startswith(b"\x89PNG")

@@ -33,10 +33,6 @@ _SPARE_BINS = 2  # of Doppler, as in the presets
 Changes = dict[str, Any]
 
 
-def _as_it_is(base: FrameConfig) -> list[Changes]:
-    return [{}]
-
-
 def _otfs_spacings(base: FrameConfig) -> list[Changes]:
     """Longer blocks, and fewer. The guard's delays are then a smaller share of the grid."""
     widths = (round(factor * base.m) for factor in (1, 1.5, 2))
@@ -53,20 +49,18 @@ class Contender:
 
     name: str
     waveform: str
-    pilot: str
     detector: str
     spacings: Callable[[FrameConfig], list[Changes]]
     estimator: str = DEFAULT_ESTIMATOR
 
     def frame(self, base: FrameConfig, **changes: Any) -> FrameConfig:
-        return base.replace(waveform=self.waveform, pilot=self.pilot, **changes)
+        return base.replace(waveform=self.waveform, **changes)
 
 
 CONTENDERS = (
-    Contender("OTFS", "rcp", "embedded", "amp", _otfs_spacings),
-    Contender("OTFS, superimposed pilot", "rcp", "superimposed", "amp", _as_it_is),
-    Contender("OFDM", "ofdm", "embedded", "ici", _ofdm_spacings),
-    Contender("OFDM, one-tap", "ofdm", "embedded", "one-tap", _ofdm_spacings, "wiener"),
+    Contender("OTFS", "rcp", "amp", _otfs_spacings),
+    Contender("OFDM", "ofdm", "ici", _ofdm_spacings),
+    Contender("OFDM, one-tap", "ofdm", "one-tap", _ofdm_spacings, "wiener"),
 )
 
 
