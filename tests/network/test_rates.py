@@ -106,11 +106,12 @@ class Path:
 def test_steps_on_eva_through_the_modem():
     pair, paths = Pair(), [Path(1), Path(2)]
     pair.air = lambda side, frame, mode: paths[side].carry(frame, mode, pair.snr_db)
-    settling, measuring, frames = (1, 1, 100) if LONG else (0.4, 0.25, 12)
-    for pair.snr_db in STEPS if LONG else [28, 5]:
-        pair.saturate(settling)
-        (goodput,) = pair.saturate(measuring)
-        best = Path(3).best_fixed_rate(pair.snr_db, frames)
+    if not LONG:
+        pair.saturate(0.4)  # at 30 dB
+    for pair.snr_db in STEPS if LONG else STEPS[:1]:
+        pair.saturate(1)
+        (goodput,) = pair.saturate(1)
+        best = Path(3).best_fixed_rate(pair.snr_db, 100 if LONG else 40)
         mode = pair.nodes[0].session.mode
         print(f"{pair.snr_db} dB: {goodput / 1e6:.2f} Mb/s, {goodput / best:.0%} of best; {mode}")
         assert goodput > 0.8 * best

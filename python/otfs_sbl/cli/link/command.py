@@ -120,8 +120,10 @@ def run(options: argparse.Namespace) -> int:
 
         # Each thread opens its own end, since opening a pipe waits for the other side.
         def send() -> None:
-            with sink as put:
+            with suppress(InterruptedError), sink as put:
                 station.send(_bursts_to(put) if tx.is_radio else _stream_to(put, config))
+                if tx.is_radio:
+                    raise InterruptedError  # or the radio would be given time to empty its queue
 
         def listen() -> None:
             with source as chunks:
@@ -131,7 +133,8 @@ def run(options: argparse.Namespace) -> int:
 
         say(f"{tun.name} is ready" + "".join(f", {address}" for address in options.address))
         pipes = [0] * (rx.endpoint == "-") + [result_stream().fileno()] * (tx.endpoint == "-")
-        with side_by_side([send, listen], station.stopping, pipes), suppress(KeyboardInterrupt):
+        jobs = {send: tx.is_radio, listen: rx.is_radio}
+        with side_by_side(jobs, station.stopping, pipes), suppress(KeyboardInterrupt):
             _watch(station, config, log, options.duration or math.inf)
 
     report = station.status() | {"receiver": station.statistics.as_dict()}

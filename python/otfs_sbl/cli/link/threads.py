@@ -1,10 +1,11 @@
 """The sending and the listening thread, which must not outlast a Ctrl-C by much."""
 
+import itertools
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 _CLOSING_SECONDS, _LAST_SECONDS = 1.2, 0.1
@@ -12,11 +13,12 @@ _CLOSING_SECONDS, _LAST_SECONDS = 1.2, 0.1
 
 @contextmanager
 def side_by_side(
-    jobs: Sequence[Callable[[], None]], stopping: threading.Event, pipes: Sequence[int]
+    jobs: Mapping[Callable[[], None], bool], stopping: threading.Event, pipes: Sequence[int]
 ) -> Iterator[None]:
     """The first job to end sets `stopping`, and the first error is raised on the way out.
 
-    `pipes` are the standard streams that the jobs use.
+    Each job says whether it must be waited for: Python crashes if it exits under a flowgraph, while
+    a job on a pipe may never return. `pipes` are the standard streams that the jobs use.
     """
     errors: list[Exception] = []
 
@@ -36,7 +38,10 @@ def side_by_side(
         yield
     finally:
         stopping.set()
-        stuck, first = _join(threads, _CLOSING_SECONDS), errors[:1]
+        _join(threads, _CLOSING_SECONDS)
+        for thread in itertools.compress(threads, jobs.values()):
+            thread.join()
+        stuck, first = _join(threads, 0), errors[:1]
         if stuck and pipes:
             _unblock(stuck, pipes)
     if first:
