@@ -6,7 +6,7 @@ The blocks are loaded on first use, so `dsp`, `link` and `sim` work without GNU 
 import importlib
 from typing import Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _MODULES = {
     "dsp.frame": ("frame_config",),

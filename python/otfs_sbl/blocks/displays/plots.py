@@ -155,7 +155,7 @@ class SpectrumPlots:
         axes, edge = self.spectrum._axes, config.sample_rate / 2e6
         axes.addItem(pg.LinearRegionItem((-edge, edge), brush=BLUE + "18", pen="w", movable=False))
         self._peak, self.typical = axes.plot(pen=GREY), axes.plot(pen=colour_of(config))
-        self._rows = np.full((_WATERFALL_SECONDS * SPECTRA_A_SECOND, SPECTRUM_BINS), np.nan)
+        self._rows: Array = np.full((_WATERFALL_SECONDS * SPECTRA_A_SECOND, SPECTRUM_BINS), np.nan)
         self._levels, self._newest_row = (math.inf, -math.inf), -1
         self._span(2 * config.sample_rate)
 

@@ -138,8 +138,8 @@ class Confirmer:
 def _falls_silent(rows: Array, cells: slice) -> bool:
     """Whether the signal has ended where those cells begin."""
     for row in rows:
-        powers = _kernels.cell_powers(row[: cells.stop * CELL])[0].tolist()
+        powers = _kernels.cell_powers(row[: cells.stop * CELL])[0]
         before, after = powers[: cells.start], powers[cells]
-        if sum(after) * len(before) > _SILENT * sum(before) * len(after):
+        if after.sum() * len(before) > _SILENT * before.sum() * len(after):
             return False
     return True

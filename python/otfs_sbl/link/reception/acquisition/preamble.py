@@ -107,7 +107,7 @@ class PreambleFinder:
         # A sudden rise in power shows as much on either template, and a chirp on only one.
         heights[heights < _ONE_SIDED * heights[::-1]] = 0
         found = []
-        for cell, swapped in np.argwhere(heights.T >= 1).tolist():
+        for cell, swapped in (map(int, place) for place in np.argwhere(heights.T >= 1)):
             height = float(heights[swapped, cell])
             if _SIDE_PEAK * height > heights[:, max(cell - 1, 0) : cell + 2].max():
                 position = int(places[swapped, cell]) + PULSE_TAPS // 2 + _SPAN
