@@ -33,7 +33,7 @@ def fit_diffuse(
 ) -> DiffusePaths:
     """Fits `columns`, one for each of `delays`. The whole `window` gives the spectrum's ends."""
     strength = float(power(window).sum())
-    profile = np.maximum(power(window @ model.atoms.T).sum(axis=0) - noise * len(window), 0)
+    profile = np.maximum(power(window @ _single_atoms(model)).sum(axis=0) - noise * len(window), 0)
     shares = np.cumsum(profile) / max(profile.sum(), 1e-30)
     first, last = map(int, np.searchsorted(shares, (_TAIL, 1 - _TAIL)))
     leak = round(math.log(max(strength / (model.config.pilot_energy * noise), 1), 4))
@@ -49,6 +49,11 @@ def fit_diffuse(
     return DiffusePaths(gains.ravel(), delays, dopplers, float(np.sum(weights * values)))
 
 
+@lru_cache(maxsize=16)
+def _single_atoms(model: RayModel) -> Array:
+    return model.atoms.T.astype(np.complex64)
+
+
 @lru_cache(maxsize=256)
 def _modes(model: RayModel, first: int, last: int, leak: float) -> tuple[Array, Array, Array]:
     """The SVD of a spectrum of power 1 a bin, once the noise and the leak have been whitened."""
@@ -57,7 +62,7 @@ def _modes(model: RayModel, first: int, last: int, leak: float) -> tuple[Array, 
     amplitudes = np.full(len(model.half_bins), _OUTSIDE / math.sqrt(2))
     amplitudes[first : last + 1] = 1 / math.sqrt(2)
     left, values, right = np.linalg.svd(whiten.T @ model.atoms.T * amplitudes, full_matrices=False)
-    return whiten @ left, values, right * amplitudes
+    return (whiten @ left).astype("c8"), values.astype("f4"), (right * amplitudes).astype("c8")
 
 
 @lru_cache(maxsize=16)

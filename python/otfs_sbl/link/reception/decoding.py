@@ -154,7 +154,6 @@ def _rate(frame: ReceivedFrame, seen: Observation) -> None:
     quiet = seen.channels[best].noise_variance
     distortion = seen.noise[best] - seen.errors[best] - quiet
     bar = max(from_decibels(_OVERDRIVE_DB) * seen.levels[best], _OVERDRIVE_SHARE * quiet)
-    # Until a frame is decoded, what was erased of it looks like distortion too.
-    # And only a pilot's guard is spared by it.
-    can_tell = any(seen.config.guard_shape) and (frame.ok or not seen.erasures)
+    # Only a pilot's guard is spared by distortion, and erasures look like it too.
+    can_tell = any(seen.config.guard_shape) and not seen.erasures
     frame.overdriven = bool(distortion > bar and can_tell)

@@ -18,7 +18,7 @@ _THRESHOLDS = {
 }
 # The cost of each step, in about a twentieth of the frame's own time. They follow from a profile.
 _PASS, _REFINEMENT, _CLEANING = 0.75, 2.1, 4.0
-_PATH = 0.09  # of the first estimate, for each path at every delay
+_PATH = 0.11  # of the first estimate, for each path at every delay
 _SOFT_BIT = 0.42  # into the decoder and out again, for each bit of a symbol
 _BIT_ITERATION = 0.046  # of the decoder, for each bit of a sample
 _GAIN = 0.98  # of the least doubt so far
@@ -53,7 +53,7 @@ class Budget:
     def iterations(self, variance: float) -> int:
         """For the decoder, which gains little until the symbols are nearly good enough."""
         margin = -decibels(variance) - self._threshold
-        affordable = max(int(self._left / self._iteration), 2)
+        affordable = max(int(self._left / self._iteration), 1)
         if self._left < self._round + 6 * self._iteration:
             return affordable
         return min(3 if margin < -1.5 else 6 if margin < 0.7 else 12, affordable)

@@ -55,12 +55,11 @@ class TurboLoop:
     def measure_noise(self) -> None:
         """Distortion spares the pilot's guard, so at any sign of it the data must tell."""
         unsure = self._surprised or self._equaliser.waveform.layout.under_data
-        # On a cable, the header's measure of the noise is good enough.
-        matters = self.detection.typical_variance > _CLEAN and not self._decoder.failing
-        if unsure and matters and self._budget.allows_feedback():
+        # On a cable, or with erasures, the header's measure of the noise will have to do.
+        rough = self.detection.typical_variance < _CLEAN or self._equaliser.observation.erasures
+        if unsure and not (rough or self._decoder.failing) and self._budget.allows_feedback():
             self._feed_back()
-            worthwhile = self._refines and not self._equaliser.observation.erasures
-            if worthwhile and self._is_unexplained() and self._budget.allows_refinement(True):
+            if self._refines and self._is_unexplained() and self._budget.allows_refinement(True):
                 self._refine()
 
     def polish(self) -> None:

@@ -46,6 +46,9 @@ CASES = {
     "resampled": Case(rate=4 / 3.84),
     "two antennas": Case(antennas=2),
     "a tone": Case(faults={"interference": "tone:30"}),
+    "a tone and bursts": Case(
+        faults={"interference": "tone:30,bursts:30", "carrier_offset_hz": 120e3}
+    ),
     "a tone, FM and bursts": Case(faults={"interference": _CROWD, "carrier_offset_hz": 120e3}),
     "BPSK under its limit": Case("bpsk", "1/2", -0.8),
     "4-QAM under its limit": Case("4qam", "1/2", 2.2),

@@ -91,7 +91,7 @@ class Notch:
         if steady is not None:
             relevance = relevance * steady
             passing, levels = _kernels.find_outliers(powers, relevance, *rule)
-        gains = None if passing is None else np.repeat(passing, rule.group, axis=1)
+        gains = None if passing is None else _to_bins(passing, rule.group)
         if frequency is not None:
             gains = self._against_quiet(powers, relevance, levels, gains)
         if gains is None:
@@ -110,7 +110,7 @@ class Notch:
             swamped = np.count_nonzero(gains < 1, axis=1) > _SWAMPED * len(weights)
             for row in np.flatnonzero(swamped):
                 heard = (powers[row] * weights).reshape(-1, group).sum(axis=1)
-                gains[row] = np.repeat(quiet / np.maximum(heard, quiet + 1e-30), group)
+                gains[row] = _to_bins(quiet / np.maximum(heard, quiet + 1e-30), group)
             loud &= ~swamped
         if np.count_nonzero(loud) < _LOOKS // 2:
             return gains
@@ -132,8 +132,15 @@ class Notch:
             wide = humps if wide is None else np.minimum(wide, humps)
         if wide is None:
             return tones
-        wide = np.repeat(wide, _CHANNELS.group)
+        wide = _to_bins(wide, _CHANNELS.group)
         return wide if tones is None else wide * tones
+
+
+def _to_bins(values: Array, group: int) -> Array:
+    """Repeats each value along the last axis, several times as fast as `np.repeat`."""
+    bins = np.empty((*values.shape, group), values.dtype)
+    bins[:] = values[..., None]
+    return bins.reshape(*values.shape[:-1], -1)
 
 
 def _relevance(size: int, frequency: float | None) -> Array:
