@@ -85,7 +85,7 @@ def test_a_standing_queue_loses_packets_and_a_passing_burst_does_not(queue, coun
     assert 14 <= counters.packets_dropped <= 17  # down to the 5 packets that 50 ms are
 
 
-def test_after_an_outage_only_each_flows_last_packet_is_left(queue):
+def test_after_a_long_wait_only_each_flows_last_packet_is_left(queue):
     for number in range(30):
         for packet in (tcp(1, number=number), tcp(2, number=number), b"not IP"):
             queue.add(packet, number)

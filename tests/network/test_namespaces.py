@@ -1,6 +1,7 @@
 """`otfs-sbl link` and `otfs-sbl channel` under real ping, iperf3 and TCP.
 
 OTFS_SBL_LONG_LINK=1 adds the measurements of docs/network.md, which need two idle cores.
+OTFS_SBL_LINK_CHANNEL has their options for `otfs-sbl channel`.
 OTFS_SBL_SOAK_SECONDS=3600 adds the hour's run.
 """
 
@@ -21,6 +22,7 @@ from support.duplex import FRAME
 from support.lab import ADDRESSES, ADDRESSES_6, LONG, SLOW, SLOWEST, need_namespaces
 
 SOAK_SECONDS = float(os.environ.get("OTFS_SBL_SOAK_SECONDS", 0))
+CHANNEL = os.environ.get("OTFS_SBL_LINK_CHANNEL", "--channel eva --fixed-powers --snr 28")
 long_form = pytest.mark.skipif(not LONG, reason="OTFS_SBL_LONG_LINK=1 runs the measurements")
 
 
@@ -65,7 +67,7 @@ def test_the_demo_pings_and_leaves_nothing(tmp_path_factory):
 def connect_at_full_speed(lab, constellation="4qam", code_rate="1/2", lossy=False):
     """Returns the mode's payload rate."""
     mode = "--constellation", constellation, "--code-rate", code_rate
-    lab.connect([], ["--fixed-powers", "--snr", 28], mode, lossy)
+    lab.connect([], CHANNEL.split(), mode, lossy)
     return Transmitter(AIR.replace(constellation=constellation), code_rate).payload_rate
 
 

@@ -248,3 +248,18 @@ def test_a_modem_that_cannot_keep_up_gets_no_growing_backlog():
             pair.nodes[1].receive(*waiting.popleft(), pair.now)
         pair.step()
     assert 30 < len(waiting) < 70 and pair.nodes[1].counters.packets_delivered > 2500
+
+
+def test_ip_packets_from_before_an_outage_are_given_up_and_others_are_kept():
+    def ip(number):
+        return bytes([0x45, 0, 0, 20, number]).ljust(20, b"\0")
+
+    pair = Pair().run(1)
+    node, pair.loss = pair.nodes[0], [1, 1]
+    for number, seconds in enumerate((3, 4, 1)):
+        node.offer(ip(number), pair.now)
+        node.offer(bytes([number]), pair.now)
+        pair.run(seconds)
+    pair.loss = [0, 0]
+    assert sorted(pair.run(1).delivered[1]) == [b"\0", b"\1", b"\2", ip(2)]
+    assert node.counters.packets_given_up == node.counters.packets_dropped == 1

@@ -36,7 +36,10 @@ print(hashlib.sha256(stream.read()).hexdigest(), time.monotonic() - start)
 """
 _GIVE = """
 import socket, sys
-socket.create_connection((sys.argv[1], 4401)).sendfile(open(sys.argv[2], "rb"))
+connection = socket.create_connection((sys.argv[1], 4401))
+connection.sendfile(open(sys.argv[2], "rb"))
+connection.shutdown(socket.SHUT_WR)
+connection.recv(1)  # the kernel soon gives up a connection that no program holds open
 """
 
 

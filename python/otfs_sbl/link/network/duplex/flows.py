@@ -38,6 +38,10 @@ def flow_of(packet: bytes) -> int:
     return zlib.crc32(bytes([protocol]) + addresses + ports) % _FLOWS
 
 
+def is_ip(packet: bytes) -> bool:
+    return flow_of(packet) != _NOT_IP
+
+
 @dataclass
 class _Flow:
     key: int
@@ -90,8 +94,13 @@ class FlowQueue:
                 del self._flows[flow.key]
         return None
 
+    def drop_ip_before(self, time: float) -> None:
+        for flow in self._flows.values():
+            while flow.key != _NOT_IP and flow.packets and flow.packets[0][0] < time:
+                self._drop(flow)
+
     def _shorten(self, flow: _Flow, now: float) -> None:
-        """A flow's last packet always stays: after an outage, it wakes its TCP connection."""
+        """A flow's last packet stays: one packet is no queue."""
         while flow.key != _NOT_IP and len(flow.packets) > 1:
             waited = now - flow.packets[0][0]
             if waited < self._target:

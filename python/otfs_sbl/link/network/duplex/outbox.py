@@ -83,13 +83,16 @@ class Outbox:
             if span.losses + 1 < MAX_TRIES:
                 heapq.heappush(self._waiting, span._replace(losses=span.losses + 1))
             else:
-                self._counters.packets_given_up += 1
-                self._waiting = sorted(it for it in self._waiting if it.packet != span.packet)
-                self._forget(span.packet)
+                self._give_up([span.packet])
 
-    def abandon(self) -> None:
-        """Some of these may have arrived, so a new session must not have them again."""
-        self._counters.packets_given_up += len(self._packets)
+    def abandon(self, is_chosen: Callable[[bytes], bool]) -> None:
+        self._give_up([number for number, it in self._packets.items() if is_chosen(it.data)])
+
+    def _give_up(self, numbers: list[int]) -> None:
+        self._counters.packets_given_up += len(numbers)
+        for number in numbers:
+            self._forget(number)
+        self._waiting = sorted(span for span in self._waiting if span.packet in self._packets)
 
     def _admit(self, next_packet: Callable[[], bytes | None]) -> bool:
         number, end = self.next, self._ends[self.next]

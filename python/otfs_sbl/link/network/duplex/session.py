@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .counters import Counters
-from .flows import FlowQueue
+from .flows import FlowQueue, is_ip
 from .inbox import Inbox
 from .message import HEADER_BYTES, NUMBERS, REPORTED_FRAMES, Message, distance
 from .outbox import Outbox, Span
@@ -14,6 +14,7 @@ from .rates import Mode, RateChooser
 
 _BUSY_FLIGHTS = 4  # times the patience; it bounds the delay if the modem cannot keep up
 _MAX_FLIGHTS = 2**12
+_OUTAGE_SECONDS, _OUTAGE_TRIPS = 3.0, 4  # with no news from the peer
 _SNR_MEMORY = 0.7  # a frame
 
 
@@ -68,7 +69,8 @@ class Session:
         return bool(self._queue.size or self._outbox.floor < self._outbox.next)
 
     def end(self) -> None:
-        self._outbox.abandon()
+        """Some packets under way may have arrived, so a new session must not have them again."""
+        self._outbox.abandon(lambda packet: True)
 
     def next_message(self, now: float) -> tuple[Message, Mode]:
         mode, room = self._safest, 0
@@ -117,7 +119,6 @@ class Session:
         latest = self._number + distance(message.latest, self._number)
         if not (self._flights and self._flights[0].number <= latest < self._number):
             return
-        self.answered, self._unanswered, self.peer_snr_db = now, 0, message.snr_db
         outcomes = []
         while self._flights and self._flights[0].number <= latest:
             flight = self._flights.popleft()
@@ -126,6 +127,11 @@ class Session:
             self._counters.frames_acknowledged += arrived
             self._counters.frames_unacknowledged += not arrived
             outcomes.append((flight, arrived))
+        if now - self.answered > max(_OUTAGE_SECONDS, _OUTAGE_TRIPS * self.round_trip):
+            # TCP would take so late a packet's delay for the round trip, and then stall as long.
+            self._outbox.abandon(is_ip)
+            self._queue.drop_ip_before(now - _OUTAGE_SECONDS)
+        self.answered, self._unanswered, self.peer_snr_db = now, 0, message.snr_db
         self.round_trip = now - flight.time
         self._learn(outcomes[-REPORTED_FRAMES:])
 
