@@ -78,5 +78,5 @@ def test_files_arrive_whole(island, heap):
 @pytest.mark.timeout(300 * RUNS)
 @pytest.mark.parametrize(("size", "heap", "pair"), [*itertools.product(SIZES, HEAPS, PAIRS)])
 def test_files_arrive_whole_every_time(island, size, heap, pair):
-    at_once = 4 if PAIRS[pair][2] == AIR_1M else 2 if size == max(SIZES) else 3  # fills one core
+    at_once = 1 if size == max(SIZES) and PAIRS[pair][2] != AIR_1M else 3  # fills about one core
     check(island, heap, [described(pair, size, seed) for seed in range(RUNS)], at_once)
