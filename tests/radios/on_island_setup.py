@@ -11,7 +11,8 @@ from support.virtual_radio import address
 
 
 def source(model, kind="soapy", config=AIR, frequency=915e6, **wishes):
-    device = address(model, kind, rx="air", log="log")
+    # An address of its own: the same one would give a radio that an earlier test left open.
+    device = address(model, kind, rx="air", log=Path("log").absolute())
     return otfs_sbl.radio_source(config, device, frequency, **wishes)
 
 
