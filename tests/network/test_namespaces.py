@@ -101,6 +101,7 @@ def test_a_tenth_of_the_frames_lost(lab):
 
 
 @long_form
+@pytest.mark.timeout(600)  # TCP's own timers can take minutes after the fade
 def test_restarts_and_a_minute_with_no_signal(lab):
     connect_at_full_speed(lab, lossy=True)
     waits = []
@@ -113,8 +114,8 @@ def test_restarts_and_a_minute_with_no_signal(lab):
     time.sleep(60)
     lab.loss, returned = 0, time.monotonic()
     waits.append(lab.seconds_to_a_reply(0))
-    finish()
     print(f"\nseconds to a reply after each restart, and after the fade: {np.round(waits, 2)}")
+    finish()
     print(f"the copy ended {time.monotonic() - returned:.1f} s after the fade")
     assert max(waits) < 2
 
