@@ -101,7 +101,7 @@ def test_a_socket_that_sends_no_samples_is_named(command):
     [
         ("in.cf32 in.cf32 --rate 3.84M", "would destroy"),
         ("in.cf32 out.cf32 --rate 3.84M --snr 3,9", "--dwell"),
-        ("in.cf32 out.cf32 --rate 3.84M --channel awgn --speed 30", "--speed has no effect"),
+        ("in.cf32 out.cf32 --rate 3.84M --path 1,0,0 --speed 30", "--speed has no effect"),
         ("in.cf32 out.cf32 --rate 3.84M --tx-gain 3", "--tx-gain has no effect"),
         ("zmq:ipc://a out.cf32", "fill the disk"),
         ("zmq:ipc://a zmq:ipc://a", "the same socket"),

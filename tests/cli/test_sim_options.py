@@ -41,8 +41,6 @@ def command(tmp_path, monkeypatch, capfd):
             (f"--path 1,0,0 {flag}", f"{flag.split()[0]} has no effect")
             for flag in ("--jakes", "--speed 30", "--speed 0", "--fixed-powers", "--los-db 0")
         ],
-        ("--channel awgn --speed 30", "--speed has no effect"),
-        ("--channel two-ray --jakes", "--jakes has no effect"),
         ("--channel eva --delay-spread 100ns", "--delay-spread has no effect"),
         ("--channel eva --path 1,0,0", "--path has no effect"),
         ("--channel eva --taps a.csv", "--taps has no effect"),
@@ -89,6 +87,8 @@ def test_nor_by_the_other_commands(command, line, module, cause):
     ("flags", "warning"),
     [
         ("--channel awgn --fixed-powers", "--fixed-powers changes nothing"),
+        ("--channel awgn --speed 30", "--speed changes nothing"),
+        ("--channel two-ray --jakes", "--jakes changes nothing"),
         ("--snr=-10:10:2", "in steps of 10 up to 2"),
         ("--carrier 2.4", "add a unit"),
         ("--errors 5", "before 20 frames"),

@@ -118,13 +118,13 @@ def _check_effects(options: argparse.Namespace, models: list[ChannelModel]) -> N
     if any(model.moves for model in models):
         return
     unused = ["speed", "jakes", "los_db", "fixed_powers"]
-    if all(model.is_static for model in models):
-        # These ask for what such a channel is anyway.
-        for name in ["fixed_powers", "integer_doppler"] + ["speed"] * (not np.any(options.speed)):
-            if is_given(options, name):
-                warn(f"--{name.replace('_', '-')} changes nothing {where}")
-        unused = ["jakes", "los_db"] + ["speed"] * bool(np.any(options.speed))
-    refuse_unused(options, unused, f"{where}, whose paths are fixed: leave it out")
+    if not all(model.is_static for model in models):
+        refuse_unused(options, unused, f"{where}, whose paths are fixed: leave it out")
+        return
+    # A script may give the same flags to each of several channels.
+    for name in [*unused, "integer_doppler"]:
+        if is_given(options, name):
+            warn(f"--{name.replace('_', '-')} changes nothing {where}")
 
 
 def channel_model(options: argparse.Namespace) -> ChannelModel:
