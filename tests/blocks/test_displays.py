@@ -29,7 +29,7 @@ def history_of(*phases):
     [
         (GOOD | {"snr_db": 14.2}, "up", "SNR 14 dB, 800 kb/s, no frames lost"),
         (GOOD | {"frames_lost": 10}, "lossy", "25% of frames lost"),
-        (GOOD | {"notched": 0.05}, "interference", "another frequency"),
+        (GOOD | {"notched": 0.05, "frames_interfered": 30}, "interference", "another frequency"),
         (GOOD | {"clipping": 0.1}, "overdrive", "lower the gain"),
         (GOOD | {"frames_swapped": 30}, "swapped", "I and Q"),
         (GOOD | {"frames_dropped": 10}, "overload", "add workers"),
