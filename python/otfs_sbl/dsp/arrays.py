@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .. import _kernels
 
 Array = NDArray[Any]
+_CACHE_LINE = 64  # bytes
 
 
 def power(values: Array) -> Array:
@@ -39,6 +40,14 @@ def frozen(array: Array) -> Array:
     """Marks an array read-only, for those that are cached or shared."""
     array.setflags(write=False)
     return array
+
+
+def cache_aligned(array: Array) -> Array:
+    """A copy that starts on a cache line, so that a kernel's loads do not straddle two."""
+    room = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
+    copy = room[-room.ctypes.data % _CACHE_LINE :][: array.nbytes].view(array.dtype)
+    copy[:] = array.ravel()
+    return copy.reshape(array.shape)
 
 
 def round_up(value: int, multiple: int) -> int:

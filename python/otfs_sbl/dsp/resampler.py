@@ -10,11 +10,13 @@ from functools import lru_cache
 import numpy as np
 
 from .. import _kernels
-from .arrays import Array, frozen, round_up
+from .arrays import Array, cache_aligned, frozen, round_up
 from .checks import check_number
 
 _PHASES = 1024
 _KAISER = 6.5  # images at about -65 dB
+# Of the lower rate. Where that cuts into the signal, a sharper filter only adds echoes.
+_LEAST_TRANSITION = 0.18
 # As shares of the link's rate, which is two samples a symbol:
 _KEPT_BAND = 0.65  # the signal, with some carrier offset
 RATE_LIMITS = 0.525, 128
@@ -31,7 +33,8 @@ def windowed_sinc(fractions: Array, taps: int, cutoff: float) -> Array:
 @lru_cache(maxsize=4)
 def _bank(taps: int, cutoff: float) -> Array:
     phases = math.ceil(_PHASES * cutoff)
-    return frozen(np.repeat(windowed_sinc(np.arange(phases + 1) / phases, taps, cutoff), 2, axis=1))
+    rows = windowed_sinc(np.arange(phases + 1) / phases, taps, cutoff)
+    return frozen(cache_aligned(np.repeat(rows, 2, axis=1)))
 
 
 class Resampler:
@@ -129,5 +132,5 @@ def _resamplers(rate: float, target: float, link_rate: float) -> list[Resampler]
     """Just sharp enough to keep images and aliases out of the signal's band."""
     if math.isclose(rate, target, rel_tol=SAME_RATE):
         return []
-    transition = max(1 - _KEPT_BAND * link_rate / min(rate, target), 0.07)
+    transition = max(1 - _KEPT_BAND * link_rate / min(rate, target), _LEAST_TRANSITION)
     return [Resampler(rate / target, math.ceil(4.2 * max(rate / target, 1) / transition))]
