@@ -101,3 +101,11 @@ def test_bench_reports_working_receivers():
         assert report[name]["frames_ok"] == report[name]["frames"]
     assert all(it["packets_ok"] > 0.9 * it["packets"] for it in report["ofdm_rx"])
     assert len(report["stage_seconds"]) == 9 and len(report["scaling"]) == 6
+
+
+def test_bench_shows_that_cleaning_costs_a_clean_band_under_a_tenth_of_a_decibel():
+    report = otfs_json("bench", "--clean-band", "--seconds", 0.25)
+    assert list(report["resampling"]) == ["HackRF", "N210 or X310", "RTL-SDR"]
+    lower, higher = report["losses"][::2], report["losses"][1::2]
+    assert 0 < sum(it["lost"] for it in higher) <= sum(it["lost_uncleaned"] for it in lower)
+    assert "--clean-band" in otfs("bench", "--clean-band", "--hard", status=2).stderr

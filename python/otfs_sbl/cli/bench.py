@@ -8,7 +8,7 @@ from .. import _kernels
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS, FrameConfig
 from ..link.reception.pool import MAX_WORKERS
-from ..sim.benchmarks import hard_cases, kernels, modem
+from ..sim.benchmarks import clean_band, hard_cases, kernels, modem
 from ..sim.benchmarks.workload import Workload
 from ..sim.tables import align
 from ..sim.workers import local_cores
@@ -39,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="only feed a flowgraph at a radio's pace, and count the frames that it drops",
     )
     add("--hard", action="store_true", help="only time the hardest inputs, with effort live")
+    add(
+        "--clean-band",
+        action="store_true",
+        help="only measure what cleaning and resampling cost where nothing interferes",
+    )
     shared.add_frame_options(parser, "air")
 
 
@@ -47,6 +52,10 @@ def run(options: argparse.Namespace) -> int:
     seconds = check_number("--seconds", options.seconds, 0.1, 3600)
     workers = min(local_cores(), 8) if options.workers is None else options.workers
     check_whole("--workers", workers, 1, MAX_WORKERS)
+    if options.clean_band:
+        unused = ["hard", "hold", "workers"]
+        shared.refuse_unused(options, unused, "with --clean-band: leave it out")
+        return _clean_band(config, seconds, options.json)
     if options.hard:
         shared.refuse_unused(options, ["hold", "workers"], "with --hard: leave it out")
         cases = _time_hard_cases(config, seconds)
@@ -84,6 +93,20 @@ def _hold(load: Workload, seconds: float, workers: int, as_json: bool) -> int:
     )
     print_result(as_json, held, text.format(**held))
     return INCOMPLETE if held["frames_dropped"] else SUCCESS
+
+
+def _clean_band(config: FrameConfig, seconds: float, as_json: bool) -> int:
+    say("timing the receiver with and without cleaning and resampling")
+    extras = clean_band.time_extras(config, seconds)
+    say("counting lost frames")
+    losses = clean_band.count_losses(config, seconds / 2)
+    times = [["one core, effort live", "more time"], ["cleaning", f"{extras['cleaning']:.1%}"]]
+    for radio, share in extras["resampling"].items():
+        times.append([f"resampling, {radio}", f"{share:.1%}"])
+    counts = [["4-QAM, SNR in dB", "frames", "lost", "lost with no cleaning"]]
+    counts += [list(map(str, row.values())) for row in losses]
+    print_result(as_json, extras | {"losses": losses}, f"{align(times, 1)}\n\n{align(counts, 1)}")
+    return SUCCESS
 
 
 def _peak_megabytes() -> float:

@@ -98,16 +98,20 @@ class Synchroniser:
         self._booked = max(self._booked, position) + share
         self._search.skip_to(self._booked - _MOST_AHEAD * share)
 
-    def _cut(self, found: Sighting) -> Burst:
-        samples, swapped = self._stream.view(found.position, self._length), self._search.swapped
-        samples, imbalances = (samples.conj() if swapped else samples), self._imbalances
+    def clean(self, samples: Array, frequency: float) -> tuple[Array, list[Condition]]:
+        """Takes interference out of a burst, and learns the IQ imbalance from it."""
         # The matched filter corrects IQ for free, but too late for a strong interferer's image.
         if early := self._notched:
-            samples = stacked(list(map(Imbalance.corrected, imbalances, samples)))
-        samples, conditions = self._cleaner.clean(samples, found.frequency, spare=self._preamble)
+            samples = stacked(list(map(Imbalance.corrected, self._imbalances, samples)))
+        samples, conditions = self._cleaner.clean(samples, frequency, spare=self._preamble)
         for antenna, condition in enumerate(conditions):
-            condition.image = imbalances[antenna].learn(samples[antenna], early)
+            condition.image = self._imbalances[antenna].learn(samples[antenna], early)
         self._notched = any(condition.notched is not None for condition in conditions)
+        return samples, conditions
+
+    def _cut(self, found: Sighting) -> Burst:
+        samples, swapped = self._stream.view(found.position, self._length), self._search.swapped
+        samples, conditions = self.clean(samples.conj() if swapped else samples, found.frequency)
         self._search.interfered = any(condition.interfered for condition in conditions)
         statistics = self._statistics
         statistics.frames_detected += 1

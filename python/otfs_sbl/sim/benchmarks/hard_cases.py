@@ -43,7 +43,6 @@ class Case:
 
 CASES = {
     "usual": Case(),
-    "resampled": Case(rate=4 / 3.84),
     "two antennas": Case(antennas=2),
     "a tone": Case(faults={"interference": "tone:30"}),
     "a tone and bursts": Case(
@@ -65,23 +64,36 @@ CASES = {
 }
 
 
-def time_case(config: FrameConfig, case: Case, seconds: float) -> dict[str, float]:
-    """The median pass over a short signal, by CPU time."""
-    samples, frames = _signal(config.replace(constellation=case.constellation), case)
-    rate = case.rate * burst_format_of(config).sample_rate
-    decoder = FrameDecoder(config, effort="live")
-    receiver = Receiver(decoder, lambda _: None, antennas=case.antennas, sample_rate=rate)
-    duration, times = samples.shape[-1] / rate, []
-    for _ in range(max(round(seconds / duration), 1)):
+class Replay:
+    """A case's short signal, and a receiver that hears it again and again."""
+
+    def __init__(self, config: FrameConfig, case: Case) -> None:
+        self._samples, self.frames = _signal(config.replace(constellation=case.constellation), case)
+        rate = case.rate * burst_format_of(config).sample_rate
+        decoder = FrameDecoder(config, effort="live")
+        self.receiver = Receiver(decoder, lambda _: None, antennas=case.antennas, sample_rate=rate)
+        self.duration = self._samples.shape[-1] / rate
+
+    def passes_for(self, seconds: float) -> int:
+        return max(round(seconds / self.duration), 1)
+
+    def time_pass(self) -> float:
+        """CPU seconds."""
         started = time.thread_time()
-        for start in range(0, samples.shape[-1], _CHUNK):
-            receiver.feed(samples[..., start : start + _CHUNK])
-        times.append(time.thread_time() - started)
-    receiver.finish()
+        for start in range(0, self._samples.shape[-1], _CHUNK):
+            self.receiver.feed(self._samples[..., start : start + _CHUNK])
+        return time.thread_time() - started
+
+
+def time_case(config: FrameConfig, case: Case, seconds: float) -> dict[str, float]:
+    """By the median pass."""
+    replay = Replay(config, case)
+    times = [replay.time_pass() for _ in range(replay.passes_for(seconds))]
+    replay.receiver.finish()
     return {
-        "real_time": duration / float(np.median(times)),
-        "frames": frames * len(times),
-        "frames_ok": receiver.statistics.frames_ok,
+        "real_time": replay.duration / float(np.median(times)),
+        "frames": replay.frames * len(times),
+        "frames_ok": replay.receiver.statistics.frames_ok,
     }
 
 

@@ -38,8 +38,9 @@ class Workload:
         impairments: Impairments = IMPAIRMENTS,
         antennas: int = 1,
         samples: int = _SAMPLES,
+        seed: int = 0,
     ) -> "Workload":
-        rng, link = np.random.default_rng(0), Transmitter(config, code_rate)
+        rng, link = np.random.default_rng(seed), Transmitter(config, code_rate)
         count = max(samples // link.burst_format.burst_samples, 4)
         packets = [rng.bytes(link.full_packet) for _ in range(count)]
         channel, bursts = RadioChannel(config, model, snr_db, impairments, rng, antennas), []
