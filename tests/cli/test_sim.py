@@ -108,4 +108,3 @@ def test_bench_shows_that_cleaning_costs_a_clean_band_under_a_tenth_of_a_decibel
     assert list(report["resampling"]) == ["HackRF", "N210 or X310", "RTL-SDR"]
     lower, higher = report["losses"][::2], report["losses"][1::2]
     assert 0 < sum(it["lost"] for it in higher) <= sum(it["lost_uncleaned"] for it in lower)
-    assert "--clean-band" in otfs("bench", "--clean-band", "--hard", status=2).stderr

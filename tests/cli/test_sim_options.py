@@ -6,7 +6,7 @@ import csv
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import link, sim
-from gnuradio.otfs_sbl.cli import compare, config, loopback
+from gnuradio.otfs_sbl.cli import bench, compare, config, loopback
 from gnuradio.otfs_sbl.cli import sim as sim_command
 from gnuradio.otfs_sbl.link.reception.sounding import PathWriter
 from scipy.io import loadmat
@@ -76,6 +76,12 @@ def test_no_flag_is_silently_ignored(command, tmp_path, flags, cause):
         ("--save a.mat", config, "saved as JSON"),
         ("--constellation 16qam", compare, "--constellation has no effect"),
         ("--channel awgn", compare, "a channel that moves"),
+        ("--clean-band --hard", bench, "--hard has no effect"),
+        *[
+            (f"{mode} {flag}", bench, f"{flag.split()[0]} has no effect with {mode}")
+            for mode in ("--hard", "--clean-band")
+            for flag in ("--hold", "--workers 1", "--constellation 16qam")
+        ],
     ],
 )
 def test_nor_by_the_other_commands(command, line, module, cause):

@@ -17,6 +17,7 @@ from . import values
 from .output import INCOMPLETE, SUCCESS, print_result, say
 
 _ROUNDS = 3
+_NOT_FOR_CASES = "hold", "workers", "constellation"  # a case sets its own, and runs on one core
 _HEADROOM = 0.7  # the rest is for the radio's driver, and for frames that need more work
 
 Report = dict[str, Any]
@@ -53,11 +54,10 @@ def run(options: argparse.Namespace) -> int:
     workers = min(local_cores(), 8) if options.workers is None else options.workers
     check_whole("--workers", workers, 1, MAX_WORKERS)
     if options.clean_band:
-        unused = ["hard", "hold", "workers"]
-        shared.refuse_unused(options, unused, "with --clean-band: leave it out")
+        shared.refuse_unused(options, ["hard", *_NOT_FOR_CASES], "with --clean-band: leave it out")
         return _clean_band(config, seconds, options.json)
     if options.hard:
-        shared.refuse_unused(options, ["hold", "workers"], "with --hard: leave it out")
+        shared.refuse_unused(options, _NOT_FOR_CASES, "with --hard: leave it out")
         cases = _time_hard_cases(config, seconds)
         print_result(options.json, cases, _describe_hard_cases(cases))
         return SUCCESS
