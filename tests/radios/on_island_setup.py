@@ -70,6 +70,8 @@ def test_automatic_gain_stays_without_a_gain(capfd):
         ("n210", "usrp", {"sample_rate": 3.84e6}, "its sample rate is 3.84615385 MS/s"),
         ("rtlsdr", "soapy", {}, "cuts the signal's edges"),
         ("pluto", "soapy", {"lo_offset": 12e6}, "its filter is 20 MHz, not 26.4 MHz or more"),
+        ("rtlsdr", "soapy", {"frequency": 1766e6, "lo_offset": 1e5}, "LO offset is 0 MHz, not 0.1"),
+        ("b210", "usrp", {"frequency": 5999e6, "lo_offset": 3e6}, "LO offset is 1 MHz, not 3 MHz"),
     ],
 )
 def test_a_difference_is_said(capfd, model, kind, wishes, warning):

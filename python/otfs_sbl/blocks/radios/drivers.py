@@ -29,8 +29,11 @@ class Driver:
         """What to ask for in order to get `value` or a little more. None if there is no choice."""
         raise NotImplementedError
 
-    def tune(self, frequency: float, lo_offset: float) -> float:
-        """Puts the oscillator `lo_offset` above `frequency`, and returns the samples' centre."""
+    def tune(self, frequency: float, lo_offset: float) -> tuple[float, float]:
+        """Puts the oscillator `lo_offset` above `frequency`.
+
+        Returns the centre of the samples, and where the oscillator is.
+        """
         raise NotImplementedError
 
     def antennas(self) -> list[str]:
@@ -88,10 +91,10 @@ class Usrp(Driver):
         limits = getattr(self.block, f"get_{setting}_range")(0)
         return float(limits.clip(value, False)) if limits.start() < limits.stop() else None
 
-    def tune(self, frequency: float, lo_offset: float) -> float:
-        for channel in self._channels:
-            self.block.set_center_freq(self._uhd.tune_request(frequency, lo_offset), channel)
-        return float(self.block.get_center_freq(0))
+    def tune(self, frequency: float, lo_offset: float) -> tuple[float, float]:
+        request = self._uhd.tune_request(frequency, lo_offset)
+        taken = [self.block.set_center_freq(request, channel) for channel in self._channels]
+        return float(self.block.get_center_freq(0)), float(taken[0].actual_rf_freq)
 
     def antennas(self) -> list[str]:
         return list(self.block.get_antennas(0))
@@ -133,10 +136,11 @@ class Soapy(Driver):
         enough = [_at_least(value, it) for it in ranges if it.maximum() >= value]
         return min(enough) if enough else max((it.maximum() for it in ranges), default=None)
 
-    def tune(self, frequency: float, lo_offset: float) -> float:
+    def tune(self, frequency: float, lo_offset: float) -> tuple[float, float]:
         """Few drivers act on the tuning argument OFFSET, so the whole band moves."""
         self.set("frequency", frequency + lo_offset)
-        return float(self.get("frequency"))
+        centre = float(self.get("frequency"))
+        return centre, centre
 
     def antennas(self) -> list[str]:
         return list(self.block.list_antennas(0))

@@ -18,6 +18,7 @@ from .ends import End, Socket, Wishes
 _TUNING_STEP = 1e3  # Hz; a receiver takes a smaller error for part of the carrier offset
 _CARRIER_MARGIN = 250e3  # the filter leaves this much on each side for the far end's oscillator
 _GAIN_STEP = 0.05
+_LO_SLACK = 0.1  # of the LO offset, since a synthesiser has steps
 
 _opened: set[tuple[str, bool]] = set()  # devices, and whether to transmit
 
@@ -42,6 +43,7 @@ class Radio(End):
         if self.offset:  # what the radio could not shift by itself takes a wider band
             self._set_rate()
             self._tune()
+        self._check_oscillator()
         self._check_room()
         self._set_filter()
         self.set_gain(wishes.gain)
@@ -90,7 +92,8 @@ class Radio(End):
 
     def set_frequency(self, frequency: float) -> None:
         self._frequency = _checked_frequency(frequency)
-        self._centre = self._driver.tune(frequency, self._wishes.lo_offset)
+        self._centre, self._oscillator = self._driver.tune(frequency, self._wishes.lo_offset)
+        self._check_oscillator()
         if abs(self._centre + self.offset - frequency) > _TUNING_STEP:
             self._compare("frequency", _mega(frequency), _mega(self._centre + self.offset))
 
@@ -121,11 +124,20 @@ class Radio(End):
 
     def _tune(self) -> None:
         lo_offset = self._wishes.lo_offset
-        self._centre = self._driver.tune(self._frequency, lo_offset)
+        self._centre, self._oscillator = self._driver.tune(self._frequency, lo_offset)
         left = self._frequency - self._centre
         if not min(0, -lo_offset) - _TUNING_STEP <= left <= max(0, -lo_offset) + _TUNING_STEP:
             raise ValueError(f"it tunes to {_mega(self._centre)}, not {_mega(self._frequency)}")
         self.offset = left if abs(left) > _TUNING_STEP else 0.0
+
+    @property
+    def _lo_offset(self) -> float:
+        """What the radio took. Without a wish, a USRP's own choice is of no interest."""
+        return round(self._oscillator - self._frequency) if self._wishes.lo_offset else 0
+
+    def _check_oscillator(self) -> None:
+        if not math.isclose(self._lo_offset, self._wishes.lo_offset, rel_tol=_LO_SLACK):
+            self._compare("LO offset", _mega(self._wishes.lo_offset), _mega(self._lo_offset))
 
     def _check_room(self) -> None:
         rate, forced = _mega(self.sample_rate, "S/s"), self._wishes.sample_rate
@@ -142,7 +154,7 @@ class Radio(End):
 
     def _set_filter(self) -> None:
         """The analogue filter is centred on the oscillator."""
-        aside = 2 * abs(self._wishes.lo_offset)
+        aside = 2 * abs(self._lo_offset)
         if width := self._driver.offered("bandwidth", self._band + 2 * _CARRIER_MARGIN + aside):
             self._driver.set("bandwidth", width)
         if 0 < (taken := self._driver.get("bandwidth")) < self._band + aside:
@@ -158,8 +170,8 @@ class Radio(End):
             taken["antenna"] and f"antenna {taken['antenna']}",
             taken["bandwidth"] and f"filter {_mega(taken['bandwidth'])}",
             taken["clock_source"] and f"clock {taken['clock_source']}",
-            self._wishes.lo_offset
-            and f"LO offset {_mega(self._wishes.lo_offset)}" + " (digital)" * bool(self.offset),
+            self._lo_offset
+            and f"LO offset {_mega(self._lo_offset)}" + " (digital)" * bool(self.offset),
         ]
         return ", ".join(str(part) for part in parts if part)
 
