@@ -18,7 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support import SHORT, full_frames, otfs, packets_in
-from support.recordings import chunk, load, stored, wav
+from support.recordings import chunk, load, stored, wav, write_sigmf
 
 RATE = 3_840_000
 PACKETS, (BURST,) = full_frames(1, np.random.default_rng(0), SHORT)
@@ -57,6 +57,13 @@ def kiwi(content):
     return wav(*(chunk(b"kiwi", bytes(10)) + chunk(b"data", piece) for piece in pieces))
 
 
+def killed_at_24_bits(path):
+    sound("WAV", "PCM_24")(path)
+    whole = path.read_bytes()
+    at = whole.index(b"data") + 4
+    path.write_bytes(whole[:at] + bytes(4) + whole[at + 4 :])
+
+
 AUXI = chunk(b"auxi", struct.pack("<H30xI128x", 2020, 915_000_000))
 TYPES = {
     **{
@@ -69,6 +76,9 @@ TYPES = {
     ),
     "kiwi.wav": raw(kiwi(SHORTS)),
     "killed.wav": raw(wav(chunk(b"data", SHORTS, 0))),
+    "killed_at_24_bits.wav": killed_at_24_bits,
+    "stale_size.wav": raw(wav(chunk(b"data", SHORTS, 4000))),
+    "labelled.wav": raw(wav(chunk(b"data", SHORTS)) + b"TAG".ljust(128)),
     "piped.wav": raw(wav(chunk(b"data", SHORTS, 2**32 - 1))),
     "a_wav_by_its_header.dat": sound("WAV", "PCM_16"),
     **{f"3.84Msps.{end}": raw(BURST.tobytes()) for end in ("cf32", "fc32", "cfile")},
@@ -106,6 +116,8 @@ def test_one_burst_reads_and_decodes_alike_from_every_type(tmp_path, name):
         ("g001_433.92M_250k.cu8", 433.92e6, 250e3),
         ("drive 2.45GHz 7,68 MSPS.cs16", 2.45e9, 7.68e6),
         ("HackRF-433_920MHz-2MSps-2MHz.cs8", None, 2e6),
+        ("RTL-SDR-20240101_120000-433_92MHz-2_4MSps-2_4MHz.cs8", 433.92e6, 2.4e6),
+        ("take_2_4Msps.cs8", None, 4e6),
         ("take_20k_100ms_16qam_2M_2sps_500Hz.cf32", None, None),
     ],
 )
@@ -141,6 +153,7 @@ def test_a_header_gives_the_centre_and_a_name_may_mend_a_sound_cards_rate(tmp_pa
         ("a.mat", matlab(a=BURST, b=BURST), r"several complex arrays \(a, b\)"),
         ("a.mat", matlab(a={"b": BURST}), "struct"),
         ("a.mat", matlab(a=BURST, fs=-1), "sample rate"),
+        ("a.mat", raw(b"# Created by Octave"), "save it with -v7"),
         ("a.bin", raw(SHORTS), "does not say its sample format"),
         ("a.flac", raw(SHORTS), "does not end in"),
         ("a.cu8", raw(b""), "empty"),
@@ -150,6 +163,19 @@ def test_what_cannot_be_read_names_the_cause(tmp_path, name, write, cause):
     write(tmp_path / name)
     with pytest.raises(ValueError, match=cause):
         load(tmp_path / name)
+
+
+def test_samples_that_look_like_a_chunk_do_not_end_a_wav_with_a_stale_size(tmp_path):
+    (path := tmp_path / "a.wav").write_bytes(wav(chunk(b"data", b"quiet~~~" * 500, 400)))
+    assert load(path)[0].size == 1000
+
+
+def test_a_stray_meta_file_yields_to_a_header_and_is_named_where_it_is_used(tmp_path):
+    write_sigmf(tmp_path, BURST, rate=8e6).unlink()
+    sound("WAV", "PCM_16")(tmp_path / "a.wav")
+    assert load(tmp_path / "a.wav")[1].sample_rate == RATE
+    (tmp_path / "a.cs16").write_bytes(SHORTS)
+    assert "a.sigmf-meta" in load(tmp_path / "a.cs16")[1].warnings[0]
 
 
 def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):

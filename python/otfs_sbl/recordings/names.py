@@ -29,6 +29,8 @@ _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc")
 _BARE_PAIR = re.compile(rf"{_NUMBER}(?<=[mg])_(\d+(?:\.\d+)?)([km])(\d*){_END}")
 _RATE = re.compile(rf"{_NUMBER}sps{_END}")
 _FREQUENCY = re.compile(rf"{_NUMBER}hz{_END}")
+# Universal Radio Hacker writes _ for a point: RTL-SDR-20240101_120000-433_92MHz-2_4MSps-2_4MHz.
+_URH = re.compile(r"\d{8}_\d{6}-(\d+(?:_\d+)?)([kmg]?)hz-(\d+(?:_\d+)?)([kmg]?)sps")
 _KIWI = re.compile(r"\d{8}t\d{6}z_(\d+)_.*iq\.wav")
 
 
@@ -52,6 +54,8 @@ def described_by(path: Path) -> Metadata:
     if gqrx := _GQRX.search(name):
         frequency, rate = map(float, gqrx.groups())
         sample_format = CF32 if suffix == ".raw" else sample_format
+    elif urh := _URH.search(name):
+        frequency, rate = _value(urh[1], urh[2]), _value(urh[3], urh[4])
     elif kiwi := _KIWI.fullmatch(name):
         frequency = float(kiwi[1])
     elif not rate and (pair := _BARE_PAIR.search(name)):
@@ -68,4 +72,4 @@ def _only(pattern: re.Pattern[str], name: str, least: float) -> float | None:
 
 
 def _value(digits: str, prefix: str) -> float:
-    return round(float(re.sub("[,p]", ".", digits)) * _SCALES[prefix], 3)
+    return round(float(re.sub("[,p_]", ".", digits)) * _SCALES[prefix], 3)

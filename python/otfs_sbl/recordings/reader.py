@@ -112,7 +112,7 @@ def _open_file(path: Path, given: Metadata, stack: ExitStack) -> tuple[Opened, l
         given.warnings.append(f"read as raw samples, because {flaw}")
         opened = None
     opened = opened or _open_raw(data, given, stack)
-    _complete(opened[0], data, given, is_sigmf=bool(is_archive or meta))
+    _complete(opened[0], data, given, meta, is_sigmf=bool(is_archive or meta))
     return opened, [it for it in (data, meta) if it and it.is_file()]
 
 
@@ -125,8 +125,9 @@ def _open_container(path: Path, given: Metadata, stack: ExitStack) -> Opened | N
     elif suffix in CONTAINERS:
         raise ValueError(f"a {CONTAINERS[suffix]} file cannot be read from a pipe: {RAW_ADVICE}")
     if suffix in CONTAINERS and not kind:
+        advice = "in Octave, save it with -v7" if suffix == ".mat" else RAW_ADVICE
         raise ValueError(
-            f"the name {path} says {CONTAINERS[suffix]}, but it has no such header: {RAW_ADVICE}"
+            f"the name {path} says {CONTAINERS[suffix]}, but it has no such header: {advice}"
         )
     if not kind:
         return None
@@ -153,12 +154,15 @@ def _open_raw(path: Path, given: Metadata, stack: ExitStack) -> Opened:
     return metadata, read_raw(str(path), file, Extent(), metadata)
 
 
-def _complete(metadata: Metadata, path: Path, given: Metadata, is_sigmf: bool) -> None:
+def _complete(
+    metadata: Metadata, path: Path, given: Metadata, meta: Path | None, is_sigmf: bool
+) -> None:
     """Fills in what the header leaves out, and says where the name disagrees with it."""
     named = described_by(path)
 
     def contradiction(stated: object, in_name: object) -> str:
-        return f"the header of {path} says {stated}, which contradicts the {in_name} in its name"
+        header = f"the meta file {meta} of" if meta else "the header of"
+        return f"{header} {path} says {stated}, which contradicts the {in_name} in its name"
 
     if not given.format and named.format not in (None, metadata.format):
         metadata.warnings.append(f"{contradiction(metadata.format, named.format)}: using the first")

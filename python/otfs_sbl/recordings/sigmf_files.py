@@ -13,7 +13,7 @@ from unicodedata import normalize
 from .._files import read_json
 from ..dsp.arrays import Array
 from .metadata import Metadata
-from .names import DATA, META, sigmf_pair
+from .names import CONTAINERS, DATA, META, sigmf_pair
 from .raw import DAMAGE, RAW_ADVICE, Extent, read_raw, size_of
 from .sigmf_meta import Dataset, dataset_name, parse_meta
 
@@ -26,7 +26,9 @@ def locate(path: Path) -> tuple[Path, Path | None]:
         if not beside.is_file():
             return path, None
         taken = _named_by(beside) or sigmf_pair(beside)[0]
-        return path, beside if not taken.exists() or taken.samefile(path) else None
+        # One that describes no other file may be this one's, unless this has its own header.
+        is_ours = taken.samefile(path) if taken.exists() else path.suffix.lower() not in CONTAINERS
+        return path, beside if is_ours else None
     if path != data or not data.exists():
         data = _named_by(meta) or data
     if data.exists():

@@ -18,7 +18,6 @@ from .metadata import CHUNK, Metadata, stated_hertz
 from .raw import Append, Extent, read_raw
 from .sample_formats import SampleFormat
 
-_SUBTYPES = {"PCM_U8": "cu8", "PCM_16": "ci16", "PCM_32": "ci32", "FLOAT": "cf32", "DOUBLE": "cf64"}
 _WRITTEN = ("ci16_le", "cu8", "ci32_le")
 _RIFF_HEADER = 12
 _RF64_SIZE = slice(28, 36)  # of the samples, in the ds64 chunk that comes first
@@ -26,6 +25,32 @@ _CHUNK_HEADER = struct.Struct("<4sI")
 _AUXI = struct.Struct("<H30xI")  # the year of the start, the rest of two times, the centre in Hz
 _MAX_CHUNKS = 2**20
 _MAX_BYTES = 2**32 - 64
+_LONGEST_TRAILER = 1024  # bytes after the last chunk that are padding or a label, and no samples
+
+
+class _Packed24(SampleFormat):
+    """Only WAV has it. `part` is the 32 bits that each value is widened to."""
+
+    def __str__(self) -> str:
+        return "ci24_le"
+
+    @property
+    def size(self) -> int:
+        return 6
+
+    def decode(self, raw: bytes) -> Array:
+        values = np.frombuffer(raw, np.uint8).reshape(-1, 3)
+        return super().decode(np.pad(values, ((0, 0), (1, 0))).tobytes())
+
+
+_SUBTYPES = {
+    "PCM_U8": SampleFormat.named("cu8"),
+    "PCM_16": SampleFormat.named("ci16"),
+    "PCM_24": _Packed24(np.dtype("<i4")),
+    "PCM_32": SampleFormat.named("ci32"),
+    "FLOAT": SampleFormat.named("cf32"),
+    "DOUBLE": SampleFormat.named("cf64"),
+}
 
 
 def open_wav(path: Path, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]:
@@ -39,8 +64,7 @@ def open_wav(path: Path, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]:
             f"{path} {found}, and the receiver needs two channels, I and Q: "
             "record the baseband (IQ), not the audio"
         )
-    subtype = _SUBTYPES.get(sound.subtype)
-    sample_format = SampleFormat.named(subtype) if subtype else None
+    sample_format = _SUBTYPES.get(sound.subtype)
     metadata = Metadata(sample_format, float(sound.samplerate), frequency, channels=1)
     if pieces and sum(pieces[-1]) > path.stat().st_size:
         metadata.warnings.append(f"{path} is truncated: it is shorter than its header says")
@@ -61,7 +85,7 @@ def _survey(path: Path, file: IO[bytes]) -> tuple[list[tuple[int, int]], float |
     """The start and size of each run of samples, the centre, and whether libsndfile would fail.
 
     A KiwiSDR writes many data chunks. A recorder that is killed, or that passes 4 GiB, leaves
-    the wrong size in the header.
+    the wrong size in the header: then samples follow where the next chunk should.
     """
     pieces: list[tuple[int, int]] = []
     start = file.read(_RF64_SIZE.stop)
@@ -72,7 +96,10 @@ def _survey(path: Path, file: IO[bytes]) -> tuple[list[tuple[int, int]], float |
         if len(head := file.read(_CHUNK_HEADER.size + _AUXI.size)) < _CHUNK_HEADER.size:
             break
         kind, size = _CHUNK_HEADER.unpack_from(head)
-        if not all(32 <= letter < 127 for letter in kind):
+        overruns = kind != b"data" and at + _CHUNK_HEADER.size + size > end
+        if overruns or not all(32 <= letter < 127 for letter in kind):
+            if len(pieces) == 1 and end - at > _LONGEST_TRAILER and at - sum(pieces[0]) < 2:
+                return [(pieces[0][0], end - pieces[0][0])], frequency, True
             break
         at += _CHUNK_HEADER.size
         if kind == b"data":

@@ -9,6 +9,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from .._files import STANDARD_OUTPUT, check_writable, is_stream, open_named, replacing, write_json
 from ..dsp.arrays import Array
 from .matlab import write_mat
@@ -31,7 +33,8 @@ from .sigmf_meta import describe_recording
 from .wav import write_wav
 
 _WRITERS = {".wav": write_wav, ".npy": write_npy, ".mat": write_mat}
-_TYPE = re.compile(r"\.[a-z][\w-]*")  # take.2 and run_2.4GHz are stems
+_TYPE = re.compile(r"\.([a-z][\w-]*|\d+[fisu]c)")  # take.2 and run_2.4GHz are stems
+_NOTICEABLE_CLIPPING = 1e-3  # of the values
 
 
 def recording_paths(name: str) -> list[Path]:
@@ -79,9 +82,10 @@ def record(
     """Yields the function that appends (channels, n) samples. The name "-" stands for `stream`.
 
     A recording replaces an older one only when it is whole. A `live` one cannot be made again,
-    so it is readable at every moment, and never replaces another.
+    so it is readable at every moment, and never replaces another. If samples do not fit its
+    integers, `metadata` gets a warning.
     """
-    paths, count = recording_paths(name), 0
+    paths, count, clipped = recording_paths(name), 0, 0
     write = _WRITERS.get(Path(name).suffix.lower(), write_raw)
     if live and write is write_mat:
         raise ValueError(f"{name} could be written only at the end: record to .sigmf-data or .npy")
@@ -91,16 +95,26 @@ def record(
             raise ValueError(f"{path} exists: record to a new name, or remove it")
     if len(paths) == 1:
         metadata = _held_to_name(paths[0], metadata)
+    is_integer = metadata.format.part.kind != "f" if metadata.format else write is write_wav
 
     def describe() -> None:
         if len(paths) == 2:
             write_json(paths[1], describe_recording(metadata, count))
 
     def append(samples: Array) -> None:
-        nonlocal count
+        nonlocal count, clipped
         write_samples(samples)
         file.flush()
         count += samples.shape[1]
+        if is_integer and not metadata.warnings:
+            clipped += int(
+                np.count_nonzero(abs(np.ascontiguousarray(samples, "c8").view("f4")) > 1)
+            )
+            if clipped > max(_NOTICEABLE_CLIPPING * 2 * count, 10):
+                metadata.warnings.append(
+                    f"the samples pass a full scale of 1, and are clipped in {name}: "
+                    "record floats, as in .sigmf-data or .cf32"
+                )
 
     target: AbstractContextManager[IO[bytes]]
     if stream and not paths:
