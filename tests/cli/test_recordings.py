@@ -71,6 +71,28 @@ def test_a_signal_beside_the_centre_of_a_wider_recording(tmp_path, command, sign
     assert "give one" in command("rx", "a", "out", "--offset", 0, "--freq", "912M", status=2).err
 
 
+def test_a_neighbour_that_clips_the_converter_is_seen_before_resampling(command, signal):
+    wide = resample_poly(signal, 3, 1)
+    turns = np.exp(2j * np.pi * 0.26 * np.arange(len(wide)))
+    parts = (0.05 * wide / turns + 1.2 * turns).view(float)
+    np.round(parts * 128).clip(-128, 127).astype("i1").tofile("a.cs8")
+    flags = "--rate", "11.52M", "--offset", "-2.9952M", "--report", "a.png", "--json"
+    report = json.loads(command("rx", "a.cs8", *flags, *ONE).out)
+    assert report["clipping"] == pytest.approx(np.mean(abs(parts) > 0.99), abs=0.01)
+    assert report["level_dbfs"] > 0 and "lower the gain" in " ".join(report["warnings"])
+
+
+@pytest.mark.parametrize("rms", [0.6, 1, 3000])
+def test_floats_that_pass_full_scale_do_not_clip_until_they_are_made_integers(command, signal, rms):
+    np.save("a.npy", signal * rms / signal.std())
+    reading = "rx", "a.npy", "out", "--rate", "3.84M", *ONE
+    report = json.loads(command(*reading, "--json").out)
+    assert (report["clipping"], report["warnings"]) == (0, [])
+    assert "warning" not in command(*reading, "--record", "b.cf32").err
+    for name in ("b.wav", "b.cs8"):
+        assert command(*reading, "--record", name).err.count(f"clipped in {name}") == 1
+
+
 def test_each_channel_of_a_recording_is_an_antenna(tmp_path, command, signal, rng):
     both = np.stack([0 * signal, signal]) + complex_noise(rng, 2 * len(signal), 1e-3).reshape(2, -1)
     write_sigmf(tmp_path, both.T.astype("c8").ravel(), fields={"core:num_channels": 2})

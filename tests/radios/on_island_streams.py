@@ -153,6 +153,18 @@ def test_an_overflow_is_counted_and_costs_one_frame(rng, model, kind):
         assert times[-1] - times[0] == pytest.approx(7 * len(bursts[0]) / 3.84e6, abs=2e-6)
 
 
+def test_clipping_is_counted_before_resampling():
+    """A neighbour that the resampler takes out has overdriven the converter."""
+    put_on_air(Path("air"), np.exp(2j * np.pi * 0.33 * np.arange(2**21)), 10e6, 915e6)
+    device = address("hackrf", rx="air")
+    source = otfs_sbl.radio_source(AIR, device, 915e6, gain=100, lo_offset=3e6)
+    graph, receiver = gr.top_block(), otfs_sbl.receiver(AIR)
+    graph.connect(source, receiver)
+    with running(graph, [source, receiver]):
+        wait_until(lambda: receiver.statistics()["clipping"] > 0.05)
+        assert receiver.statistics()["level_dbfs"] > -6
+
+
 def test_a_radio_that_takes_nothing_is_an_error(monkeypatch):
     monkeypatch.setattr(sending, "_STALL_SECONDS", 0.2)
     sink = otfs_sbl.radio_sink(AIR, address("pluto", tx="air", stuck=1), 915e6)

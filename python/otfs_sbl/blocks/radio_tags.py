@@ -1,5 +1,6 @@
 """What a radio source's tags say about its stream."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -11,9 +12,11 @@ from ..dsp.arrays import Array
 from ..dsp.checks import check_number
 from ..dsp.frame import FrameConfig
 from ..link.air.burst_format import burst_format_of
+from ..link.reception.level import Level
 from ..link.reception.statistics import Statistics
 from ..link.reception.synchroniser import Synchroniser
 
+_LEVEL = pmt.intern("otfs_level")
 _KEYS = ("rx_time", "rx_rate", "rx_freq")
 _LEAST_GAP = 1.5  # samples
 
@@ -23,6 +26,19 @@ def checked_rate(sample_rate: float | None, config: FrameConfig) -> float:
     if sample_rate is None:
         return burst_format_of(config).sample_rate
     return check_number("sample_rate", sample_rate, 1, 1e10)
+
+
+def level_tag(level: Level) -> tuple[Any, Any]:
+    """The key and value that carry the level of a radio's own samples past a resampler."""
+    values = dataclasses.astuple(level)
+    return _LEVEL, pmt.init_f64vector(len(values), values)
+
+
+def read_level(tags: Sequence[Any], level: Level) -> None:
+    for tag in tags:
+        if pmt.eq(tag.key, _LEVEL):
+            samples, level.power, *shares = pmt.f64vector_elements(tag.value)
+            level.samples, (level.share_at_full_scale, level.share_beyond) = int(samples), shares
 
 
 class RadioTags:
@@ -40,6 +56,7 @@ class RadioTags:
 
     def split(self, samples: Array, first: int, tags: Sequence[Any]) -> Iterator[Array]:
         """The samples in runs. Feed each to the synchroniser before taking the next."""
+        read_level(tags, self._statistics.source_level)
         start, ordered = 0, sorted(tags, key=lambda tag: tag.offset)
         for offset, group in itertools.groupby(ordered, lambda tag: tag.offset - first):
             values = {str(tag.key): _number(tag.value) for tag in group if str(tag.key) in _KEYS}

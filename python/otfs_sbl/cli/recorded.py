@@ -12,15 +12,20 @@ from ..dsp.frame import FrameConfig
 from ..dsp.resampler import RATE_LIMITS, resampler_for, resampler_to
 from ..link.air.burst_format import burst_format_of
 from ..link.air.header import AIR_FORMAT
+from ..link.reception.level import Level
 from ..recordings.metadata import Metadata
 from ..recordings.names import described_by, has_known_type
 from ..recordings.reader import Recording
 from ..recordings.sample_formats import SampleFormat
 from ..recordings.writer import record
 from .endpoints import RADIO_HELP
-from .output import result_stream
+from .output import result_stream, warn
 
-_SCHEME = re.compile(r"[a-z][\w+-]*:.*|uhd|hackrf|rtl_?sdr|pluto(sdr)?|lime(sdr)?|bladerf", re.I)
+_SCHEME = re.compile(
+    r"[a-z][\w+-]*:.*|(driver|type|serial|addr)=.*"
+    r"|usrp|uhd|hackrf|rtl_?sdr|pluto(sdr)?|lime(sdr)?|bladerf",
+    re.I,
+)
 
 
 def check_is_file_name(name: str) -> None:
@@ -34,11 +39,16 @@ def check_is_file_name(name: str) -> None:
 
 
 def link_samples(
-    recording: Recording, config: FrameConfig, offset: float = 0.0, antennas: int = 1
+    recording: Recording,
+    config: FrameConfig,
+    offset: float = 0.0,
+    antennas: int = 1,
+    level: Level | None = None,
 ) -> Iterator[Array]:
     """The signal that lies `offset` Hz above the centre, at the link's rate.
 
     It comes from the first `antennas` channels: as a plain array for one, or as (antennas, n).
+    If it is resampled or moved, `level` follows the samples as they are stored.
     """
     name, rate, air_format = recording.name, recording.sample_rate, recording.metadata.air_format
     if air_format not in (None, AIR_FORMAT):
@@ -59,6 +69,8 @@ def link_samples(
 
     def converted() -> Iterator[Array]:
         for samples in recording.chunks():
+            if level and converter.stages:
+                level.measure(samples[:antennas])
             yield converter.process(samples[0] if antennas == 1 else samples[:antennas])
         yield converter.flush()
 
@@ -101,6 +113,13 @@ def recorder(
     stored_as = SampleFormat.named(sample_format) if sample_format else None
     metadata = Metadata(stored_as, rate, frequency, antennas, config, AIR_FORMAT)
     with record(name, metadata, result_stream() if name == "-" else None, live) as append:
-        yield lambda samples: append(converter.process(np.atleast_2d(samples)))
+
+        def put(samples: Array) -> None:
+            said = len(metadata.warnings)
+            append(converter.process(np.atleast_2d(samples)))
+            for warning in metadata.warnings[said:]:
+                warn(warning)
+
+        yield put
         if converter.stages:
             append(converter.flush().reshape(antennas, -1))

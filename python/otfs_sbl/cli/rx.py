@@ -179,7 +179,9 @@ def _decode_recording(
     config, statistics = reception.config, reception.statistics
     decoder = FrameDecoder(config, options.estimator, options.detector, options.effort)
     processes = options.workers if options.workers > 1 else 0
-    chunks = recorded.link_samples(recording, config, options.offset or 0, options.antennas)
+    chunks = recorded.link_samples(
+        recording, config, options.offset or 0, options.antennas, statistics.source_level
+    )
     receiver = Receiver(
         decoder, reception.deliver, processes, statistics, antennas=options.antennas
     )

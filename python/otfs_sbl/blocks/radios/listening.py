@@ -9,7 +9,9 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ...dsp.arrays import Array
+from ...link.reception.level import Level
 from ..base import Block, ask_for_buffer
+from ..radio_tags import read_level
 from ..running import running
 from .source import radio_source
 
@@ -21,12 +23,13 @@ _BACKLOG_SECONDS = 0.25
 class _Tap(Block):
     """A radio cannot wait. Behind by too much, this drops one long stretch, to cut few frames."""
 
-    def __init__(self, antennas: int, sample_rate: float) -> None:
+    def __init__(self, antennas: int, sample_rate: float, level: Level) -> None:
         super().__init__("radio_tap", [np.complex64] * antennas, [])
         self._chunks: queue.SimpleQueue[Array] = queue.SimpleQueue()
         self._nothing = np.empty((antennas, 0), np.complex64)
         self._rate, self._given, self._taken = sample_rate, 0, 0
         self._dropping = self._has_dropped = False
+        self._level = level
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count, backlog = min(map(len, inputs)), (self._given - self._taken) / self._rate
@@ -37,6 +40,7 @@ class _Tap(Block):
         elif not self._has_dropped:
             self._has_dropped = True
             self._say("falling behind the radio, and dropping samples: use a slower preset")
+        read_level(self.get_tags_in_window(0, 0, count), self._level)
         self.consume_each(count)
         if count < 2 * _NAP_SECONDS * self._rate:
             time.sleep(_NAP_SECONDS)
@@ -52,9 +56,12 @@ class _Tap(Block):
 
 
 @contextmanager
-def listening(source: radio_source, antennas: int = 1) -> Iterator[Iterator[Array]]:
-    """Yields the chunks, at the link's rate. In a pause they are empty."""
-    tap, graph = _Tap(antennas, source.end.link_rate), gr.top_block("OTFS rx")
+def listening(source: radio_source, antennas: int, level: Level) -> Iterator[Iterator[Array]]:
+    """Yields the chunks, at the link's rate. In a pause they are empty.
+
+    If they are resampled, `level` follows the radio's own samples.
+    """
+    tap, graph = _Tap(antennas, source.end.link_rate, level), gr.top_block("OTFS rx")
     buffer = blocks.copy(gr.sizeof_gr_complex)  # it keeps emptying the radio while Python is busy
     for port in range(antennas):
         ask_for_buffer(buffer, round(_BACKLOG_SECONDS * source.end.link_rate), port)

@@ -12,12 +12,15 @@ from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig, checked_config
 from ...dsp.resampler import resampler_for
 from ...link.reception.antennas import check_antennas
+from ...link.reception.level import Level
 from ..base import Block, Composite, ask_for_buffer
+from ..radio_tags import level_tag
 from .ends import End, Wishes
 from .radio import open_end
 
 _BUFFER_SECONDS, _BUFFER_LIMITS = 0.1, (2**17, 2**22)
 _LEAST_ROOM = 1024
+_LEVEL_EVERY = 2**16  # samples
 _NAP_SECONDS = 0.002  # a radio's small packets would each cost a call into Python
 
 
@@ -40,7 +43,7 @@ class Downconverter(Block):
     def _start(self) -> None:
         end = self._end
         self._converter = resampler_for(end.sample_rate, end.link_rate, end.offset)
-        self._has_caught_up = False
+        self._has_caught_up, self._level, self._level_due = False, Level(), 0
         self._ask_for_buffers()
         end.check_rate()
 
@@ -57,12 +60,20 @@ class Downconverter(Block):
         for tag in tags:
             for port in self._ports if tag.offset == first else ():
                 self.add_item_tag(port, self.nitems_written(0), tag.key, self._translated(tag))
-        samples = self._converter.process(np.array([row[:count] for row in inputs]))
+        heard = np.array([row[:count] for row in inputs])
+        self._tag_level(heard)
+        samples = self._converter.process(heard)
         for output, row in zip(outputs, samples, strict=True):
             output[: len(row)] = row
         self.consume_each(count)
         self._has_caught_up = len(inputs[0]) < 2 * _NAP_SECONDS * self._end.sample_rate
         return int(samples.shape[1])
+
+    def _tag_level(self, heard: Array) -> None:
+        self._level.measure(heard)
+        if self._level.samples > self._level_due:
+            self._level_due = self._level.samples + _LEVEL_EVERY
+            self.add_item_tag(0, self.nitems_written(0), *level_tag(self._level))
 
     def _translated(self, tag: Any) -> Any:
         end, key = self._end, str(tag.key)

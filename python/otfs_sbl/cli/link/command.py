@@ -116,7 +116,7 @@ def run(options: argparse.Namespace) -> int:
         stack.callback(station.close)
         log = stack.enter_context(open_log(options.log)) if options.log else lambda row: None
         sink = open_output(tx, config, live=True, in_bursts=True)
-        source = open_input(rx, config, antennas)
+        source = open_input(rx, config, antennas, station.statistics.source_level)
 
         # Each thread opens its own end, since opening a pipe waits for the other side.
         def send() -> None:

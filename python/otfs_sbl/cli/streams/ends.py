@@ -11,6 +11,7 @@ from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig
 from ...dsp.resampler import resampler_for, resampler_to
 from ...link.air.burst_format import burst_format_of
+from ...link.reception.level import Level
 from ...recordings.reader import open_recording
 from .. import endpoints, recorded
 from ..output import warn
@@ -21,19 +22,23 @@ Put = Callable[[Array], None]
 
 
 def open_input(
-    way: Way, config: FrameConfig, antennas: int = 1
+    way: Way, config: FrameConfig, antennas: int = 1, level: Level | None = None
 ) -> AbstractContextManager[Iterator[Array]]:
-    """A radio or a socket gives an empty chunk now and then while nothing comes."""
+    """A radio or a socket gives an empty chunk now and then while nothing comes.
+
+    If the samples are resampled, `level` follows them as they were before.
+    """
+    level = level or Level()
     if way.is_file:
-        return _from_file(way, config, antennas)
+        return _from_file(way, config, antennas, level)
     if way.is_socket:
         _check_one_antenna(antennas)
-        return _from_socket(way, config)
+        return _from_socket(way, config, level)
     from ...blocks.radios.listening import listening
     from ...blocks.radios.source import radio_source
 
-    settings = endpoints.radio_settings(way)
-    return listening(radio_source(config, way.endpoint, antennas=antennas, **settings), antennas)
+    source = radio_source(config, way.endpoint, antennas=antennas, **endpoints.radio_settings(way))
+    return listening(source, antennas, level)
 
 
 def open_output(
@@ -58,19 +63,27 @@ def _check_one_antenna(antennas: int) -> None:
 
 
 @contextmanager
-def _from_file(way: Way, config: FrameConfig, antennas: int) -> Iterator[Iterator[Array]]:
+def _from_file(
+    way: Way, config: FrameConfig, antennas: int, level: Level
+) -> Iterator[Iterator[Array]]:
     with open_recording(way.endpoint, way.format, way.rate, antennas) as recording:
-        yield recorded.link_samples(recording, config, antennas=antennas)
+        yield recorded.link_samples(recording, config, antennas=antennas, level=level)
         for warning in recording.warnings:
             warn(warning)
 
 
 @contextmanager
-def _from_socket(way: Way, config: FrameConfig) -> Iterator[Iterator[Array]]:
+def _from_socket(way: Way, config: FrameConfig, level: Level) -> Iterator[Iterator[Array]]:
     link_rate = burst_format_of(config).sample_rate
     converter = resampler_for(way.rate or link_rate, link_rate)
+
+    def converted(samples: Array) -> Array:
+        if converter.stages:
+            level.measure(samples[None])
+        return converter.process(samples)
+
     with sockets.pulling(way.endpoint) as chunks:
-        yield map(converter.process, chunks)
+        yield map(converted, chunks)
 
 
 @contextmanager

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from .statistics import Statistics, removed
 
 _MUCH_CLIPPING = 0.01
-_LOUDEST_DBFS = 3.1  # beyond that, the samples have no full scale of 1
 _OFTEN = 0.25  # of the frames
 
 
@@ -18,7 +17,7 @@ def troubles(counts: Mapping[str, float]) -> dict[str, str]:
     interfered = counts["frames_interfered"] > _OFTEN * frames
     if counts["invalid_samples"] > counts["samples"] / 100:
         found["invalid"] = "many samples are no valid numbers: check the sample format"
-    if counts["clipping"] > _MUCH_CLIPPING and counts["level_dbfs"] < _LOUDEST_DBFS:
+    if counts["clipping"] > _MUCH_CLIPPING:
         found["overdrive"] = "the receiver is overdriven, and the samples clip: lower the gain"
     elif counts["frames_overdriven"] > _OFTEN * frames:
         found["overdrive"] = "the signal is overdriven: lower the transmit or the receive gain"

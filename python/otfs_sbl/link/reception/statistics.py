@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from ...dsp.arrays import decibels
+from ...dsp.arrays import Array, decibels
+from .level import MEMORY, Level
 
-_LEVEL_MEMORY = 2**19  # samples
 # What is known before any frame is decoded.
 INTAKE_FIELDS = (
     "samples",
@@ -57,35 +57,36 @@ class Statistics:
     carrier_offset_hz: float = 0.0
     clock_offset_ppm: float = 0.0
 
-    _power: float = 0.0
-    _clipping: float = 0.0
+    # For whoever resamples before the receiver: that hides clipping, and a neighbour's power.
+    source_level: Level = field(default_factory=Level)
+    _level: Level = field(default_factory=Level)
     _cleaned: int = 0
 
-    def count_samples(self, count: int, energy: float, clipped: int, invalid: int) -> None:
-        self.samples += count
-        self.invalid_samples += math.ceil(invalid / 2)
-        weight = min(count / min(self.samples, _LEVEL_MEMORY), 1)
-        self._power += weight * (energy / count - self._power)
-        self._clipping += weight * (clipped / (2 * count) - self._clipping)
+    def count_samples(self, samples: Array, copy: Array) -> None:
+        """Takes [antenna, sample], and fills `copy`, with zeros for those that are no numbers."""
+        self.invalid_samples += math.ceil(self._level.measure(samples, copy) / 2)
+        self.samples += samples.shape[1]
 
     def count_cleaning(self, count: int, notched: float, blanked: float) -> None:
         self._cleaned += count
-        weight = min(count / min(self._cleaned, _LEVEL_MEMORY), 1)
+        weight = min(count / min(self._cleaned, MEMORY), 1)
         self.notched += weight * (notched - self.notched)
         self.blanked += weight * (blanked - self.blanked)
 
     def as_dict(self) -> dict[str, float]:
         counters = {name: value for name, value in vars(self).items() if name[0] != "_"}
-        return counters | {"level_dbfs": decibels(self._power), "clipping": self._clipping}
+        level = source if (source := counters.pop("source_level")).samples else self._level
+        return counters | {"level_dbfs": decibels(level.power), "clipping": level.clipping}
 
     def __str__(self) -> str:
+        counts = self.as_dict()
         text = (
             "{frames_detected} frames detected, {headers_ok} headers, {frames_ok} good, "
             "{frames_lost} lost, {frames_dropped} dropped, {overflows} overflows; "
             "level {level_dbfs:.0f} dBFS"
         )
-        text += ", clipping {clipping:.2%}" * (self._clipping > 1e-4)
+        text += ", clipping {clipping:.2%}" * (counts["clipping"] > 1e-4)
         text += ", SNR {snr_db:.1f} dB, offset {carrier_offset_hz:.0f} Hz" * (self.headers_ok > 0)
         for name in ("interfered", "overdriven", "swapped"):
             text += f", {{frames_{name}}} {name}" * (getattr(self, f"frames_{name}") > 0)
-        return text.format(**self.as_dict())
+        return text.format(**counts)

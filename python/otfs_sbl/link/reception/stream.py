@@ -5,12 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import _kernels
 from ...dsp.arrays import Array
 from ...dsp.resampler import resampler_for
 from .statistics import Statistics
 
-_CLIPPING_LEVEL = 0.99
 _MAX_TIME_MARKS = 256
 
 
@@ -73,14 +71,9 @@ class Stream:
         return self._append(np.broadcast_to(rest, (len(rest), count)))
 
     def _measure(self, samples: Array, room: Array) -> Array:
-        """Fills `room` from the samples, with zeros for those that are no numbers."""
-        count = room.shape[1]
-        sums = [
-            _kernels.measure_samples(row[:count], _CLIPPING_LEVEL, into)[1:]
-            for row, into in zip(samples, room, strict=True)
-        ]
-        self._statistics.count_samples(count, *map(max, zip(*sums, strict=True)))
-        self._taken += count
+        """Fills `room` from the first samples."""
+        self._statistics.count_samples(samples[:, : room.shape[1]], room)
+        self._taken += room.shape[1]
         return room
 
     def _append(self, samples: Array) -> Iterator[None]:
