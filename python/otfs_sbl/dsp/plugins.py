@@ -84,13 +84,19 @@ def _forget(modules: Collection[str]) -> None:
         sys.modules.pop(name.partition(".")[0], None)  # a bare folder, which would still hold it
 
 
-def modules_beside(script: Path) -> dict[str, Path]:
-    """The modules in a file's folder that it imports, itself or through them, by name."""
+def modules_beside(script: Path, package: str = "") -> dict[str, Path]:
+    """The modules that a file imports, itself or through them, by name.
+
+    They are those in its folder, or if it belongs to a `package`, anywhere under that one's top.
+    """
     found: dict[str, Path] = {}
-    waiting = [(script, "")]
+    waiting, top = [(script, package)], package.partition(".")[0]
+    root = script.parents[package.count(".") + 1 if package else 0]
     while waiting:
         for name in _imports(*waiting.pop()):
-            stem = script.parent.joinpath(*name.split("."))
+            if top not in ("", name.partition(".")[0]):
+                continue
+            stem = root.joinpath(*name.split("."))
             for file in (stem / "__init__.py", stem.with_suffix(".py")):
                 if name not in found and file != script and file.is_file():
                     found[name] = file
@@ -118,16 +124,18 @@ def source_files(choice: object) -> list[Path]:
         choice = choice.func
     if isinstance(choice, str):
         source = choice.rpartition(":")[0]
-        file = (
-            source if source.endswith(".py") else getattr(sys.modules.get(source), "__file__", "")
-        )
+        names = getattr(sys.modules.get(source), "__dict__", {})
+        file = source if source.endswith(".py") else names.get("__file__")
     else:
         function = choice if hasattr(choice, "__code__") else type(choice).__call__
         file = getattr(getattr(function, "__code__", None), "co_filename", "")
+        names = getattr(function, "__globals__", {})
     if not (script := Path(file or "").resolve()).is_file():
         return []
-    with suppress(SyntaxError, ValueError):  # a compiled module, or a file that is being edited
-        return [script, *modules_beside(script).values()]
+    with suppress(
+        SyntaxError, ValueError, IndexError
+    ):  # a compiled module, or a file that is being edited
+        return [script, *modules_beside(script, names.get("__package__") or "").values()]
     return [script]
 
 
