@@ -10,6 +10,7 @@ import zmq
 from gnuradio.otfs_sbl import link
 
 from support import COMMAND, SHORT, packets_in, start
+from support.recordings import load
 
 RATE = 3.84e6
 
@@ -34,6 +35,18 @@ def test_a_recording_keeps_its_frame_settings_and_has_the_snr_asked_for(command,
     assert (tmp_path / "heard").read_bytes() == (tmp_path / "sent").read_bytes()
     assert report["snr_db"] == pytest.approx(15, abs=2.5)
     assert report["carrier_offset_hz"] == pytest.approx(20e3, abs=2e3)
+
+
+def test_what_a_recording_says_is_kept_and_never_overruled_by_chance(command, tmp_path):
+    (tmp_path / "sent").write_text("text")
+    command("tx", "sent", "a", "--format", "sc16", "--frequency", "915M")
+    assert "give --carrier" in command("channel", "a", "b", "--speed", 120).err
+    assert load("b")[1].metadata.frequency == 915e6
+    assert "warning" not in command("channel", "a", "b", "--speed", 120, "--carrier", "915M").err
+    assert "--tx-rate" in command("channel", "a", "c", "--rate", "8M", status=2).err
+    assert "--tx-format" in command("channel", "a", "c.iq", "--format", "ci8", status=2).err
+    command("channel", "a", "c", "--rate", RATE, "--tx-format", "cf32", "--antennas", 2)
+    assert "only the first" in command("channel", "c", "d", "--rx-rate", "4M").err
 
 
 def test_the_snr_steps_and_the_seed_repeats(command):

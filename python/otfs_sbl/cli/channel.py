@@ -145,9 +145,26 @@ def _open_recording(
     recording = None
     if source.is_file:
         recording = stack.enter_context(open_recording(source.endpoint, source.format, source.rate))
+        for name, stated in recording.metadata.overruled.items():
+            if vars(options)[f"rx_{name}"] is None:
+                raise ValueError(
+                    f"--{name} is for both ends, and {recording.name} says {stated}: "
+                    f"give --tx-{name} for OUT alone, or --rx-{name} to overrule IN"
+                )
+        if recording.channels > 1:
+            warn(f"only the first of the {recording.channels} channels of {recording.name} is sent")
     own_config = recording.metadata.config if recording else None
     (config,) = shared.frame_configs(options, own_config or PRESETS["air"])
     return config, recording
+
+
+def _check_carrier(options: argparse.Namespace, config: FrameConfig, tuned: float | None) -> None:
+    is_far = tuned and not math.isclose(tuned, config.carrier, rel_tol=0.1)
+    if is_far and options.carrier is None and options.speed:
+        warn(
+            f"--speed becomes a Doppler at {config.carrier / 1e6:g} MHz, which is not the "
+            "signal's frequency: give --carrier"
+        )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -161,6 +178,9 @@ def run(options: argparse.Namespace) -> int:
         if not (recording or options.duration or all(map(is_stream, written))):
             raise ValueError(f"writing to {target.endpoint} would fill the disk: give --duration")
         relay = _Relay(options, config)
+        if recording and target.is_file:
+            target.frequency = target.frequency or recording.metadata.frequency
+        _check_carrier(options, config, target.frequency or source.frequency)
         antennas = relay.channel.antennas
         sink = open_output(target, config, live=not stored, antennas=antennas)
         chunks: Iterator[Array]

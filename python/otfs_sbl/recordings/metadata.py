@@ -25,6 +25,7 @@ class Metadata:
     air_format: object = None
     retuned: bool = False
     least_samples: int = 0
+    overruled: dict[str, str] = field(default_factory=dict)  # by flag: what the file says instead
     warnings: list[str] = field(default_factory=list)
 
 

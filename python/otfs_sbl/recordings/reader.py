@@ -178,6 +178,10 @@ def _complete(
             metadata.sample_rate = None
         else:
             raise ValueError(f"{clash}: give the right one as --rate")
+    if _differ(stated := metadata.sample_rate or named.sample_rate, given.sample_rate):
+        metadata.overruled["rate"] = f"{stated:.10g} S/s"
+    if given.format and not is_sigmf and named.format not in (None, given.format):
+        metadata.overruled["format"] = str(named.format)
     metadata.sample_rate = given.sample_rate or metadata.sample_rate or named.sample_rate
     metadata.frequency = metadata.frequency or named.frequency
 

@@ -3,6 +3,7 @@
 It is plain JSON, and needs no package that Debian lacks. The tests hold it to the sigmf library.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,6 +90,9 @@ def _parse_global(fields: dict[str, Any], sample_format: SampleFormat | None) ->
     if not (sample_format or fields.get("core:datatype")):
         raise ValueError("core:datatype is missing: add it, or give --format")
     found = Metadata(sample_format or SampleFormat.named(fields["core:datatype"]))
+    with suppress(ValueError):  # --format is also for a datatype that cannot be read
+        if (stated := SampleFormat.named(fields.get("core:datatype"))) != found.format:
+            found.overruled["format"] = str(stated)
     channels = _number(fields.get("core:num_channels"))
     found.channels = check_whole(
         "core:num_channels", 1 if channels is None else channels, 1, MAX_CHANNELS
