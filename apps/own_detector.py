@@ -10,6 +10,8 @@ def least_squares(
     grid: NDArray[np.complex64], channel: dsp.Channel, config: dsp.FrameConfig
 ) -> dsp.Detection:
     """Solves received = H @ sent in the time domain, for the least mean squared error."""
+    if (config.waveform, config.pilot) != ("rcp", "embedded"):
+        raise ValueError("it is made for waveform rcp with the embedded pilot")
     taps, times = channel.impulse_response(config), np.arange(config.cells)
     rows = np.tile(times, len(taps))
     columns = np.concatenate([(times - delay) % config.cells for delay in taps])

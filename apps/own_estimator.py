@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 def strongest_cells(grid: NDArray[np.complex64], config: dsp.FrameConfig) -> dsp.Channel:
     """Each cell near a single pilot that stands well above the median is a path."""
+    if (config.waveform, config.pilot) != ("rcp", "embedded"):
+        raise ValueError("it is made for waveform rcp with the embedded pilot")
     row, column = dsp.pilot_position(config)
     dopplers, delays = np.mgrid[-config.k_max : config.k_max + 1, : config.l_max + 1]
     cells = grid[row + dopplers, column + delays]

@@ -122,6 +122,8 @@ def test_a_recording_gets_the_best_effort_unless_told(command, monkeypatch, flag
         (["rx", "--frequency", "915M"], "does not state its centre"),
         (["rx", "--constellation", "16qam"], "--constellation has no effect"),
         (["rx", "--carrier", "915M"], "--carrier has no effect"),
+        (["rx", "--detector", "lmmse", "--effort", "live"], "--effort has no effect"),
+        (["rx", "--paths", "p.txt"], "--paths writes CSV"),
     ],
 )
 def test_no_flag_is_silently_ignored(command, arguments, warning):
@@ -137,6 +139,7 @@ def test_no_flag_is_silently_ignored(command, arguments, warning):
         (["rx", "--record", "t.cs8"], "t.cs8"),
         (["rx", "--report", "t.png"], "t.png"),
         (["rx", "--paths", "t.csv"], "t.csv"),
+        (["loopback", "in", "out"], "a temporary file in"),
         (["config", "--save", "t.json"], "t.json"),
         (["examples", "folder"], "folder/"),
     ],

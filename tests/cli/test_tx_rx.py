@@ -128,6 +128,7 @@ def test_a_recording_ten_times_as_long_needs_no_more_memory():
         (["tx", "in", "uhd:serial=1"], "unknown kind"),
         (["tx", "in", "tcp://127.0.0.1:1/a.cf32"], "unknown kind"),
         *[(["tx", "in", name], "unknown kind") for name in ("hackrf", "USRP", "driver=hackrf")],
+        (["rx", "in", "--paths", "p.mat"], "--paths writes CSV"),
         (["tx", "in", "t.16sc"], "unknown type"),
         (["tx", "in", "zmq:ipc://a", "--format", "cu8"], "--format has no effect"),
         (["rx", "rtlsdr:0", "out"], "unknown kind"),

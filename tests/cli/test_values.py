@@ -1,10 +1,12 @@
+import json
 from argparse import ArgumentTypeError
 
 import pytest
 from gnuradio.otfs_sbl.cli import values
 from gnuradio.otfs_sbl.dsp.fading import CHANNELS
+from gnuradio.otfs_sbl.link.interference import parse_interference
 
-SNRS = values.ranges_of(values.level)
+SNRS, SPEEDS, SPREADS = map(values.ranges_of, (values.level, values.speed, values.short_time))
 
 
 @pytest.mark.parametrize(
@@ -25,9 +27,12 @@ SNRS = values.ranges_of(values.level)
         (values.code_rate, ["2/3", "0.67", "0.667"], "2/3"),
         (values.name_among(CHANNELS), ["EVA", "eva"], "eva"),
         (values.name_among(CHANNELS), ["My_File.py:Run"], "My_File.py:Run"),
-        (SNRS, ["0:3", "0:1:3", "0,1dB,2:3", "[0, 1, 2, 3]"], [0, 1, 2, 3]),
+        (SNRS, ["0:3", "0:1:3", "0,1dB,2:3", "[0, 1, 2, 3]", "[0 1 2 : 3]", "0:3dB"], [0, 1, 2, 3]),
         (SNRS, ["0:0.1:0.3"], [0, 0.1, 0.2, 0.3]),
-        (SNRS, ["6:-3:0"], [6, 3, 0]),
+        (SNRS, ["6:-3:0", "[6 3 -0]"], [6, 3, 0]),
+        (SPEEDS, ["0,10m/s", "0:36:36km/h", "0:10m/s:10m/s"], [0, 36]),
+        (SPREADS, ["100ns:101ns", "100,101ns"], [1e-7, 1.01e-7]),
+        (values.level, ["-12dBFS", "-12 dBc"], -12),
     ],
 )
 def test_what_radio_people_type(kind, texts, value):
@@ -41,6 +46,8 @@ def test_what_radio_people_type(kind, texts, value):
         (values.whole, ["1.5", "1,000"]),
         (values.level, ["10dBm", "3k"]),
         (values.short_time, ["0.3", "2", ""]),
+        (SPEEDS, ["10:10:30m/s", "30,60mph", "1 000"]),
+        (SPREADS, ["100,1us"]),
         (SNRS, ["0:20:5", "10:0", "0:0:5", "0:1:2:3", "0:1e-9:1", "3,,4", "0:1e999"]),
     ],
 )
@@ -48,3 +55,11 @@ def test_what_could_be_misread_is_refused(kind, texts):
     for text in texts:
         with pytest.raises(ArgumentTypeError, match="write"):
             kind(text)
+
+
+def test_other_spellings_reach_the_sweep(command):
+    line = "sim --preset air-short --snr 9 --frames 1 --workers 1 --code-rate 1/2 --json"
+    flags = "--path -j,2,1 --waveform ZP-OTFS,CP-OFDM --interference TONE:3db@-200KHz"
+    rows = json.loads(command(*line.split(), *flags.split()).out)
+    assert [row["waveform"] for row in rows] == ["zp", "ofdm"]
+    assert parse_interference(rows[0]["faults"]["interference"])[0].hertz == -200e3

@@ -1,10 +1,11 @@
+import os
 import sys
 
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, sim
 
-from support import AIR, ROOT, SMALL, received_frame
+from support import AIR, ROOT, SMALL, otfs, received_frame
 
 MAIN = "import gains\n\ndef estimate(grid, config):\n    return gains.channel()\n"
 LATE = "def estimate(grid, config):\n    from kit import gains\n    return gains.channel()\n"
@@ -38,6 +39,29 @@ def test_an_edit_beside_a_plug_in_never_gives_the_old_results(tmp_path, main, mo
     with pytest.raises(ValueError, match=r"differs in .*mine\.py"):
         nmse_db(plug_in(tmp_path, 2.0, main, module), path=stored)
     assert nmse_db(f"{tmp_path}/mine.py:estimate") == [0]
+
+
+@pytest.mark.parametrize("line", ["from lab import gains", "from .. import gains"])
+def test_nor_does_an_edit_in_its_package(tmp_path, line):
+    (tmp_path / "lab/methods").mkdir(parents=True)
+    (tmp_path / "lab/methods/mine.py").write_text(MAIN.replace("import gains", line))
+    (tmp_path / "lab/gains.py").write_text(GAINS.format(1.1))
+    flags = "--estimator", "lab.methods.mine:estimate", "--detector", "none", "--output", "a.json"
+    sweep = "sim", "--snr", 9, "--frames", 1, "--workers", 1, *flags
+    where = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
+    otfs(*sweep, **where)
+    (tmp_path / "lab/gains.py").write_text(GAINS.format(2.25))
+    assert "differs in" in otfs(*sweep, status=2, **where).stderr
+
+
+@pytest.mark.parametrize("changes", [{"waveform": "ofdm"}, {"waveform": "cp"}, {"pilot": "spread"}])
+def test_the_examples_refuse_a_frame_that_they_are_not_made_for(changes):
+    config = AIR.replace(**changes)
+    grid, flat = np.ones(config.shape, "c8"), dsp.Channel(1, 0, 0)
+    with pytest.raises(ValueError, match="made for"):
+        dsp.estimate_channel(grid, config, f"{ROOT}/apps/own_estimator.py:strongest_cells")
+    with pytest.raises(ValueError, match="made for"):
+        dsp.detect(grid, flat, config, f"{ROOT}/apps/own_detector.py:least_squares")
 
 
 def test_two_plug_ins_each_get_the_module_beside_them(tmp_path):

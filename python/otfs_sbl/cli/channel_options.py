@@ -117,6 +117,9 @@ def _check_effects(options: argparse.Namespace, models: list[ChannelModel]) -> N
         refuse_unused(options, ["delay_spread"], f"{where}: use tdl-a to tdl-e, or leave it out")
     if any(model.moves for model in models):
         return
+    # A function of the user's own is given the carrier.
+    if is_given(options, "carrier") and all(model.name in CHANNELS for model in models):
+        warn(f"--carrier changes nothing {where}")
     unused = ["speed", "jakes", "los_db", "fixed_powers"]
     if not all(model.is_static for model in models):
         refuse_unused(options, unused, f"{where}, whose paths are fixed: leave it out")

@@ -8,7 +8,6 @@ from ..dsp.config_file import save_config
 from ..dsp.frame import PRESETS
 from ..link.air.ldpc import CODE_RATES
 from ..link.transmitter import Transmitter
-from ..sim.exports import EXPORT_SUFFIXES, FOREIGN_SUFFIXES
 from . import options as shared
 from .output import SUCCESS, print_result
 
@@ -36,8 +35,7 @@ def run(options: argparse.Namespace) -> int:
                 f"at {link.burst_format.sample_rate / 1e6:.4g} MS/s"
             )
     if options.save:
-        if options.save.suffix.lower() in {*EXPORT_SUFFIXES, *FOREIGN_SUFFIXES}:
-            raise ValueError(f"settings are saved as JSON: end {options.save} in .json")
+        shared.check_suffix(options.save, "--save", ".json")
         save_config(config, options.save)
     print_result(options.json, report, "\n".join(lines))
     return SUCCESS

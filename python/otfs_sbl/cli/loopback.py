@@ -1,9 +1,8 @@
 import argparse
 import shutil
-import tempfile
 from pathlib import Path
 
-from .._files import replacing
+from .._files import replacing, scratch_file
 from ..dsp.detectors import detector_for
 from ..dsp.frame import PRESETS
 from . import options as shared
@@ -32,7 +31,7 @@ def run(options: argparse.Namespace) -> int:
     link = Loopback(config, channel_model(options), options.snr, options.seed, methods)
     shared.check_outputs(options, options.input, options.output)
     # A copy, because a pipe does not tell its size.
-    with options.input.open("rb") as original, tempfile.TemporaryFile() as source:
+    with options.input.open("rb") as original, scratch_file() as source:
         with replacing(options.output) as sink:
             shutil.copyfileobj(original, source)
             size, progress = source.tell(), Progress()

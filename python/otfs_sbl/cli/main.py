@@ -78,7 +78,11 @@ def _attach_negative_values(arguments: Sequence[str]) -> list[str]:
     """argparse would take the -3,0 of `--snr -3,0` for an option."""
     joined: list[str] = []
     for argument in arguments:
-        if re.match(r"-\.?\d", argument) and joined and re.fullmatch(r"--[\w-]+", joined[-1]):
+        if (
+            re.match(r"-(\.?\d|[ij],)", argument)
+            and joined
+            and re.fullmatch(r"--[\w-]+", joined[-1])
+        ):
             joined[-1] += f"={argument}"
         else:
             joined.append(argument)

@@ -6,20 +6,24 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from .._files import check_distinct
+from .._files import check_distinct, is_stream
 from ..dsp import plugins
 from ..dsp.config_file import load_config
 from ..dsp.constellation import CONSTELLATIONS
-from ..dsp.detectors import DEFAULT_DETECTOR, DETECTORS
+from ..dsp.detectors import DEFAULT_DETECTOR, DETECTORS, Detector
 from ..dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from ..dsp.frame import GUARDS, PRESETS, FrameConfig
 from ..dsp.pilots import PILOTS
-from ..dsp.waveforms import WAVEFORMS
+from ..dsp.waveforms import WAVEFORMS, waveform_of
 from ..link.reception.decoding import EFFORTS
+from ..sim.exports import EXPORT_SUFFIXES, FOREIGN_SUFFIXES
 from ..sim.sweep import GENIES, NO_DETECTOR
 from . import values
 from .output import warn
 
+_WAVEFORM_ALIASES = {"otfs": "rcp", "cpofdm": "ofdm"} | {
+    f"{name}otfs": name for name in WAVEFORMS if name != "ofdm"
+}
 _FRAME_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "m": (values.whole, "delay bins"),
     "n": (values.whole, "Doppler bins"),
@@ -34,7 +38,7 @@ _FRAME_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "pilot_db": (values.level, "pilot energy in dB over a data symbol"),
     "guard": (values.name_among(GUARDS), " or ".join(GUARDS)),
     "constellation": (values.constellation, ", ".join(CONSTELLATIONS)),
-    "waveform": (values.name_among(WAVEFORMS, otfs="rcp"), ", ".join(WAVEFORMS)),
+    "waveform": (values.name_among(WAVEFORMS, **_WAVEFORM_ALIASES), ", ".join(WAVEFORMS)),
     "pilot": (values.name_among(PILOTS), f"of OTFS: {', '.join(PILOTS)}"),
     "subcarriers": (values.whole, "of OFDM, in the same bandwidth and frame time (default: m)"),
 }
@@ -129,6 +133,14 @@ def add_effort_option(parser: argparse.ArgumentParser, default: str) -> None:
     )
 
 
+def warn_of_idle_effort(
+    options: argparse.Namespace, runs: Iterable[tuple[str | Detector | None, FrameConfig]]
+) -> None:
+    """`runs` are the detectors, each with its frame. Only a waveform's own runs in a loop."""
+    if options.effort and not any(name in (None, waveform_of(it).detector) for name, it in runs):
+        warn("--effort has no effect: this detector runs once, and only the default one iterates")
+
+
 def add_antennas_option(parser: argparse.ArgumentParser, default: str, lists: bool = False) -> None:
     """`default` is for the help: the option is None unless it is given."""
     parser.add_argument(
@@ -137,6 +149,16 @@ def add_antennas_option(parser: argparse.ArgumentParser, default: str, lists: bo
         metavar="N,N" if lists else "N",
         help=f"receive antennas, 1 to 4 (default: {default})",
     )
+
+
+def check_suffix(path: Path | None, flag: str, suffix: str) -> None:
+    """For a flag that writes one type of file. A name must not promise another."""
+    if path is None or is_stream(path) or (found := path.suffix.lower()) in ("", suffix):
+        return
+    fault = f"{flag} writes {suffix[1:].upper()}: end {path} in {suffix}"
+    if found in {*EXPORT_SUFFIXES, *FOREIGN_SUFFIXES, ".json"}:
+        raise ValueError(fault)
+    warn(fault)
 
 
 def check_outputs(options: argparse.Namespace, *files: str | Path | None) -> None:

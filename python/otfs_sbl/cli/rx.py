@@ -74,6 +74,7 @@ def _check_outputs(options: argparse.Namespace) -> None:
     for name in filter(None, (options.output, options.record)):
         if "://" in name or endpoints.is_radio(name):
             raise ValueError(f"rx writes to files, not to {name}: the source comes first")
+    shared.check_suffix(options.paths, "--paths", ".csv")
     if options.report:
         check_figure_path(options.report)
     if options.output not in (None, "-"):
@@ -150,9 +151,10 @@ def run(options: argparse.Namespace) -> int:
         warnings += _unused(options)
         if recording:
             _take_settings(recording, options)
-        options.effort = options.effort or ("best" if recording else "live")
         options.antennas = options.antennas or 1
         (config,) = shared.frame_configs(options, own_config or PRESETS["air"])
+        shared.warn_of_idle_effort(options, [(options.detector, config)])
+        options.effort = options.effort or ("best" if recording else "live")
         written = [options.output, options.report, options.paths]
         written += recording_paths(options.record) if options.record else []
         shared.check_outputs(options, *read, *written)

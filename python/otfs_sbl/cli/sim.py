@@ -14,7 +14,7 @@ from ..dsp.frame import PRESETS
 from ..dsp.sparse import METHODS
 from ..link.air.ldpc import CODE_RATES
 from ..link.reception.decoding import EFFORTS
-from ..sim.exports import EXPORT_SUFFIXES, FOREIGN_SUFFIXES, check_export, is_export, write_rows
+from ..sim.exports import check_export, is_export, write_rows
 from ..sim.figures.canvas import check_figure_path
 from ..sim.figures.plots import plot_rows
 from ..sim.rows import SETTINGS, Row
@@ -127,6 +127,7 @@ def _sweep_of(options: argparse.Namespace) -> Sweep:
         if estimators.isdisjoint(readers):
             reason = f"on these estimators: it is for {', '.join(readers)}"
             shared.refuse_unused(options, [name], reason)
+    shared.warn_of_idle_effort(options, ((it.detector, it.scene.config) for it in sweep.points()))
     if sweep.detectors == (NO_DETECTOR,):
         shared.refuse_unused(options, ["errors"], "with no detector to make any: leave it out")
     if sweep.errors and sweep.frames <= LEAST_FRAMES:
@@ -195,9 +196,10 @@ def _outputs(options: argparse.Namespace) -> tuple[Path | None, list[Path]]:
     stored, *more = [path for path in named if path not in exports] or [None]
     if more:
         raise ValueError(f"a sweep is kept in one JSON file: leave out {stored} or {more[0]}")
+    if stored and stored.suffix.lower() not in ("", ".json"):
+        warn(f"{stored} gets JSON: end its name in .json, or for rows in .csv, .mat or .npz")
     if options.csv:
-        if options.csv.suffix.lower() in {*EXPORT_SUFFIXES, *FOREIGN_SUFFIXES, ".json"} - {".csv"}:
-            raise ValueError(f"--csv writes CSV: end {options.csv} in .csv, or use --output")
+        shared.check_suffix(options.csv, "--csv", ".csv")
         exports.append(options.csv)
     for path in exports:
         check_export(path)

@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=1,
         const=0,
         metavar="N",
-        help="send the file N times so that the receiver can fill holes; without N, until Ctrl-C",
+        help="send the file N times so that the receiver can fill holes; 0 or no N: until Ctrl-C",
     )
     add("--pattern", action="store_true", help="send the test pattern in place of IN")
     add("--duration", type=values.seconds, metavar="S", help="ends the pattern or the repeats")

@@ -45,7 +45,7 @@ number = _quantity({}, "a number, such as 2.5 or 1e-3")
 hertz = _quantity(_multiples_of("hz"), "a frequency, such as 915MHz, 2.4G or 915e6")
 rate = _quantity(_multiples_of("hz", "s/s", "sps", "s"), "a rate, such as 3.84M, 2MS/s or 3.84e6")
 seconds = _quantity(_SECONDS | {"min": "60", "h": "3600"}, "a time, such as 10, 200ms or 5min")
-level = _quantity({"db": "1"}, "a level in dB, such as 12 or -3.5dB")
+level = _quantity({"db": "1", "dbfs": "1", "dbc": "1"}, "a level in dB, such as 12 or -3.5dB")
 ppm = _quantity({"ppm": "1"}, "parts per million, such as 25 or -40ppm")
 degrees = _quantity({"deg": "1", "°": "1"}, "an angle in degrees, such as 3")
 share = _quantity({"%": "0.01"}, "a share, such as 0.1 or 10%")
@@ -107,16 +107,33 @@ def list_of(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 
 def ranges_of(kind: Callable[[str], float]) -> Callable[[str], list[float]]:
     """A list whose entries may be START:STOP or START:STEP:STOP, as in MATLAB."""
-    return lambda text: [
-        value for part in text.strip("[] ").split(",") for value in _range(part, kind)
-    ]
+
+    def read(text: str) -> list[float]:
+        inside = text.strip("[] ")
+        if text.lstrip().startswith("["):
+            inside = re.sub(r"(?<=\w)\s+(?=[-+]?[\d.])", ",", inside)
+        unit = _common_unit(inside, kind)
+        return [value for part in inside.split(",") for value in _range(part, kind, unit)]
+
+    return read
 
 
-def _range(text: str, kind: Callable[[str], float]) -> list[float]:
+def _common_unit(text: str, kind: Callable[[str], float]) -> str:
+    """The last one given. In 30,60m/s it may be meant for both numbers, or for one."""
+    parts = (_QUANTITY.fullmatch(part.strip()) for part in re.split("[,:]", text))
+    numbers = [found.groups() for found in parts if found]
+    unit = next((unit for _, unit in reversed(numbers) if unit), "")
+    for number, own in numbers:
+        if unit and not own and kind(number) != kind(number + unit):
+            raise ArgumentTypeError(f"{text!r} mixes units: write {unit} after every number")
+    return unit
+
+
+def _range(text: str, kind: Callable[[str], float], unit: str) -> list[float]:
     start, *rest = map(kind, text.split(":"))
     if not rest:
         return [start]
-    step, stop = rest[0] if len(rest) > 1 else 1, rest[-1]
+    step, stop = rest[0] if len(rest) > 1 else kind(f"1{unit}"), rest[-1]
     steps = (stop - start) / step if step and len(rest) < 3 else -1
     # One step that overshoots is START:STOP:STEP, in Python's order.
     if not (1 - 1e-9 <= steps < MAX_RANGE or steps == 0):

@@ -17,8 +17,8 @@ _FM_DEVIATION_HZ, _FM_AUDIO_HZ = 75e3, 15e3  # a broadcast station; the deviatio
 _CHANNEL_HZ = 125e3
 _BURST_SECONDS, _BURST_DUTY = 200e-6, 0.05
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
-_SYNTAX = re.compile(rf"(\w+):{_NUMBER}(?:dB)?(?:@{_NUMBER}([kM]?)(?:Hz)?)?")
-_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, None: 1.0}
+_SYNTAX = re.compile(rf"(\w+):{_NUMBER}(?:dB)?(?:@{_NUMBER}([km]?)(?:Hz)?)?", re.IGNORECASE)
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6}
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def _parse_one(text: str) -> Interferer:
     return Interferer(
         kind.lower(),
         check_number("an interferer's level in dB", float(level), -100, 100),
-        float(hertz) * _PREFIXES[prefix] if hertz else None,
+        float(hertz) * _PREFIXES[prefix.lower()] if hertz else None,
     )
 
 

@@ -85,6 +85,8 @@ def _check(options: argparse.Namespace, tx: Way, rx: Way, config: FrameConfig) -
     if options.mtu is not None:
         least = _LEAST_MTU[max((it.version for it in options.address), default=4)]
         check_whole("--mtu", options.mtu, least, MAX_PACKET)
+    shared.check_suffix(options.log, "--log", ".csv")
+    shared.warn_of_idle_effort(options, [(options.detector, config)])
     if options.carrier is not None:
         warn("--carrier has no effect: --tx-frequency and --rx-frequency tune the radios")
     if tx.endpoint == rx.endpoint != "-" and not tx.is_radio:
