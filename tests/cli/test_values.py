@@ -2,7 +2,7 @@ import json
 from argparse import ArgumentTypeError
 
 import pytest
-from gnuradio.otfs_sbl.cli import values
+from gnuradio.otfs_sbl.cli.common import values
 from gnuradio.otfs_sbl.dsp.fading import CHANNELS
 from gnuradio.otfs_sbl.link.interference import parse_interference
 

@@ -4,7 +4,7 @@ import json
 import struct
 
 import numpy as np
-from gnuradio.otfs_sbl.cli.recorded import link_samples
+from gnuradio.otfs_sbl.cli.streams.recorded import link_samples
 from gnuradio.otfs_sbl.recordings.reader import open_recording
 
 from . import AIR, packets_in

@@ -12,9 +12,9 @@ from ..sim.benchmarks import clean_band, hard_cases, kernels, modem
 from ..sim.benchmarks.workload import Workload
 from ..sim.tables import align
 from ..sim.workers import local_cores
-from . import options as shared
-from . import values
-from .output import INCOMPLETE, SUCCESS, print_result, say
+from .common import options as shared
+from .common import values
+from .common.output import INCOMPLETE, SUCCESS, print_result, say
 
 _ROUNDS = 3
 _NOT_FOR_CASES = "hold", "workers", "constellation"  # a case sets its own, and runs on one core

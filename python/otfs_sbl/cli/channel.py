@@ -16,9 +16,10 @@ from ..link.air.burst_format import burst_format_of
 from ..link.impairments import RadioChannel
 from ..recordings.reader import Recording, open_recording
 from ..recordings.writer import recording_paths
-from . import channel_options, endpoints, recorded, values
-from . import options as shared
-from .output import SUCCESS, Progress, print_result, say, warn
+from .common import channel_options, values
+from .common import options as shared
+from .common.output import SUCCESS, Progress, print_result, say, warn
+from .streams import endpoints, recorded
 from .streams.ends import Put, open_input, open_output
 from .streams.ways import Way, add_way_options, ways_of
 

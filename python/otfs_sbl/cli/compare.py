@@ -9,9 +9,10 @@ from ..sim.figures.comparison import draw_comparison
 from ..sim.rows import Row, setting
 from ..sim.runner import Run
 from ..sim.tables import align, describe_conditions
-from . import channel_options, sim, values
-from . import options as shared
-from .output import SUCCESS, print_result, say, warn
+from . import sim
+from .common import channel_options, values
+from .common import options as shared
+from .common.output import SUCCESS, print_result, say, warn
 
 # Frames at a point, and the speeds of the goodputs in units of --speed.
 _FULL, _QUICK = (200, (0, 0.25, 0.5, 1, 1.5, 2)), (20, (0, 1, 2))

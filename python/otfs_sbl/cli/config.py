@@ -8,8 +8,8 @@ from ..dsp.config_file import save_config
 from ..dsp.frame import PRESETS
 from ..link.air.ldpc import CODE_RATES
 from ..link.transmitter import Transmitter
-from . import options as shared
-from .output import SUCCESS, print_result
+from .common import options as shared
+from .common.output import SUCCESS, print_result
 
 _FIGURES = ("data_bits", "overhead", "sample_rate", "frame_seconds", "max_speed")
 

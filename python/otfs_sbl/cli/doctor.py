@@ -9,8 +9,8 @@ from collections.abc import Callable
 from functools import partial
 
 from .._optional import GNU_RADIO_FIX, fix_for
-from .grc_setup import check_window, look_through_grc
-from .output import INCOMPLETE, SUCCESS, print_result
+from .common.grc_setup import check_window, look_through_grc
+from .common.output import INCOMPLETE, SUCCESS, print_result
 
 _REINSTALL = "reinstall gr-otfs_sbl with this Python, after installing libfftw3-dev"
 _NEEDED_FOR = {

@@ -3,8 +3,8 @@ import shutil
 from pathlib import Path
 
 from .._files import write_bytes
-from .grc_setup import PACKAGE
-from .output import SUCCESS, print_result, say
+from .common.grc_setup import PACKAGE
+from .common.output import SUCCESS, print_result, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,10 +5,10 @@ from pathlib import Path
 from .._files import replacing, scratch_file
 from ..dsp.detectors import detector_for
 from ..dsp.frame import PRESETS
-from . import options as shared
-from . import values
-from .channel_options import add_channel_options, channel_model
-from .output import INCOMPLETE, SUCCESS, Progress, print_result
+from .common import options as shared
+from .common import values
+from .common.channel_options import add_channel_options, channel_model
+from .common.output import INCOMPLETE, SUCCESS, Progress, print_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,7 @@ from concurrent.futures import BrokenExecutor
 
 from .. import __version__
 from .._optional import fix_for
-from .output import (
+from .common.output import (
     BAD_INPUT,
     INCOMPLETE,
     INTERRUPTED,

@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from .._files import write_bytes
-from .grc_setup import PACKAGE, GrcView, block_definitions, check_window, look_through_grc
-from .output import SUCCESS, print_result, warn
+from .common.grc_setup import PACKAGE, GrcView, block_definitions, check_window, look_through_grc
+from .common.output import SUCCESS, print_result, warn
 
 _LINKS = "otfs_sbl_grc"
 _MARK = "# Copied here by otfs-sbl register-grc"

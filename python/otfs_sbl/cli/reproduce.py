@@ -7,8 +7,8 @@ from ..dsp.checks import check_seed
 from ..sim.figures.canvas import check_figure_path
 from ..sim.figures.reproduce import FULL, QUICK, Reproduction
 from ..sim.tables import align, format_table
-from . import values
-from .output import SUCCESS, print_result, say
+from .common import values
+from .common.output import SUCCESS, print_result, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

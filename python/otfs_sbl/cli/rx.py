@@ -16,10 +16,11 @@ from ..recordings.sample_formats import COMMON_FORMATS
 from ..recordings.writer import keeps_frequency, recording_paths
 from ..sim.figures.canvas import check_figure_path
 from ..sim.workers import local_cores
-from . import endpoints, live, recorded, values
-from . import options as shared
-from .output import Progress, say
-from .reception import Reception
+from .common import options as shared
+from .common import values
+from .common.output import Progress, say
+from .streams import endpoints, live, recorded
+from .streams.reception import Reception
 
 _DEFAULT_WORKERS = 2
 

@@ -23,9 +23,9 @@ from ..sim.store import conditions_of, source_digests
 from ..sim.sweep import NO_DETECTOR, Sweep
 from ..sim.tables import describe_conditions, format_table
 from ..sim.target import HIGHEST_DB, LOWEST_DB
-from . import channel_options, values
-from . import options as shared
-from .output import INTERRUPTED, SUCCESS, Progress, print_result, say, warn
+from .common import channel_options, values
+from .common import options as shared
+from .common.output import INTERRUPTED, SUCCESS, Progress, print_result, say, warn
 
 _SNRS, _FRAMES, _TARGET_LOSSES = (3, 6, 9, 12, 15, 18), 100, 20
 _ITERATING = (*METHODS, DEFAULT_ESTIMATOR)

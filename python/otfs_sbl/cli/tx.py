@@ -22,9 +22,10 @@ from ..link.transmitter import Transmitter
 from ..recordings.names import KNOWN_TYPES
 from ..recordings.sample_formats import COMMON_FORMATS
 from ..recordings.writer import keeps_frequency, recording_paths
-from . import endpoints, live, recorded, values
-from . import options as shared
-from .output import INCOMPLETE, SUCCESS, Progress, print_result, say, warn
+from .common import options as shared
+from .common import values
+from .common.output import INCOMPLETE, SUCCESS, Progress, print_result, say, warn
+from .streams import endpoints, live, recorded
 
 _LEAST_SILENCE = 2**15  # samples
 

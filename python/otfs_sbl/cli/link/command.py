@@ -21,9 +21,10 @@ from ...link.reception.antennas import MAX_ANTENNAS
 from ...link.reception.decoding import FrameDecoder
 from ...link.reception.pool import MAX_WORKERS
 from ...recordings.writer import recording_paths
-from .. import endpoints, values
-from .. import options as shared
-from ..output import SUCCESS, Progress, print_result, result_stream, say, warn
+from ..common import options as shared
+from ..common import values
+from ..common.output import SUCCESS, Progress, print_result, result_stream, say, warn
+from ..streams import endpoints
 from ..streams.ends import Put, open_input, open_output
 from ..streams.ways import Way, add_way_options, ways_of
 from .log import Meter, Row, open_log

@@ -1,1 +1,1 @@
-"""Samples in and out at once, on any endpoints: what `link` and `channel` share."""
+"""Where samples come from and go to: radios, sockets, pipes and recordings."""

@@ -13,9 +13,8 @@ from ...dsp.resampler import resampler_for, resampler_to
 from ...link.air.burst_format import burst_format_of
 from ...link.reception.level import Level
 from ...recordings.reader import open_recording
-from .. import endpoints, recorded
-from ..output import warn
-from . import sockets
+from ..common.output import warn
+from . import endpoints, recorded, sockets
 from .ways import Way
 
 Put = Callable[[Array], None]

@@ -6,9 +6,10 @@ from typing import Any
 from ...dsp.checks import check_number
 from ...recordings.sample_formats import COMMON_FORMATS
 from ...recordings.writer import keeps_frequency
-from .. import endpoints, recorded, values
-from ..options import refuse_unused
-from ..output import warn
+from ..common import values
+from ..common.options import refuse_unused
+from ..common.output import warn
+from . import endpoints, recorded
 
 _WAYS = ("tx", "rx")
 _OPTIONS: dict[str, dict[str, Any]] = endpoints.RADIO_OPTIONS | {

@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ..dsp.arrays import Array
-from ..link.transmitter import Transmitter
+from ...dsp.arrays import Array
+from ...link.transmitter import Transmitter
+from ..common.output import Progress
 from . import endpoints
-from .output import Progress
 from .reception import Reception
 
 _START_SECONDS = 5  # for a source to give its first samples
@@ -18,8 +18,8 @@ def send(
     bursts: Iterator[Array], link: Transmitter, options: argparse.Namespace, taken: dict[str, Any]
 ) -> None:
     """`bursts` are at the link's own rate. `taken` gets what the radio took."""
-    from ..blocks.radios.sending import sending
-    from ..blocks.radios.sink import radio_sink
+    from ...blocks.radios.sending import sending
+    from ...blocks.radios.sink import radio_sink
 
     sink = radio_sink(link.config, options.output, **endpoints.radio_settings(options))
     taken |= sink.end.settings()
@@ -32,9 +32,9 @@ def receive(reception: Reception, options: argparse.Namespace, taken: dict[str, 
     """`taken` gets what the radio took."""
     from gnuradio import gr
 
-    from ..blocks.radios.source import radio_source
-    from ..blocks.receiver import receiver, tap
-    from ..blocks.running import running
+    from ...blocks.radios.source import radio_source
+    from ...blocks.receiver import receiver, tap
+    from ...blocks.running import running
 
     config, antennas = reception.config, options.antennas
     wishes = endpoints.radio_settings(options)

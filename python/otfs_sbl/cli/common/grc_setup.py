@@ -8,9 +8,9 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._optional import GNU_RADIO_FIX
+from ..._optional import GNU_RADIO_FIX
 
-PACKAGE = Path(__file__).parents[1]
+PACKAGE = Path(__file__).parents[2]
 
 _PROBE = """
 import json, os, site, sys

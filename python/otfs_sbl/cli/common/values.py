@@ -12,8 +12,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from ..dsp.constellation import CONSTELLATIONS
-from ..link.air.ldpc import CODE_RATES
+from ...dsp.constellation import CONSTELLATIONS
+from ...link.air.ldpc import CODE_RATES
 from .output import warn
 
 MAX_RANGE = 100_000

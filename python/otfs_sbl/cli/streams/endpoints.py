@@ -3,9 +3,9 @@
 import argparse
 from typing import Any
 
-from .._files import STANDARD_OUTPUT
-from ..dsp.checks import check_number
-from . import values
+from ..._files import STANDARD_OUTPUT
+from ...dsp.checks import check_number
+from ..common import values
 
 RADIO_HELP = "usrp[:ARGS], soapy:ARGS or zmq:ADDRESS"
 # Each is the argument of that name to the radio blocks.

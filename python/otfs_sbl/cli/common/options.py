@@ -6,18 +6,18 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from .._files import check_distinct, is_stream
-from ..dsp import plugins
-from ..dsp.config_file import load_config
-from ..dsp.constellation import CONSTELLATIONS
-from ..dsp.detectors import DEFAULT_DETECTOR, DETECTORS, Detector
-from ..dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
-from ..dsp.frame import GUARDS, PRESETS, FrameConfig
-from ..dsp.pilots import PILOTS
-from ..dsp.waveforms import WAVEFORMS, waveform_of
-from ..link.reception.decoding import EFFORTS
-from ..sim.exports import EXPORT_SUFFIXES, FOREIGN_SUFFIXES
-from ..sim.sweep import GENIES, NO_DETECTOR
+from ..._files import check_distinct, is_stream
+from ...dsp import plugins
+from ...dsp.config_file import load_config
+from ...dsp.constellation import CONSTELLATIONS
+from ...dsp.detectors import DEFAULT_DETECTOR, DETECTORS, Detector
+from ...dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+from ...dsp.frame import GUARDS, PRESETS, FrameConfig
+from ...dsp.pilots import PILOTS
+from ...dsp.waveforms import WAVEFORMS, waveform_of
+from ...link.reception.decoding import EFFORTS
+from ...sim.exports import EXPORT_SUFFIXES, FOREIGN_SUFFIXES
+from ...sim.sweep import GENIES, NO_DETECTOR
 from . import values
 from .output import warn
 

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dsp.arrays import Array
-from ..dsp.frame import FrameConfig
-from ..dsp.resampler import RATE_LIMITS, resampler_for, resampler_to
-from ..link.air.burst_format import burst_format_of
-from ..link.air.header import AIR_FORMAT
-from ..link.reception.level import Level
-from ..recordings.metadata import Metadata
-from ..recordings.names import described_by, has_known_type
-from ..recordings.reader import Recording
-from ..recordings.sample_formats import SampleFormat
-from ..recordings.writer import record
+from ...dsp.arrays import Array
+from ...dsp.frame import FrameConfig
+from ...dsp.resampler import RATE_LIMITS, resampler_for, resampler_to
+from ...link.air.burst_format import burst_format_of
+from ...link.air.header import AIR_FORMAT
+from ...link.reception.level import Level
+from ...recordings.metadata import Metadata
+from ...recordings.names import described_by, has_known_type
+from ...recordings.reader import Recording
+from ...recordings.sample_formats import SampleFormat
+from ...recordings.writer import record
+from ..common.output import result_stream, warn
 from .endpoints import RADIO_HELP
-from .output import result_stream, warn
 
 _SCHEME = re.compile(
     r"[a-z][\w+-]*:.*|(driver|type|serial|addr)=.*"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.fading import CHANNELS, ChannelModel
-from ..link.impairments import Impairments
+from ...dsp.fading import CHANNELS, ChannelModel
+from ...link.impairments import Impairments
 from . import values
 from .options import combinations, is_given, refuse_unused
 from .output import warn

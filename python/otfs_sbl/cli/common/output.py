@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
-from .._files import open_named
+from ..._files import open_named
 
 SUCCESS, INCOMPLETE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.25, 2.0

@@ -7,19 +7,19 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from .._files import is_stream, open_named
-from ..dsp.arrays import Array
-from ..dsp.frame import FrameConfig
-from ..link.air.burst_format import burst_format_of
-from ..link.network.collector import Collector
-from ..link.network.pattern import PatternMeter
-from ..link.network.text import TextPrinter
-from ..link.reception.decoding import ReceivedFrame
-from ..link.reception.diagnosis import diagnose, troubles
-from ..link.reception.sounding import PathWriter
-from ..link.reception.statistics import Statistics
-from ..sim.figures.report import Report
-from .output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say, warn
+from ..._files import is_stream, open_named
+from ...dsp.arrays import Array
+from ...dsp.frame import FrameConfig
+from ...link.air.burst_format import burst_format_of
+from ...link.network.collector import Collector
+from ...link.network.pattern import PatternMeter
+from ...link.network.text import TextPrinter
+from ...link.reception.decoding import ReceivedFrame
+from ...link.reception.diagnosis import diagnose, troubles
+from ...link.reception.sounding import PathWriter
+from ...link.reception.statistics import Statistics
+from ...sim.figures.report import Report
+from ..common.output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say, warn
 from .recorded import recorder
 
 

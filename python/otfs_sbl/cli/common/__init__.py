@@ -1,0 +1,1 @@
+"""What several commands share: options, the values that they take, and printing."""
