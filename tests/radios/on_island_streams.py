@@ -17,7 +17,7 @@ from gnuradio.otfs_sbl.dsp.resampler import resampler_for
 
 from support import AIR, COMMAND, full_frames, otfs_json, packets_in, run, wait_until
 from support.graphs import Messages, connect_packets, run_to_end, source_of
-from support.virtual_radio import address, on_air, put_on_air
+from support.virtual_radio import address, on_air, put_on_air, with_heap
 
 LEGACY = """
 import sys, pmt
@@ -190,6 +190,6 @@ def test_the_commands_take_forced_rates_antennas_and_typed_lines():
 @pytest.mark.parametrize("kind", ["usrp", "soapy"])
 def test_a_stock_sink_with_a_length_tag_still_works(kind):
     # 255 fills new memory with zeros, which gr-soapy's count of a burst's samples relies on.
-    environment = os.environ | {"MALLOC_PERTURB_": "255", "PYTHONPATH": os.pathsep.join(sys.path)}
-    run(sys.executable, "-c", LEGACY, address("b210", kind, tx="air"), env=environment)
+    python = *with_heap(255), f"PYTHONPATH={os.pathsep.join(sys.path)}", sys.executable
+    run(*python, "-c", LEGACY, address("b210", kind, tx="air"), timeout=30)
     assert heard() == [bytes(1500)] * 3

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from support import ROOT, run
-from support.virtual_radio import USRPS, address
+from support.virtual_radio import USRPS, address, with_heap
 
 RUNS = int(os.environ.get("OTFS_SBL_RADIO_RUNS", 0))
 SIZES = 100, 20_000, 1_000_000
@@ -49,9 +49,8 @@ def described(pair, size, seed):
 
 
 def check(island, heap, runs, at_once=3):
-    setting = ["-u", "MALLOC_PERTURB_"] if heap == "unset" else [f"MALLOC_PERTURB_={heap}"]
     program = sys.executable, ROOT / "tests/support/virtual_radio/transfers.py", at_once
-    done = run(*island.prefix, "env", *setting, *program, input=json.dumps(runs), timeout=None)
+    done = run(*island.prefix, *with_heap(heap), *program, input=json.dumps(runs), timeout=None)
     results = [json.loads(line) for line in done.stdout.splitlines()]
     spent = np.mean([it["cpu_seconds"] for it in results], axis=0).round(2)
     print(f"{sum(it['ok'] for it in results)} of {len(runs)} whole; CPU seconds a run: {spent}")

@@ -50,6 +50,16 @@ def address(model, kind="soapy", **arguments):
     return f"{kind}:" + ",".join(f"{key}={value}" for key, value in pairs.items())
 
 
+def with_heap(perturb):
+    """A prefix for a command, whose new memory then holds the inverse of this byte.
+
+    glibc's thread cache hands out memory as it was left, so it is turned off.
+    """
+    if perturb == "unset":
+        return "env", "-u", "MALLOC_PERTURB_"
+    return "env", f"MALLOC_PERTURB_={perturb}", "GLIBC_TUNABLES=glibc.malloc.tcache_count=0"
+
+
 def on_air(path):
     """The samples in an air file, and their true rate."""
     records = np.fromfile(path, RECORD, path.stat().st_size // RECORD.itemsize)
