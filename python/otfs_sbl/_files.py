@@ -9,9 +9,12 @@ import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
+
+from ._terminal import ByteFilter, is_terminal
 
 MAX_JSON_BYTES = 2**26
 STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
@@ -19,16 +22,23 @@ _DESCRIPTOR = re.compile(r"/dev/std(in|out|err)|/(dev|proc/self)/fd/\d+")
 
 
 class _NamedFile(io.FileIO):
-    """The system's own errors for a failed write name no file."""
+    """The system's own errors for a failed write name no file. A terminal gets plain text."""
 
-    def __init__(self, file: Path | int, mode: str, shown: object) -> None:
+    def __init__(self, file: Path | int, mode: str, shown: object, permissions: int) -> None:
         self._shown = shown
+        opener = partial(os.open, mode=permissions)
         with naming(shown):
-            super().__init__(file, mode, closefd=not isinstance(file, int))
+            super().__init__(file, mode, not isinstance(file, int), opener)
+        self._filter = ByteFilter() if is_terminal(self.fileno()) else None
 
     def write(self, content: Any) -> int:
         with naming(self._shown):
-            return super().write(content)
+            if self._filter is None:
+                return super().write(content)
+            left = self._filter(raw := bytes(content))
+            while left:
+                left = left[os.write(self.fileno(), left) :]
+            return len(raw)
 
     def close(self) -> None:
         with naming(self._shown):
@@ -46,9 +56,11 @@ def naming(shown: object) -> Iterator[None]:
         raise
 
 
-def open_named(file: Path | int, mode: str = "wb", shown: object = None) -> IO[bytes]:
+def open_named(
+    file: Path | int, mode: str = "wb", shown: object = None, permissions: int = 0o666
+) -> IO[bytes]:
     """Opens a file to write, whose errors carry its name, or `shown`. A descriptor stays open."""
-    raw = _NamedFile(file, mode, shown or file)
+    raw = _NamedFile(file, mode, shown or file, permissions)
     return io.BufferedRandom(raw) if "+" in mode else io.BufferedWriter(raw)
 
 
@@ -109,12 +121,41 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         return
     draft = Path(os.path.realpath(path)).with_name(f".otfs-sbl-{secrets.token_hex(6)}")
     try:
-        with open_named(draft, "xb", path) as file:
+        with _drafting(draft, path) as file:
             yield file
         with naming(path):
             move_over(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _drafting(draft: Path, shown: Path) -> Iterator[IO[bytes]]:
+    """The file gets its name only at the end, so that a program that is killed leaves nothing.
+
+    Some file systems, such as NFS and FAT, cannot do that. There it has its name from the start.
+    """
+    permissions, nameless = permissions_for(shown), None
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with suppress(OSError):
+            nameless = os.open(draft.parent, os.O_TMPFILE | os.O_WRONLY, permissions)
+    if nameless is None:
+        with open_named(draft, "xb", shown, permissions) as file:
+            yield file
+        return
+    try:
+        with open_named(nameless, "wb", shown) as file:
+            yield file
+        with naming(shown):
+            # Only with a src_dir_fd does Python follow the link. An absolute path ignores it.
+            os.link(f"/proc/self/fd/{nameless}", draft, src_dir_fd=nameless)
+    finally:
+        os.close(nameless)
+
+
+def permissions_for(target: Path) -> int:
+    """For a file that may replace `target`: nobody reads it who could not read that."""
+    return target.stat().st_mode & 0o666 | 0o600 if target.exists() else 0o666
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -15,6 +15,7 @@ from .common.output import (
     BAD_INPUT,
     INCOMPLETE,
     INTERRUPTED,
+    only_printable_text,
     reopen_closed_streams,
     results_only_on_stdout,
     say,
@@ -96,8 +97,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     reopen_closed_streams()
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # under nohup it is ignored
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    with only_printable_text():
+        return _run(sys.argv[1:] if arguments is None else arguments)
+
+
+def _run(arguments: Sequence[str]) -> int:
     try:
-        options = _parse(sys.argv[1:] if arguments is None else arguments)
+        options = _parse(arguments)
         with results_only_on_stdout():
             return int(options.run(options))
     except KeyboardInterrupt:

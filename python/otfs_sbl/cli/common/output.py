@@ -6,9 +6,10 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO
+from typing import IO, Any, TextIO
 
 from ..._files import open_named
+from ..._terminal import printable
 
 SUCCESS, INCOMPLETE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.25, 2.0
@@ -22,6 +23,36 @@ def reopen_closed_streams() -> None:
         if getattr(sys, name) is None:
             setattr(sys, name, stream := open(os.devnull, mode))  # noqa: SIM115
             os.set_inheritable(stream.fileno(), True)
+
+
+class _Printable:
+    """A text stream on which control characters are shown, and not obeyed."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.unfiltered = stream
+
+    def write(self, text: str) -> int:
+        self.unfiltered.write(printable(text))
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.unfiltered, name)
+
+
+@contextmanager
+def only_printable_text() -> Iterator[None]:
+    """For all that Python prints: argparse, warnings, logs and users' estimators too.
+
+    After an unforeseen error it stays in force, for the traceback.
+    """
+    before = sys.stdout, sys.stderr
+    sys.stdout, sys.stderr = map(_Printable, before)
+    try:
+        yield
+    except SystemExit:
+        sys.stdout, sys.stderr = before
+        raise
+    sys.stdout, sys.stderr = before
 
 
 @contextmanager
@@ -46,14 +77,19 @@ def result_stream() -> IO[bytes]:
 
 
 def print_result(as_json: bool, document: object, text: str) -> None:
-    shown = json.dumps(document, indent=2, allow_nan=False) if as_json else text
+    shown = json.dumps(document, indent=2, allow_nan=False) if as_json else printable(text)
     result_stream().write(f"{shown}\n".encode(errors="surrogateescape"))
     result_stream().flush()
 
 
 def say(text: str) -> None:
-    erase = "\r\x1b[K" if sys.stderr.isatty() else ""
-    print(f"{erase}otfs-sbl: {text}", file=sys.stderr, flush=True)
+    _over_progress(f"otfs-sbl: {printable(text)}\n")
+
+
+def _over_progress(text: str) -> None:
+    """Writes to standard error as it is, over any line of progress."""
+    stream = getattr(sys.stderr, "unfiltered", sys.stderr)
+    print("\r\x1b[K" * stream.isatty() + text, end="", file=stream, flush=True)
 
 
 def warn(text: str) -> None:
@@ -79,9 +115,9 @@ class Progress:
         self._shown = time.monotonic()
         if self._terminal:
             width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-            print(f"\r\x1b[K{text[: width - 1]}\r", end="", file=sys.stderr, flush=True)
+            _over_progress(f"{printable(text)[: width - 1]}\r")
         else:
-            print(text, file=sys.stderr, flush=True)
+            _over_progress(f"{printable(text)}\n")
 
     def clear(self) -> None:
         if self._terminal:

@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
-from ..._files import move_over, open_named
+from ..._files import move_over, open_named, permissions_for
 from ..reception.decoding import ReceivedFrame
 from .transfer import Manifest, Piece, file_digest, parse_transfer
 
 MAX_TRANSFERS = 4  # heard at once
 _LISTED_GAPS = 6
+_PRIVATE = 0o600  # in the temporary folder, which all users share
 
 
 @dataclass
@@ -44,11 +45,11 @@ class Outcome:
 class _Spool:
     """One transfer so far, in a new file of its own with zeros in the gaps."""
 
-    def __init__(self, beside: Path) -> None:
+    def __init__(self, beside: Path, permissions: int) -> None:
         for attempt in itertools.count():
             self.path = Path(f"{beside}.partial{attempt or ''}")
             try:
-                self.file = open_named(self.path, "x+b")
+                self.file = open_named(self.path, "x+b", permissions=permissions)
                 break
             except FileExistsError:
                 continue
@@ -102,6 +103,7 @@ class Collector:
 
     def __init__(self, target: Path, stream: IO[bytes] | None = None) -> None:
         self._target, self._stream = Path(os.path.realpath(target)), stream
+        self._permissions = _PRIVATE if stream else permissions_for(self._target)
         self._spools: dict[int, _Spool] = {}
         self._streamed = 0
         self.complete = False
@@ -122,7 +124,7 @@ class Collector:
             if len(self._spools) >= room > 1:
                 self._spools.pop(min(self._spools, key=self._received)).discard()
             if len(self._spools) < room:
-                self._spools[part.transfer] = _Spool(self._target)
+                self._spools[part.transfer] = _Spool(self._target, self._permissions)
         if part is None or part.transfer not in self._spools:
             self.other_packets += 1
         elif not self.complete:
