@@ -6,10 +6,17 @@ programs that an `Island` starts, in a network namespace that is empty.
 Its arguments, for `address`:
     tx, rx    the air that it sends into and listens to: a file, or a pipe from os.mkfifo
     log       a file that gets a line for each setting and event, such as "rx on"
-    ppm       its oscillator's error, in place of the model's
+    ppm       its oscillator's error, in place of the model's. Its queue drifts with it
     overflow  loses 5 ms of samples, once, after this many
     dead      this receive channel hears only noise
     stuck     takes no samples
+    attenuation  in dB, before its input. It turns the link budget on: both gains start at 0, and
+              levels follow from the sender's power, the noise figure and the converter's floor
+    reference an external reference is attached
+    loads     takes this many seconds to open
+    refuse    "tx" or "rx": throws as that stream is made
+    stall, vanish, throw, hang   "tx" or "rx": `after` seconds on, that stream only times out,
+              returns errors (and a USRP throws as it is stopped), throws, or never returns
     strict    any lateness is an underflow or overflow. Otherwise a busy computer is waited for
 """
 
@@ -28,9 +35,16 @@ import pytest
 from support import ROOT
 
 USRPS = ("b210", "n210", "x310")
-MODELS = (*USRPS, "hackrf", "pluto", "old-pluto", "limesdr", "bladerf", "rtlsdr")
+MODELS = (*USRPS, "hackrf", "pluto", "old-pluto", "limesdr", "bladerf", "rtlsdr", "sdrplay")
 RECORD = np.dtype(
-    [("rate", "f8"), ("centre", "f8"), ("width", "f8"), ("count", "i8"), ("parts", "i2", 2032)]
+    [
+        ("rate", "f8"),
+        ("centre", "f8"),
+        ("width", "f8"),
+        ("count", "i4"),
+        ("dbm", "f4"),
+        ("parts", "i2", 2032),
+    ]
 )
 _HERE = Path(__file__).parent
 _FLAGS = "-std=c++17 -O3 -march=native -fcx-limited-range -fno-trapping-math -fno-math-errno"
@@ -68,12 +82,12 @@ def on_air(path):
     return samples, records["rate"][0] if len(records) else None
 
 
-def put_on_air(path, samples, rate, frequency):
-    """Writes an air file, as a perfect radio would."""
+def put_on_air(path, samples, rate, frequency, dbm=0):
+    """Writes an air file, as a perfect radio would whose full scale is `dbm`."""
     padded = np.pad(samples, (0, 1016 - len(samples) % 1016 + 1016)).astype("c8")
     records = np.zeros(len(padded) // 1016, RECORD)
     records["parts"] = np.round(padded.view("f4") * 32767).reshape(len(records), -1)
-    records[["rate", "centre", "width", "count"]] = rate, frequency, rate, 1016
+    records[["rate", "centre", "width", "count", "dbm"]] = rate, frequency, rate, 1016, dbm
     records.tofile(path)
 
 

@@ -16,6 +16,8 @@
 using Sample = std::complex<float>;
 using Seconds = std::chrono::duration<double>;
 
+constexpr size_t kBuffersToAGap = 4; // on a bus that is too slow
+
 inline double now() {
     return Seconds(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
@@ -32,7 +34,8 @@ struct Record {
     static constexpr int kSamples = 1016;
     static constexpr float kFullScale = 32767;
     Band band;
-    std::int64_t count = 0;
+    std::int32_t count = 0;
+    float dbm = 0; // of a full-scale tone
     std::int16_t parts[2 * kSamples] = {};
 };
 static_assert(sizeof(Record) == 4096);

@@ -25,6 +25,17 @@ struct Habits {
     size_t queue = 1 << 17;  // samples that the driver takes ahead of the antenna
     bool ends_bursts = true; // an end of burst sends a buffer that is not full
     bool pads_bursts = false;
+    double one_way_rate = 1e9, both_ways_rate = 1e9; // beyond these, its bus drops buffers
+    bool pairs_channels = false;                     // it refuses three channels in all
+    bool reduces = false;                            // a higher gain gives less
+    bool probes_agc = false;                         // hasGainMode switches it on and back
+
+    // The link budget, in round figures: real ones differ by 10 dB with frequency and board.
+    double most_dbm = 10;      // of a full-scale tone, at the highest transmit gain
+    double full_scale_dbm = 5; // at the input, at a receive gain of 0
+    double noise_figure = 8;
+    double floor_dbfs = -70; // the noise that no gain changes
+    double damage_dbm = -15;
 };
 
 inline RangeList listed(std::initializer_list<double> megahertz) {
@@ -50,6 +61,8 @@ inline Habits habits_of(const std::string& model) {
         it.filters = {Range(200e3, 56e6)};
         it.rx_channels = it.tx_channels = 2;
         it.ppm = 2, it.phase_noise_degrees = 1.5;
+        it.pairs_channels = true;
+        it.full_scale_dbm = 10, it.floor_dbfs = -78;
     } else if (model == "n210" || model == "x310") {
         it.clock = model == "n210" ? 100e6 : 200e6;
         for (int divisor = 512; divisor >= (model == "n210" ? 4 : 1); --divisor)
@@ -58,12 +71,15 @@ inline Habits habits_of(const std::string& model) {
         it.rx_gains = it.tx_gains = Range(0, 31.5);
         it.filters = listed({40});
         it.bits = 14, it.ppm = 2.5;
+        it.most_dbm = 20, it.noise_figure = 5; // with an SBX or a UBX
+        it.full_scale_dbm = -10, it.floor_dbfs = -78;
     } else if (model == "hackrf") {
         it.rates = whole_megahertz(20);
         it.one_rate = true, it.full_duplex = it.ends_bursts = false;
         it.rx_gains = Range(0, 116), it.tx_gains = Range(0, 61);
         it.filters = listed({1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28});
         it.bits = 8, it.ppm = 20;
+        it.most_dbm = 15, it.noise_figure = 11, it.floor_dbfs = -50, it.damage_dbm = -5;
         it.buffer = 131072, it.queue = 15 * it.buffer;
     } else if (model == "pluto" || model == "old-pluto") {
         it.rates = model == "pluto" ? RangeList{Range(65105, 61.44e6)} : whole_megahertz(10);
@@ -71,6 +87,8 @@ inline Habits habits_of(const std::string& model) {
         it.tx_gains = Range(0, 89);
         it.filters = {Range(200e3, 20e6)};
         it.ppm = 25;
+        it.most_dbm = 7, it.noise_figure = 4, it.damage_dbm = 2.5;
+        it.one_way_rate = 4e6, it.both_ways_rate = 3e6;
         it.buffer = 4096, it.queue = 4 * it.buffer;
     } else if (model == "limesdr") {
         it.rates = {Range(100e3, 61.44e6)};
@@ -79,7 +97,9 @@ inline Habits habits_of(const std::string& model) {
         it.rx_channels = it.tx_channels = 2;
         it.buffer = 1020, it.queue = 4 << 20;
     } else if (model == "bladerf") {
-        it.rates = {Range(520834, 61.44e6)};
+        it.rates = {Range(520834, 15.36e6, 3.84e6), Range(15.36e6, 30.72e6, 7.68e6),
+                    Range(30.72e6, 61.44e6, 15.36e6)}; // it takes those between the steps too
+        it.probes_agc = true;
         it.has_agc = it.starts_with_agc = it.starts_narrowest = true;
         it.rx_gains = Range(-15, 60), it.tx_gains = Range(-24, 66);
         it.filters = {Range(200e3, 56e6)};
@@ -91,7 +111,14 @@ inline Habits habits_of(const std::string& model) {
         it.rx_gains = Range(0, 49.6);
         it.filters = {Range(0, 8e6)};
         it.bits = 8, it.tx_channels = 0, it.ppm = 15;
+        it.full_scale_dbm = -10, it.floor_dbfs = -50;
         it.buffer = 131072, it.queue = 15 * it.buffer;
+    } else if (model == "sdrplay") {
+        it.rates = {Range(2e6, 10.66e6)};
+        it.reduces = true;
+        it.rx_gains = Range(0, 48);
+        it.filters = listed({0.2, 0.3, 0.6, 1.536, 5, 6, 7, 8});
+        it.bits = 14, it.tx_channels = 0;
     } else {
         throw std::invalid_argument("the virtual radio has no model " + model);
     }

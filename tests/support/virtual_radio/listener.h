@@ -81,11 +81,15 @@ private:
 class Listener {
 public:
     // A sender that falls silent within a burst is waited for, up to `patience`.
-    Listener(const Habits& habits, const std::string& air, double patience)
-        : habits_(habits), air_(air, false), patience_(patience), records_(16) {
+    // With a `budget`, what is heard is in square roots of mW as sent, and otherwise as it was
+    // sent.
+    Listener(const Habits& habits, const std::string& air, double patience, bool budget)
+        : habits_(habits), air_(air, false), patience_(patience), budget_(budget), records_(16) {
         for (Sample& value : noise_)
-            value = {kNoise * normal_(random_), kNoise * normal_(random_)};
+            value = Sample(normal_(random_), normal_(random_)) * std::sqrt(0.5f);
     }
+
+    float strongest_dbm = -300; // of the senders heard
 
     void listen(bool on) { air_.listen(on); }
 
@@ -112,12 +116,12 @@ public:
         return true;
     }
 
-    void digitise(Sample gain, float dc, Sample* out) {
+    void digitise(Sample gain, float noise_level, float dc, Sample* out) {
         const float levels = 1 << (habits_.bits - 1);
         for (size_t at = 0; at < current_; at += kStretch) {
             const Sample* noise = &noise_[random_() % (noise_.size() - kStretch)];
             for (size_t i = 0; i < std::min(kStretch, current_ - at); ++i)
-                out[at + i] = heard_[at + i] * gain + noise[i] + dc;
+                out[at + i] = heard_[at + i] * gain + noise[i] * noise_level + dc;
         }
         float* parts = reinterpret_cast<float*>(out);
         for (size_t i = 0; i < 2 * current_; ++i)
@@ -128,17 +132,22 @@ private:
     void hear(const Record& record, Band band) {
         if (!path_ || !(path_->from == record.band && path_->to == band))
             path_ = std::make_unique<Path>(record.band, band);
+        const size_t first = heard_.size();
         path_->carry(record, heard_);
+        strongest_dbm = std::max(strongest_dbm, record.dbm);
+        const float level = std::pow(10, record.dbm / 20);
+        for (size_t i = first; budget_ && i < heard_.size(); ++i)
+            heard_[i] *= level;
         const std::int16_t* end = record.parts + 2 * record.count;
         const bool is_silent = record.count >= 32 && std::count(end - 64, end, 0) == 64;
         wait_until_ = is_silent ? 0 : now() + patience_;
     }
 
-    static constexpr float kNoise = 0.002;
     static constexpr size_t kStretch = 512;
     const Habits& habits_;
     Air air_;
     const double patience_;
+    const bool budget_;
     std::vector<Record> records_;
     std::unique_ptr<Path> path_;
     std::vector<Sample> heard_, noise_ = std::vector<Sample>(1 << 16);

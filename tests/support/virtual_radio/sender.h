@@ -35,6 +35,9 @@ public:
         log_("discarded " + std::to_string(lost));
     }
 
+    float dbm = 0;
+    bool drops_buffers = false; // its bus is too slow
+
     // How many samples were taken: 0 if the queue stayed full.
     size_t write(const Sample* samples, size_t count, bool ends_burst, Band band, double timeout) {
         const double wait = busy_until_ - now() - habits_.queue / band.rate;
@@ -91,11 +94,17 @@ private:
     void submit(Band band) {
         const std::lock_guard lock(mutex_);
         const double time = now();
-        if (time > busy_until_ + patience_)
-            enqueue({band, Record::kSamples}, time);
+        if (time > busy_until_ + patience_) {
+            enqueue({band, Record::kSamples, dbm}, time);
+            if (is_within_signal_)
+                log_("underflow");
+        }
+        is_within_signal_ = buffer_.size() > 64 && not_silent(&buffer_.back() - 63, 64);
+        if (drops_buffers && ++buffers_ % kBuffersToAGap == 0)
+            buffer_.insert(buffer_.begin(), buffer_.size(), 0), log_("gap");
         busy_until_ = std::max(busy_until_, time);
         for (size_t at = 0; at < buffer_.size(); at += 2 * Record::kSamples) {
-            Record record{band, std::min<int>(Record::kSamples, (buffer_.size() - at) / 2)};
+            Record record{band, std::min<int>(Record::kSamples, (buffer_.size() - at) / 2), dbm};
             std::copy_n(&buffer_[at], 2 * record.count, record.parts);
             enqueue(record, busy_until_ += record.count / band.rate);
         }
@@ -117,6 +126,8 @@ private:
     std::deque<Record> queue_;
     std::deque<double> due_;
     double busy_until_ = 0;
+    size_t buffers_ = 0;
+    bool is_within_signal_ = false;
     std::atomic<bool> closing_ = false;
     std::thread player_;
 };

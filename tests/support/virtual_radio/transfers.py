@@ -16,7 +16,7 @@ import time
 import traceback
 from pathlib import Path
 
-from gnuradio.otfs_sbl.blocks.radios import sending
+from gnuradio.otfs_sbl.blocks.radios import stream
 from gnuradio.otfs_sbl.cli.main import main
 
 _IMPORTS = "cli.tx", "cli.rx", "blocks.radios.source", "blocks.receiver"
@@ -81,7 +81,7 @@ if __name__ == "__main__":
         importlib.import_module(f"gnuradio.otfs_sbl.{module}")
     for module in ("soapy", "uhd"):
         importlib.import_module(f"gnuradio.{module}")
-    sending._STALL_SECONDS = _SEND_SECONDS  # the air holds a sender up for a slow listener
+    stream.STALL_SECONDS = _SEND_SECONDS  # the air holds a sender up for a slow listener
     runs = json.load(sys.stdin)
     with multiprocessing.get_context("fork").Pool(int(sys.argv[1])) as pool:
         for result in pool.imap_unordered(transfer, runs):
