@@ -5,7 +5,6 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, otfs_sbl, pdu
 from gnuradio.otfs_sbl import link
-from gnuradio.otfs_sbl.blocks.radios.sink import AirTime
 from gnuradio.otfs_sbl.blocks.running import running
 
 from support import SHORT, packets_in, wait_until
@@ -99,14 +98,3 @@ def test_tags_fit_the_bursts_at_a_radios_rate():
     ends = np.cumsum([pmt.to_long(it.value) for it in tags["packet_len"]]).tolist()
     assert [it.offset for it in tags["packet_len"]] == [0, *ends[:-1]] and len(ends) > 3
     assert [it.offset + 1 for it in tags["tx_eob"]] == ends and ends[-1] == len(sink.data())
-
-
-def test_air_time_brackets_a_radio_whose_clock_is_off():
-    for error in (-50e-6, 50e-6):
-        air, rate, queue = AirTime(1e6), 1e6 * (1 + error), 4e6
-        for second in range(3600):
-            air.observe(taken := round(second * rate + queue), second)
-        done = 3599 + queue / rate
-        assert air.backlog(taken, 3599) <= queue / rate
-        assert air.silence(taken, done) == 0 < air.silence(taken, done + 1)
-        assert air.silence(taken + 1, done + 100) == 0

@@ -10,8 +10,6 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs_sbl, soapy
-from gnuradio.otfs_sbl import link
-from gnuradio.otfs_sbl.blocks.radios import sending
 from gnuradio.otfs_sbl.blocks.running import running
 from gnuradio.otfs_sbl.dsp.resampler import resampler_for
 
@@ -163,13 +161,6 @@ def test_clipping_is_counted_before_resampling():
     with running(graph, [source, receiver]):
         wait_until(lambda: receiver.statistics()["clipping"] > 0.05)
         assert receiver.statistics()["level_dbfs"] > -6
-
-
-def test_a_radio_that_takes_nothing_is_an_error(monkeypatch):
-    monkeypatch.setattr(sending, "_STALL_SECONDS", 0.2)
-    sink = otfs_sbl.radio_sink(AIR, address("pluto", tx="air", stuck=1), 915e6)
-    with pytest.raises(OSError, match="stopped taking samples"), sending.sending(sink) as put:
-        put(next(link.transmit([b"never"])))
 
 
 def test_the_commands_take_forced_rates_antennas_and_typed_lines():

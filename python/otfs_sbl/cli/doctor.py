@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 
 from .._optional import GNU_RADIO_FIX, fix_for
+from .common import radio_checks
 from .common.grc_setup import check_window, look_through_grc
 from .common.output import INCOMPLETE, SUCCESS, print_result
 
@@ -20,10 +21,21 @@ _NEEDED_FOR = {
     "pyqtgraph": "displays",
     "distributed": "sim --scheduler",
 }
+# Whoever has no radio needs none of these, so their lack is no fault.
+_FOR_RADIOS = {
+    "uhd": radio_checks.usrp_driver,
+    "uhd-images": radio_checks.usrp_images,
+    "soapy": radio_checks.soapy_drivers,
+    "udev-rules": radio_checks.udev_rules,
+    "real-time": radio_checks.real_time,
+}
+_FREQUENCY = "915M"  # every radio of the manual reaches it
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    pass
+    add = parser.add_argument
+    add("--radio", metavar="DEVICE", help="also open usrp[:ARGS] or soapy:ARGS, and listen briefly")
+    add("--frequency", metavar="HZ", help=f"where --radio listens (default: {_FREQUENCY})")
 
 
 def _ask(python: str, code: str) -> tuple[bool, str]:
@@ -96,6 +108,10 @@ def _grc_window() -> str:
 
 
 def run(options: argparse.Namespace) -> int:
+    if options.radio is None and options.frequency:
+        raise ValueError("--frequency has no effect without --radio: leave it out")
+    if options.radio is not None and options.radio.partition(":")[0] not in ("usrp", "soapy"):
+        raise ValueError(f"--radio is {options.radio!r}: use usrp, usrp:ARGS or soapy:ARGS")
     checks: dict[str, Callable[[], str]] = {
         "interpreter": _interpreter,
         "numpy": partial(_package, "numpy"),
@@ -105,13 +121,18 @@ def run(options: argparse.Namespace) -> int:
         "grc": _grc,
         "grc-window": _grc_window,
         **{name: partial(_package, name) for name in _NEEDED_FOR},
+        **_FOR_RADIOS,
     }
+    if options.radio:
+        frequency = options.frequency or _FREQUENCY
+        checks["radio"] = partial(radio_checks.try_radio, options.radio, frequency)
     findings = []
     for name, check in checks.items():
         try:
             status, detail = "ok", check()
         except ValueError as error:
-            status, detail = "absent" if name in _NEEDED_FOR else "fault", str(error)
+            is_optional = name in _NEEDED_FOR or name in _FOR_RADIOS
+            status, detail = "absent" if is_optional else "fault", str(error)
         findings.append({"check": name, "status": status, "detail": detail})
     lines = ["{status:7}{check:13}{detail}".format(**finding) for finding in findings]
     print_result(options.json, findings, "\n".join(lines))

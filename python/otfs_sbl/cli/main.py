@@ -100,7 +100,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # under nohup it is ignored
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     with only_printable_text():
-        return _run(sys.argv[1:] if arguments is None else arguments)
+        status = _run(sys.argv[1:] if arguments is None else arguments)
+    streams = sys.modules.get(f"{__package__.rpartition('.')[0]}.blocks.radios.stream")
+    if arguments is None and streams and streams.has_unfinished_driver():
+        sys.stderr.flush()
+        os._exit(status)
+    return status
 
 
 def _run(arguments: Sequence[str]) -> int:

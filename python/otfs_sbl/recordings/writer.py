@@ -91,7 +91,8 @@ def record(
         raise ValueError(f"{name} could be written only at the end: record to .sigmf-data or .npy")
     for path in paths:
         check_writable(path)
-        if live and path.is_file():
+        # One that was ended before its first sample holds nothing to lose.
+        if live and path.is_file() and not (paths[0].is_file() and not paths[0].stat().st_size):
             raise ValueError(f"{path} exists: record to a new name, or remove it")
     if len(paths) == 1:
         metadata = _held_to_name(paths[0], metadata)

@@ -1,15 +1,20 @@
 """Where samples leave or enter the program: what a radio and a socket have in common."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 from gnuradio import blocks, gr
 
 from ..._optional import require
+from ..._terminal import printable
 from ...dsp.checks import check_number
 from ...dsp.frame import FrameConfig
 from ...dsp.resampler import RATE_LIMITS
 from ...link.air.burst_format import burst_format_of
+from ...link.network.zeromq import SampleSocket
+
+Gain = float | str | None  # dB, a share of the range such as "70%", or "auto"
 
 _POLL_MILLISECONDS, _QUEUED_MESSAGES = 100, 64
 
@@ -20,7 +25,7 @@ class Wishes:
 
     device: str
     frequency: float | None = None
-    gain: float | None = None
+    gain: Gain = None
     antenna: str = ""
     clock_source: str = ""
     lo_offset: float = 0.0
@@ -36,8 +41,15 @@ class End:
     offset = 0.0  # of the signal above the samples' centre, in Hz
     settling_seconds = 0.0  # of silence around a transmission, while an amplifier switches
     is_paced = True  # by a clock, whether or not anybody listens
+    is_running = False
+    stops_when_dead = True  # whether a stream that has failed can be closed safely
+    has_idle_channel = False  # a second input, which takes zeros
+    sends_whole_buffers = False  # of exactly `held_samples`
+    finds_gain = False
+    gain, gain_limits = 0.0, (0.0, 0.0)
 
-    def __init__(self, wishes: Wishes, config: FrameConfig) -> None:
+    def __init__(self, wishes: Wishes, config: FrameConfig, transmit: bool) -> None:
+        self.config, self.transmits = config, transmit
         self.name, self.burst_format = wishes.device, burst_format_of(config)
         self.link_rate = self.burst_format.sample_rate
         if wishes.sample_rate is not None:
@@ -54,11 +66,18 @@ class End:
     def check_rate(self) -> None:
         pass
 
-    def set_gain(self, gain: float | None) -> None:
+    def set_gain(self, gain: Gain) -> None:
         raise ValueError(f"{self.name} is no radio, and has no gain")
+
+    def step_gain(self, gain: float) -> None:
+        """For whoever finds the gain."""
+        raise NotImplementedError
 
     def set_frequency(self, frequency: float) -> None:
         raise ValueError(f"{self.name} is no radio, and has no frequency")
+
+    def say(self, text: str) -> None:
+        print(printable(f"{self.name}: {text}"), file=sys.stderr, flush=True)
 
 
 class Socket(End):
@@ -67,17 +86,17 @@ class Socket(End):
     is_paced = False
 
     def __init__(self, wishes: Wishes, config: FrameConfig, transmit: bool) -> None:
-        super().__init__(wishes, config)
+        super().__init__(wishes, config, transmit)
         if wishes != Wishes(wishes.device, wishes.frequency, sample_rate=wishes.sample_rate):
             raise ValueError("a socket has one antenna, and no setting but its sample rate")
         self.sample_rate = wishes.sample_rate or self.link_rate
+        if not transmit:
+            self.samples = SampleSocket(wishes.device, _QUEUED_MESSAGES)
+            return
         zeromq, size = require("gnuradio.zeromq", "ZeroMQ"), gr.sizeof_gr_complex
         address = wishes.device.partition(":")[2]
         how = size, 1, address, _POLL_MILLISECONDS, False, _QUEUED_MESSAGES
-        if transmit:
-            self.blocks = [blocks.throttle(size, self.sample_rate), zeromq.push_sink(*how)]
-        else:
-            self.blocks = [zeromq.pull_source(*how)]
+        self.blocks = [blocks.throttle(size, self.sample_rate), zeromq.push_sink(*how)]
 
     def held_samples(self) -> int:
         """On a socket no noise follows, to push a burst's end through the far resampler."""

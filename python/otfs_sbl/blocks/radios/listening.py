@@ -1,76 +1,185 @@
-"""A source for a program that works on the samples by itself."""
+"""A radio's samples, brought to the link's rate and centre."""
 
 import queue
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
-from gnuradio import blocks, gr
+import pmt
+from gnuradio import gr
 
 from ...dsp.arrays import Array
+from ...dsp.resampler import resampler_for
+from ...link.receiver import receive
 from ...link.reception.level import Level
 from ..base import Block, ask_for_buffer
-from ..radio_tags import read_level
-from ..running import running
-from .source import radio_source
+from .ends import End, Socket
+from .gain import GainFinder
+from .noise import NoiseFloor
+from .stream import Stream
 
-_POLL_SECONDS = 0.1
+Tags = list[tuple[Any, Any]]  # keys and values, for a chunk's first sample
+
+_BUFFER_SECONDS, _BUFFER_LIMITS = 0.1, (2**17, 2**22)
 _NAP_SECONDS = 0.002  # a radio's small packets would each cost a call into Python
-_BACKLOG_SECONDS = 0.25
+_POLL_SECONDS = 0.1
+_BACKLOG_SECONDS = 0.25  # a link drops what is older, and the radio overflows at twice that
+_GAIN_DELAY_SECONDS = 0.02  # through USB and the driver, beside two of the driver's buffers
+_SEARCHED_BURSTS = 2.2  # so that one of them is whole
 
 
-class _Tap(Block):
-    """A radio cannot wait. Behind by too much, this drops one long stretch, to cut few frames."""
+class Inflow(Block):
+    """The sink of the radio's own flowgraph. `take` does the work, on the caller's thread.
 
-    def __init__(self, antennas: int, sample_rate: float, level: Level) -> None:
+    `level` follows the radio's own samples if they are resampled, and `noise` always does.
+    """
+
+    def __init__(self, end: End, antennas: int, level: Level | None = None) -> None:
         super().__init__("radio_tap", [np.complex64] * antennas, [])
-        self._chunks: queue.SimpleQueue[Array] = queue.SimpleQueue()
-        self._nothing = np.empty((antennas, 0), np.complex64)
-        self._rate, self._given, self._taken = sample_rate, 0, 0
-        self._dropping = self._has_dropped = False
-        self._level = level
+        self.end, self._antennas = end, antennas
+        self.level, self.noise = level or Level(), NoiseFloor(end.sample_rate)
+        self._stream: Stream | None = None
+        self._given = self._taken = 0
+
+    @property
+    def backlog(self) -> float:
+        """In seconds."""
+        return (self._given - self._taken) / self.end.sample_rate
+
+    def open(self) -> None:
+        if self._stream:
+            self._stream.check_has_ended()
+        end = self.end
+        end.check_rate()
+        self._converter = resampler_for(end.sample_rate, end.link_rate, end.offset)
+        self._chunks: queue.SimpleQueue[tuple[Array, Tags]] = queue.SimpleQueue()
+        self._given = self._taken = 0
+        self._finder: GainFinder | None = None
+        self._recent: deque[Array] = deque()
+        if isinstance(end, Socket):
+            return
+        graph, (radio,) = gr.top_block("OTFS radio source"), end.blocks
+        size = int(np.clip(_BUFFER_SECONDS * end.sample_rate, *_BUFFER_LIMITS))
+        for port in range(self._antennas):
+            ask_for_buffer(radio, size, port)  # it keeps emptying the radio while Python is busy
+            graph.connect((radio, port), (self, port))
+        self._stream = Stream(end, graph, self, self._progress, lambda error: None)
+        self._stream.start()
+
+    def close(self) -> None:
+        if self._stream:
+            self._stream.stop()
+
+    def take(self) -> tuple[Array, Tags]:
+        """The next [antenna, sample], which in a pause are none, and their tags.
+
+        The tags are as a radio at the link's rate would have set them. A radio's failure is
+        raised only after all that it gave.
+        """
+        heard, tags = self._take_raw()
+        if not heard.size:
+            return heard, tags
+        tags = [(key, self._translated(str(key), value)) for key, value in tags]
+        if self._converter.stages:
+            self.level.measure(heard)
+        self.noise.measure(heard)
+        samples = self._converter.process(heard)
+        if self.end.finds_gain:
+            self._find_gain(heard, samples)
+        else:
+            self._finder = None
+        return samples, tags
+
+    def drop_backlog(self) -> None:
+        while self.backlog > _NAP_SECONDS and self._take_raw()[0].size:
+            pass
+
+    def _take_raw(self) -> tuple[Array, Tags]:
+        if isinstance(self.end, Socket):
+            return self.end.samples.take(_POLL_SECONDS)[None], []
+        try:
+            heard, tags = self._chunks.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            if self._stream and self._stream.failure:
+                raise self._stream.failure from None
+            return np.empty((self._antennas, 0), np.complex64), []
+        self._taken += heard.shape[1]
+        return heard, tags
+
+    def _translated(self, key: str, value: Any) -> Any:
+        end = self.end
+        if key == "rx_rate":
+            return pmt.from_double(pmt.to_double(value) * end.link_rate / end.sample_rate)
+        if key == "rx_freq":
+            return pmt.from_double(pmt.to_double(value) + end.offset)
+        if key == "rx_time":
+            whole, fraction = pmt.to_python(value)
+            carry, fraction = divmod(fraction - self._converter.delay / end.sample_rate, 1)
+            if whole + carry >= 0:
+                return pmt.make_tuple(pmt.from_uint64(whole + int(carry)), pmt.to_pmt(fraction))
+        return value
+
+    def _find_gain(self, heard: Array, samples: Array) -> None:
+        end, recent = self.end, self._recent
+        if self._finder is None:
+            self._finder = GainFinder(end.gain, end.gain_limits, end.sample_rate, self._has_frames)
+        recent.append(samples)
+        enough = _SEARCHED_BURSTS * end.burst_format.burst_samples
+        while sum(it.shape[1] for it in recent) - recent[0].shape[1] > enough:
+            recent.popleft()
+        delay = self.backlog + _GAIN_DELAY_SECONDS + 2 * end.held_samples() / end.sample_rate
+        if self._finder.hear(heard, delay):
+            end.step_gain(self._finder.gain)
+
+    def _has_frames(self) -> bool:
+        samples = np.concatenate(self._recent, axis=1)
+        samples = samples[:, -round(_SEARCHED_BURSTS * self.end.burst_format.burst_samples) :]
+        return any(any(receive(row, self.end.config, effort="live")) for row in samples)
+
+    def _progress(self) -> int | None:
+        given = self.end.blocks[0].nitems_written(0)
+        return given if self.backlog < _BACKLOG_SECONDS else None  # or it is waiting for us
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        count, backlog = min(map(len, inputs)), (self._given - self._taken) / self._rate
-        self._dropping = backlog > (0 if self._dropping else _BACKLOG_SECONDS)
-        if not self._dropping:
+        assert self._stream
+        self._stream.hold_if_failed()
+        waiting = count = min(map(len, inputs))
+        if has_room := self.backlog < 2 * _BACKLOG_SECONDS:
+            first, tags = self.nitems_read(0), self.get_tags_in_window(0, 0, count)
+            count = min([count, *(tag.offset - first for tag in tags if tag.offset > first)])
             self._given += count
-            self._chunks.put(np.array([row[:count] for row in inputs]))
-        elif not self._has_dropped:
-            self._has_dropped = True
-            self._say("falling behind the radio, and dropping samples: use a slower preset")
-        read_level(self.get_tags_in_window(0, 0, count), self._level)
-        self.consume_each(count)
-        if count < 2 * _NAP_SECONDS * self._rate:
+            own_tags = [(tag.key, tag.value) for tag in tags if tag.offset == first]
+            self._chunks.put((np.array([row[:count] for row in inputs]), own_tags))
+            self.consume_each(count)
+        if not has_room or waiting < 2 * _NAP_SECONDS * self.end.sample_rate:
             time.sleep(_NAP_SECONDS)
         return 0
 
-    def take(self) -> Array:
-        try:
-            samples = self._chunks.get(timeout=_POLL_SECONDS)
-        except queue.Empty:
-            samples = self._nothing
-        self._taken += samples.shape[1]
-        return samples if len(samples) > 1 else samples[0]
-
 
 @contextmanager
-def listening(source: radio_source, antennas: int, level: Level) -> Iterator[Iterator[Array]]:
-    """Yields the chunks, at the link's rate. In a pause they are empty.
+def listening(end: End, antennas: int, level: Level) -> Iterator[Iterator[Array]]:
+    """For a program that works on the samples by itself. In a pause the chunks are empty.
 
-    If they are resampled, `level` follows the radio's own samples.
+    A radio cannot wait. Behind by too much, this drops one long stretch, to cut few frames.
     """
-    tap, graph = _Tap(antennas, source.end.link_rate, level), gr.top_block("OTFS rx")
-    buffer = blocks.copy(gr.sizeof_gr_complex)  # it keeps emptying the radio while Python is busy
-    for port in range(antennas):
-        ask_for_buffer(buffer, round(_BACKLOG_SECONDS * source.end.link_rate), port)
-        graph.connect((source, port), (buffer, port), (tap, port))
+    inflow = Inflow(end, antennas, level)
 
     def chunks() -> Iterator[Array]:
-        while (samples := tap.take()).size or is_running():
-            yield samples
-        raise OSError(f"{source.end.name} stopped giving samples")
+        has_dropped = False
+        while True:
+            if inflow.backlog > _BACKLOG_SECONDS:
+                inflow.drop_backlog()
+                if not has_dropped:
+                    end.say("falling behind the radio, and dropping samples: use a slower preset")
+                has_dropped = True
+            samples, _ = inflow.take()
+            yield samples if antennas > 1 else samples[0]
 
-    with running(graph, [source, tap]) as is_running:
+    try:
+        inflow.open()
         yield chunks()
+    finally:
+        inflow.close()

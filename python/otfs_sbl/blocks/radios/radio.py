@@ -2,7 +2,7 @@
 
 import math
 import re
-import sys
+import time
 from typing import Any
 
 from gnuradio import gr
@@ -13,31 +13,65 @@ from ...dsp.frame import FrameConfig
 from ...dsp.resampler import RATE_LIMITS, SAME_RATE
 from ..transmit import LOWEST_CARRIER
 from .drivers import DRIVERS
-from .ends import End, Socket, Wishes
+from .ends import End, Gain, Socket, Wishes
+from .gain import AUTO
 
 _TUNING_STEP = 1e3  # Hz; a receiver takes a smaller error for part of the carrier offset
 _CARRIER_MARGIN = 250e3  # the filter leaves this much on each side for the far end's oscillator
 _GAIN_STEP = 0.05
 _LO_SLACK = 0.1  # of the LO offset, since a synthesiser has steps
+_LOCK_SECONDS = 1.0  # for an oscillator to lock to a new reference
+_DUPLEX_SHARE = 5 / 6  # of the rate at which a bus begins to leave gaps
+_FIRST_GAIN = 0.4  # of the range: where the search begins, with a HackRF's amplifier still off
 
-_opened: set[tuple[str, bool]] = set()  # devices, and whether to transmit
+_opened: dict[tuple[str, bool], "Radio"] = {}  # by device, and whether to transmit
 
 
 class Radio(End):
     settling_seconds = 4e-4
 
     def __init__(self, wishes: Wishes, config: FrameConfig, transmit: bool) -> None:
-        super().__init__(wishes, config)
+        super().__init__(wishes, config, transmit)
         self._wishes, self._band = wishes, (1 + ROLL_OFF) * config.sample_rate
-        self._frequency = _checked_frequency(wishes.frequency)
+        self._frequency, self._gain = _checked_frequency(wishes.frequency), wishes.gain
         check_number("the LO offset in Hz", wishes.lo_offset, -1e9, 1e9)
-        kind, _, address = wishes.device.partition(":")
-        self._driver = driver = DRIVERS[kind](address, transmit, wishes.antennas)
-        self.blocks = [driver.block]
-        if wishes.clock_source:
-            driver.use_clock(wishes.clock_source)
-            self._compare("clock source", wishes.clock_source, driver.clock()[0])
-        self._set_antenna(wishes.antenna)
+        _read_gain(wishes.gain, (0, 0), transmit)  # a slip is named before the radio is opened
+        self._is_duplex = self._shares_bus = False
+        self._open(wishes.antennas)
+        other = _opened.get((self.name, not transmit))
+        if other:
+            self._suit(other)
+        self._set_up()
+        _opened[self.name, transmit] = self
+        if other and not other.is_running and other._suit(self):
+            other._set_up()
+        if other and self._driver.is_half_duplex:
+            self.say("warning: a HackRF cannot transmit and receive at once: use a second radio")
+        if self.name.startswith("soapy") and not transmit and _version_of_gnu_radio() < [3, 10, 5]:
+            self.say("warning: before GNU Radio 3.10.5 overflows cannot be counted")
+
+    def _open(self, channels: int) -> None:
+        kind, _, address = self.name.partition(":")
+        self._driver = driver = DRIVERS[kind](address, self.transmits, channels)
+        self.blocks, self.gain_limits = [driver.block], driver.gain_limits()
+        self.stops_when_dead = driver.stops_when_dead
+        self.sends_whole_buffers = driver.sends_whole_buffers
+
+    def _suit(self, other: "Radio") -> bool:
+        """To the other direction of the same radio. Says whether this one must be set up anew."""
+        # A rate that is forced one way is taken to be meant for both.
+        self._is_duplex, self._shares_bus = True, not other._wishes.sample_rate
+        if self.transmits and other._wishes.antennas == 2 and not self.has_idle_channel:
+            if self._driver.pairs_channels:
+                self._open(2)
+                self.has_idle_channel = True
+                return True
+        return not self._wishes.sample_rate and self._duplex_rate() < self._usual_rate()
+
+    def _set_up(self) -> None:
+        if self._wishes.clock_source:
+            self._set_clock(self._wishes.clock_source)
+        self._set_antenna(self._wishes.antenna)
         self._set_rate()
         self._tune()
         if self.offset:  # what the radio could not shift by itself takes a wider band
@@ -45,14 +79,15 @@ class Radio(End):
             self._tune()
         self._check_oscillator()
         self._check_room()
+        self._check_bus()
         self._set_filter()
-        self.set_gain(wishes.gain)
-        self._say(f"{'transmits' if transmit else 'receives'} {self._summary()}")
-        _opened.add((self.name, transmit))
-        if driver.is_half_duplex and (self.name, not transmit) in _opened:
-            self._say("warning: a HackRF cannot transmit and receive at once: use a second radio")
-        if kind == "soapy" and not transmit and _version_of_gnu_radio() < [3, 10, 5]:
-            self._say("warning: before GNU Radio 3.10.5 overflows cannot be counted")
+        self.set_gain(self._gain)
+        self.say(f"{'transmits' if self.transmits else 'receives'} {self._summary()}")
+        lowest, highest = self.gain_limits
+        if self._gain is None and not self._driver.has_agc_on():
+            if self._driver.get("gain") <= lowest < highest:
+                fix = "70%" if self.transmits else AUTO
+                self.say(f"warning: its gain is the least that it has: try a gain of {fix}")
 
     def settings(self) -> dict[str, Any]:
         """What the radio took."""
@@ -80,15 +115,21 @@ class Radio(End):
                 "give its two directions the same sample rate"
             )
 
-    def set_gain(self, gain: float | None) -> None:
-        if gain is None:
+    def set_gain(self, gain: Gain) -> None:
+        if (wanted := _read_gain(gain, self.gain_limits, self.transmits)) is None:
             return
-        check_number("the gain in dB", gain, -200, 200)
+        self._gain, self.finds_gain = gain, False
         self._driver.stop_agc()  # it would overrule the gain, and change it within a frame
+        self.step_gain(wanted)
+        self.finds_gain = _is_auto(gain)
+        taken, is_exact = self._driver.get("gain"), not (self.finds_gain or "%" in str(gain))
+        if is_exact and abs(taken - wanted) > _GAIN_STEP:
+            self._compare("gain", f"{wanted:g} dB", f"{taken:g} dB")
+
+    def step_gain(self, gain: float) -> None:
         if (offered := self._driver.offered("gain", gain)) is not None:
             self._driver.set("gain", offered)
-        if abs((taken := self._driver.get("gain")) - gain) > _GAIN_STEP:
-            self._compare("gain", f"{gain:g} dB", f"{taken:g} dB")
+            self.gain = offered
 
     def set_frequency(self, frequency: float) -> None:
         self._frequency = _checked_frequency(frequency)
@@ -96,6 +137,17 @@ class Radio(End):
         self._check_oscillator()
         if abs(self._centre + self.offset - frequency) > _TUNING_STEP:
             self._compare("frequency", _mega(frequency), _mega(self._centre + self.offset))
+
+    def _set_clock(self, source: str) -> None:
+        """A USRP takes "external" with nothing attached, and then runs off its frequency."""
+        self._driver.use_clock(source)
+        self._compare("clock source", source, self._driver.clock()[0])
+        deadline = time.monotonic() + _LOCK_SECONDS
+        while source != "internal" and not self._driver.is_locked():
+            if time.monotonic() > deadline:
+                self.say(f"warning: it has not locked to its {source} reference: check that cable")
+                return
+            time.sleep(_LOCK_SECONDS / 20)
 
     def _set_antenna(self, antenna: str) -> None:
         if antenna:
@@ -108,8 +160,7 @@ class Radio(End):
         if forced := self._wishes.sample_rate:
             self._ask_for_rate(forced)
             return
-        lowest, highest = self._driver.sound_rates
-        wanted = min(max(self.link_rate + 2 * abs(self.offset), lowest), highest)
+        wanted = min(self._usual_rate(), self._duplex_rate())
         self._ask_for_rate(wanted)
         # A radio that divides a fixed clock rounds either way, and filters best at even divisors.
         clock = self._driver.clock()[1]
@@ -117,6 +168,15 @@ class Radio(End):
         if divisor > 2 and math.isclose(divisor, round(divisor), rel_tol=SAME_RATE):
             if round(divisor) % 2 or self.sample_rate < wanted * (1 - SAME_RATE):
                 self._ask_for_rate(clock / max(clock / wanted // 2 * 2, 1))
+
+    def _usual_rate(self) -> float:
+        lowest, highest = self._driver.sound_rates
+        return min(max(self.link_rate + 2 * abs(self.offset), lowest), highest)
+
+    def _duplex_rate(self) -> float:
+        """What the bus carries both ways, if this radio needs that and the signal fits."""
+        rate = _DUPLEX_SHARE * self._driver.bus_rates[1]
+        return rate if self._shares_bus and rate > self._band + 2 * abs(self.offset) else math.inf
 
     def _ask_for_rate(self, rate: float) -> None:
         self._driver.set("sample_rate", self._driver.offered("sample_rate", rate) or rate)
@@ -150,7 +210,20 @@ class Radio(End):
         if room < RATE_LIMITS[0] * self.link_rate:
             raise ValueError(f"{rate} cannot hold a signal {_mega(self._band)} wide: {fix}")
         if room <= self._band:
-            self._say(f"warning: {rate} cuts the signal's edges, which costs some SNR: {fix}")
+            self.say(f"warning: {rate} cuts the signal's edges, which costs some SNR: {fix}")
+
+    def _check_bus(self) -> None:
+        rate, (one_way, both_ways) = _mega(self.sample_rate, "S/s"), self._driver.bus_rates
+        if self.sample_rate >= both_ways if self._is_duplex else self.sample_rate > one_way:
+            self.say(
+                f"warning: its USB is unlikely to carry {rate}{' both ways' * self._is_duplex}, "
+                "and it does not report what it loses: use a narrower preset, such as air-1m"
+            )
+        if not self.transmits and self.sample_rate < (clean := self._driver.aliases_under):
+            self.say(
+                f"at {rate} its neighbours alias into the band: if they are strong, "
+                f"force a sample rate of {_mega(clean, 'S/s')}"
+            )
 
     def _set_filter(self) -> None:
         """The analogue filter is centred on the oscillator."""
@@ -166,9 +239,13 @@ class Radio(End):
         parts = [
             f"on {_mega(taken['frequency'])} at {_mega(self.sample_rate, 'S/s')}"
             + " (resampled)" * resampled,
-            "automatic gain" if taken["agc"] else f"gain {taken['gain']:g} dB",
+            "automatic gain"
+            if taken["agc"]
+            else f"gain {taken['gain']:g} dB" + " at first" * self.finds_gain,
             taken["antenna"] and f"antenna {taken['antenna']}",
-            taken["bandwidth"] and f"filter {_mega(taken['bandwidth'])}",
+            taken["bandwidth"]
+            and f"filter {_mega(taken['bandwidth'])}"
+            + " (unconfirmed)" * (not self._driver.reports_filter),
             taken["clock_source"] and f"clock {taken['clock_source']}",
             self._lo_offset
             and f"LO offset {_mega(self._lo_offset)}" + " (digital)" * bool(self.offset),
@@ -177,10 +254,7 @@ class Radio(End):
 
     def _compare(self, setting: str, asked: str, taken: str) -> None:
         if asked != taken:
-            self._say(f"warning: its {setting} is {taken}, not {asked}")
-
-    def _say(self, text: str) -> None:
-        print(f"{self.name}: {text}", file=sys.stderr, flush=True)
+            self.say(f"warning: its {setting} is {taken}, not {asked}")
 
 
 def open_end(wishes: Wishes, config: FrameConfig, transmit: bool) -> End:
@@ -196,7 +270,32 @@ def open_end(wishes: Wishes, config: FrameConfig, transmit: bool) -> End:
     except (RuntimeError, LookupError) as error:
         raise ValueError(
             f"cannot set up {wishes.device} ({str(error).strip()}): check its address and settings"
+            + ", and its driver with otfs-sbl doctor" * (kind != "zmq")
         ) from None
+
+
+def _is_auto(gain: Gain) -> bool:
+    return isinstance(gain, str) and gain.strip().lower() == AUTO
+
+
+def _read_gain(gain: Gain, limits: tuple[float, float], transmit: bool) -> float | None:
+    """In dB. A share of the range is rounded to a whole dB, which every radio has."""
+    if gain is None or gain == "":
+        return None
+    if not isinstance(gain, str):
+        return check_number("the gain in dB", gain, -200, 200)
+    if _is_auto(gain):
+        if transmit:
+            raise ValueError("only a receive gain can be auto: give dB, or a share such as 70%")
+        share = _FIRST_GAIN
+    elif not (found := re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*(%?)\s*", gain)):
+        raise ValueError(f"cannot read the gain {gain!r}: give dB, a share such as 70%, or auto")
+    elif found[2]:
+        share = check_number("the gain in %", float(found[1]), 0, 100) / 100
+    else:
+        return _read_gain(float(found[1]), limits, transmit)
+    lowest, highest = limits
+    return min(max(round(lowest + share * (highest - lowest)), lowest), highest)
 
 
 def _checked_frequency(frequency: float | None) -> float:

@@ -1,80 +1,175 @@
-"""A sink for a program that makes its samples by itself."""
+"""Bursts into a radio, so that none is cut, held back or left in its queue."""
 
+import math
 import queue
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
-from gnuradio import gr
+import pmt
+from gnuradio import blocks, gr
 
 from ...dsp.arrays import Array
-from ..base import WORK_DONE
+from ...dsp.resampler import resampler_to
+from ...link.transmitter import converted
+from ..base import WORK_DONE, ask_for_buffer
 from ..frames import Producer
-from ..running import running
-from ..transmit import tag_burst
-from .sink import radio_sink
+from .ends import End
+from .stream import Stream
+from .timetable import Timetable
 
-_QUEUED_BURSTS = 8
-_POLL_SECONDS = 0.1
-_STALL_SECONDS = 15  # longer than the deepest queue takes to empty
+_BUFFER_SECONDS, _MOST_ROOM = 0.05, 2**18
+_QUEUED_BURSTS = 4
+NAP_SECONDS, _POLL_SECONDS = 0.002, 0.05
 
 
-class _Queue(Producer):
-    """Sends what is put into `waiting`. None ends it."""
+class Outflow(Producer):
+    """Takes bursts at the link's rate, resamples them, and adds the silence of its `Timetable`.
 
-    def __init__(self, burst_samples: int, in_bursts: bool) -> None:
-        super().__init__("bursts", [], np.complex64, burst_samples)
-        self.waiting: queue.Queue[Array | None] = queue.Queue(_QUEUED_BURSTS)
-        self.stopping, self._in_bursts = False, in_bursts
+    It is the source of the radio's own flowgraph. The radio gets a burst whole, so that a slow
+    computer leaves its gaps between bursts.
+    """
+
+    def __init__(self, end: End) -> None:
+        super().__init__("radio_feeder", [], np.complex64, 0)
+        self.end = end
+        self._stream: Stream | None = None
+        self._offered = self._sent = 0  # bursts
+
+    @property
+    def has_drained(self) -> bool:
+        return self._sent == self._offered
+
+    def open(self, on_failure: Callable[[OSError], None]) -> None:
+        if self._stream:
+            self._stream.check_has_ended()
+        end, rate = self.end, self.end.sample_rate
+        end.check_rate()
+        self._waiting: queue.Queue[tuple[Array, bool]] = queue.Queue(_QUEUED_BURSTS)
+        self._offered = self._taken = self._sent = 0
+        self._converter = resampler_to(rate, end.link_rate, end.offset)
+        self._timetable: Timetable | None = None
+        self._is_closing = self._has_tail = False
+        self._settling = round(end.settling_seconds * rate)
+        room = min(
+            self._settling + math.ceil(end.burst_format.burst_seconds * rate) + 1, _MOST_ROOM
+        )
+        self.set_min_noutput_items(room)
+        ask_for_buffer(self, 2 * max(round(_BUFFER_SECONDS * rate), room) + 1)
+        self._stream = Stream(end, self._flowgraph(), self, self._progress, on_failure)
+        self._stream.start()
+
+    def close(self) -> None:
+        if self._stream:
+            self._is_closing = True
+            self._stream.stop(is_urgent=not (self._offered and self.has_drained))
+
+    def offer(self, samples: Array, is_whole: bool) -> bool:
+        """False if there was no room within a moment. A piece of a stream is no whole burst."""
+        self.check()
+        try:
+            self._waiting.put((samples, is_whole), timeout=_POLL_SECONDS)
+        except queue.Full:
+            return False
+        self._offered += 1
+        return True
+
+    def check(self) -> None:
+        if self._stream and self._stream.failure:
+            raise self._stream.failure
+
+    def _flowgraph(self) -> Any:
+        graph, radio = gr.top_block("OTFS radio sink"), self.end.blocks
+        if not self.end.has_idle_channel:
+            graph.connect(self, *radio)
+            return graph
+        # gr-soapy counts only its first input, so that is fed from the port that is filled last.
+        both = blocks.copy(gr.sizeof_gr_complex)
+        both.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        graph.connect(self, blocks.multiply_const_cc(0), (both, 0), (radio[0], 1))
+        graph.connect(self, (both, 1), (radio[0], 0))
+        return graph
+
+    def _progress(self) -> int | None:
+        taken = self.end.blocks[-1].nitems_read(0)
+        return taken if taken < self.nitems_written(0) else None
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        assert self._stream
+        if self._timetable is None:  # a driver knows its buffers only once it runs
+            end = self.end
+            sizes = self._settling, end.held_samples(), end.sends_whole_buffers
+            self._timetable = Timetable(end.sample_rate, end.burst_format.burst_seconds, *sizes)
         # Returning nothing would put this block to sleep for a quarter of a second.
-        while not len(self._pending):
-            try:
-                samples = None if self.stopping else self.waiting.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                continue
-            if samples is None:
+        while True:
+            self._stream.hold_if_failed()
+            if self._is_closing:
                 return WORK_DONE
-            if self._in_bursts:
-                tag_burst(self, len(samples), "")
-            self._pending = samples
-        return self._hand_out(outputs)
+            self._timetable.air.observe(self.end.blocks[-1].nitems_read(0), time.monotonic())
+            if not len(self._pending):
+                self._prepare(self._timetable)
+            if len(self._pending):
+                return self._hand_out(outputs)
+
+    def _prepare(self, timetable: Timetable) -> None:
+        now = time.monotonic()
+        if not timetable.takes_burst(now):
+            time.sleep(NAP_SECONDS)
+            return
+        if self._waiting.empty() and (count := timetable.add_silence(now)):
+            self._add_silence(count, timetable)
+            return
+        if timetable.has_drained(now):
+            self._sent = self._taken
+        try:
+            patience = _POLL_SECONDS if self._sent == self._taken else NAP_SECONDS
+            samples, is_whole = self._waiting.get(timeout=patience)
+        except queue.Empty:
+            return
+        self._taken += 1
+        if not timetable.is_sending:
+            self._tag(self.nitems_written(0), "tx_sob", pmt.PMT_T)
+        self._pending, self._has_tail = converted(samples, self._converter), True
+        if lead := timetable.add_burst(len(self._pending), is_whole, time.monotonic()):
+            self._pending = np.pad(self._pending, (lead, 0))
+        if is_whole and not self.end.is_paced:  # later, a listener that has all may have gone
+            self._add_silence(timetable.end(), timetable)
+
+    def _add_silence(self, count: int, timetable: Timetable) -> None:
+        """It begins with what the resampler still holds of the last burst."""
+        tail = self._converter.flush() if self._has_tail else np.empty(0, np.complex64)
+        timetable.given += max(len(tail) - count, 0)
+        silence = np.zeros(max(count - len(tail), 0), np.complex64)
+        self._pending = np.concatenate((self._pending, tail, silence), dtype=np.complex64)
+        self._has_tail = False
+        if not timetable.is_sending:
+            self._tag(self.nitems_written(0) + len(self._pending) - 1, "tx_eob", pmt.PMT_T)
 
 
 @contextmanager
-def sending(sink: radio_sink, in_bursts: bool = True) -> Iterator[Callable[[Array], None]]:
-    """Yields a function that takes a whole burst, or else a piece of a stream, at the link's rate.
+def sending(
+    end: End, in_bursts: bool = True, on_failure: Callable[[OSError], None] = lambda error: None
+) -> Iterator[Callable[[Array], None]]:
+    """For a program that makes its samples by itself.
 
+    Yields a function that takes a whole burst, or else a piece of a stream, at the link's rate.
     That waits while the radio is far behind. On the way out, all is sent before the radio is
     closed, unless an exception is the cause.
     """
-    end, graph = sink.end, gr.top_block("OTFS tx")
-    source = _Queue(end.burst_format.burst_samples, in_bursts)
-    graph.connect(source, sink)
+    outflow = Outflow(end)
 
-    def wait_until(is_done: Callable[[], bool]) -> None:
-        taken, since = -1, 0.0
-        while not is_done():
-            if taken != (taken := end.blocks[-1].nitems_read(0)):
-                since = time.monotonic()
-            elif end.is_paced and time.monotonic() - since > _STALL_SECONDS:
-                raise OSError(f"{end.name} stopped taking samples")
+    def put(samples: Array) -> None:
+        while len(samples) and not outflow.offer(samples, in_bursts):
+            pass
 
-    def offer(samples: Array | None) -> bool:
-        try:
-            source.waiting.put(samples, timeout=_POLL_SECONDS)
-        except queue.Full:
-            if not is_running():
-                raise OSError(f"{end.name} stopped taking samples") from None
-            return False
-        return True
-
-    with running(graph, [source, sink]) as is_running:
-        try:
-            yield lambda samples: wait_until(lambda: offer(samples))
-            wait_until(lambda: offer(None))
-            wait_until(lambda: not is_running())
-        finally:
-            source.stopping = True
+    try:
+        outflow.open(on_failure)
+        yield put
+        while not outflow.has_drained:
+            outflow.check()
+            time.sleep(_POLL_SECONDS)
+        outflow.check()
+    finally:
+        outflow.close()

@@ -1,98 +1,73 @@
-"""A radio's samples, brought to the link's rate and centre."""
+"""The block that gives a flowgraph a radio's samples."""
 
-import math
 import time
-from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig, checked_config
-from ...dsp.resampler import resampler_for
 from ...link.reception.antennas import check_antennas
-from ...link.reception.level import Level
 from ..base import Block, Composite, ask_for_buffer
 from ..radio_tags import level_tag
-from .ends import End, Wishes
+from .ends import Gain, Wishes
+from .listening import Inflow
 from .radio import open_end
 
 _BUFFER_SECONDS, _BUFFER_LIMITS = 0.1, (2**17, 2**22)
-_LEAST_ROOM = 1024
 _LEVEL_EVERY = 2**16  # samples
-_NAP_SECONDS = 0.002  # a radio's small packets would each cost a call into Python
+_POLLS = 3  # a source that returns nothing is called again only after a quarter of a second
+_SETTLE_SECONDS = 0.4  # for the blocks downstream to use the last samples of a radio that failed
 
 
-class Downconverter(Block):
-    """The radio's tags come out as a radio at the link's rate would have set them."""
-
-    def __init__(self, end: End, antennas: int) -> None:
-        super().__init__("radio_source", [np.complex64] * antennas, [np.complex64] * antennas)
-        self._end, self._ports = end, range(antennas)
-        self.set_min_noutput_items(_LEAST_ROOM)
+class _Outlet(Block):
+    def __init__(self, inflow: Inflow, antennas: int) -> None:
+        super().__init__("radio_source", [], [np.complex64] * antennas)
+        self._inflow, self._ports = inflow, range(antennas)
         self._ask_for_buffers()
 
     def _ask_for_buffers(self) -> None:
-        """The radio's block keeps emptying the radio while Python is busy."""
-        end = self._end
-        for block, rate in ((end.blocks[0], end.sample_rate), (self, end.link_rate)):
-            for port in self._ports:
-                ask_for_buffer(block, int(np.clip(_BUFFER_SECONDS * rate, *_BUFFER_LIMITS)), port)
+        size = int(np.clip(_BUFFER_SECONDS * self._inflow.end.link_rate, *_BUFFER_LIMITS))
+        for port in self._ports:
+            ask_for_buffer(self, size, port)
 
     def _start(self) -> None:
-        end = self._end
-        self._converter = resampler_for(end.sample_rate, end.link_rate, end.offset)
-        self._has_caught_up, self._level, self._level_due = False, Level(), 0
+        self._pending: Array = np.empty((len(self._ports), 0), np.complex64)
+        self._level_due = self._inflow.level.samples
         self._ask_for_buffers()
-        end.check_rate()
+        self._inflow.open()
+
+    def _stop(self) -> None:
+        self._inflow.close()
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if self._has_caught_up:
-            self._has_caught_up = False
-            time.sleep(_NAP_SECONDS)
-            return 0
-        step = self._end.sample_rate / self._end.link_rate
-        count = min(*map(len, inputs), math.floor((len(outputs[0]) - 2) * step))
-        tags = self.get_tags_in_window(0, 0, count)
-        first = self.nitems_read(0)
-        count = min([count, *(tag.offset - first for tag in tags if tag.offset > first)])
-        for tag in tags:
-            for port in self._ports if tag.offset == first else ():
-                self.add_item_tag(port, self.nitems_written(0), tag.key, self._translated(tag))
-        heard = np.array([row[:count] for row in inputs])
-        self._tag_level(heard)
-        samples = self._converter.process(heard)
-        for output, row in zip(outputs, samples, strict=True):
-            output[: len(row)] = row
-        self.consume_each(count)
-        self._has_caught_up = len(inputs[0]) < 2 * _NAP_SECONDS * self._end.sample_rate
-        return int(samples.shape[1])
+        for _ in range(_POLLS):
+            if not self._pending.size:
+                self._fetch()
+        count = min(self._pending.shape[1], len(outputs[0]))
+        for output, row in zip(outputs, self._pending, strict=True):
+            output[:count] = row[:count]
+        self._pending = self._pending[:, count:]
+        return int(count)
 
-    def _tag_level(self, heard: Array) -> None:
-        self._level.measure(heard)
-        if self._level.samples > self._level_due:
-            self._level_due = self._level.samples + _LEVEL_EVERY
-            self.add_item_tag(0, self.nitems_written(0), *level_tag(self._level))
-
-    def _translated(self, tag: Any) -> Any:
-        end, key = self._end, str(tag.key)
-        if key == "rx_rate":
-            return pmt.from_double(pmt.to_double(tag.value) * end.link_rate / end.sample_rate)
-        if key == "rx_freq":
-            return pmt.from_double(pmt.to_double(tag.value) + end.offset)
-        if key == "rx_time":
-            whole, fraction = pmt.to_python(tag.value)
-            carry, fraction = divmod(fraction - self._converter.delay / end.sample_rate, 1)
-            if whole + carry >= 0:
-                return pmt.make_tuple(pmt.from_uint64(whole + int(carry)), pmt.to_pmt(fraction))
-        return tag.value
+    def _fetch(self) -> None:
+        try:
+            self._pending, tags = self._inflow.take()
+        except OSError:
+            time.sleep(_SETTLE_SECONDS)
+            raise
+        for port in self._ports:
+            for tag in tags:
+                self.add_item_tag(port, self.nitems_written(0), *tag)
+        if (level := self._inflow.level).samples > self._level_due:
+            self._level_due = level.samples + _LEVEL_EVERY
+            self.add_item_tag(0, self.nitems_written(0), *level_tag(level))
 
 
 class radio_source(Composite):
     """A radio's samples at twice `config.sample_rate`, with an output for each of `antennas`.
 
-    The other arguments are those of `radio_sink`.
+    The other arguments are those of `radio_sink`. A `gain` of "auto" is found from the samples.
     """
 
     def __init__(
@@ -100,7 +75,7 @@ class radio_source(Composite):
         config: FrameConfig,
         device: str = "usrp",
         frequency: float | None = None,
-        gain: float | None = None,
+        gain: Gain = None,
         antenna: str = "",
         clock_source: str = "",
         lo_offset: float = 0,
@@ -109,15 +84,15 @@ class radio_source(Composite):
     ) -> None:
         antennas = check_antennas(antennas)
         settings = frequency, gain, antenna, clock_source, lo_offset, sample_rate, antennas
-        self.end = end = open_end(Wishes(device, *settings), checked_config(config), False)
-        converts = resampler_for(end.sample_rate, end.link_rate, end.offset).stages
-        parts = [Downconverter(end, antennas)] if converts else []
-        super().__init__("radio_source", [], [gr.sizeof_gr_complex] * antennas, parts)
+        self.end = open_end(Wishes(device, *settings), checked_config(config), False)
+        self.inflow = Inflow(self.end, antennas)
+        outlet = _Outlet(self.inflow, antennas)
+        super().__init__("radio_source", [], [gr.sizeof_gr_complex] * antennas, [outlet])
         for port in range(antennas):
-            self.connect(*((block, port) for block in (*end.blocks, *parts, self)))
+            self.connect((outlet, port), (self, port))
 
     def set_frequency(self, frequency: float) -> None:
         self.end.set_frequency(frequency)
 
-    def set_gain(self, gain: float | None) -> None:
+    def set_gain(self, gain: Gain) -> None:
         self.end.set_gain(gain)

@@ -1,20 +1,38 @@
 """Where `tx` sends its samples and `rx` gets them."""
 
 import argparse
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ..._files import STANDARD_OUTPUT
+from ...blocks.radios.gain import AUTO
 from ...dsp.checks import check_number
 from ..common import values
 
 RADIO_HELP = "usrp[:ARGS], soapy:ARGS or zmq:ADDRESS"
+
+
+def _gain(text: str) -> float | str:
+    if text.strip().lower() == AUTO:
+        return AUTO
+    try:
+        return f"{100 * values.share(text):f}%" if "%" in text else values.level(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(
+            f"cannot read {text!r}: write dB such as 40, a share of the range such as 70%, or auto"
+        ) from None
+
+
 # Each is the argument of that name to the radio blocks.
 RADIO_OPTIONS: dict[str, dict[str, Any]] = {
     "frequency": {"type": values.hertz, "metavar": "HZ", "help": "carrier; it has no default"},
     "gain": {
-        "type": values.level,
+        "type": _gain,
         "metavar": "DB",
-        "help": "turns automatic gain off (default: the device's own)",
+        "help": "in dB, or a share of the radio's range such as 70%%; auto finds a receive gain "
+        "(default: the device's own)",
     },
     "antenna": {"help": "a port, such as TX/RX or RX2"},
     "clock_source": {"help": "such as internal, external or gpsdo"},
@@ -48,7 +66,8 @@ def check_radio_options(endpoint: str, options: argparse.Namespace) -> None:
     if kind in ("usrp", "soapy"):
         if options.frequency is None:
             raise ValueError("a radio needs --frequency in Hz: give one that you may use")
-        check_number("--gain", options.gain or 0, -200, 200)
+        if not isinstance(options.gain, str):  # the radio checks a share
+            check_number("--gain", options.gain or 0, -200, 200)
         check_number("--lo-offset", options.lo_offset or 0, -1e9, 1e9)
     elif given := [name for name in _RADIO_ONLY if vars(options)[name] is not None]:
         flag = given[0].replace("_", "-")
@@ -56,6 +75,21 @@ def check_radio_options(endpoint: str, options: argparse.Namespace) -> None:
     if kind in ("soapy", "zmq") and not address:
         example = "driver=hackrf" if kind == "soapy" else "tcp://127.0.0.1:5555"
         raise ValueError(f"{kind} needs an address, such as {kind}:{example}")
+
+
+@contextmanager
+def opening() -> Iterator[None]:
+    """While a driver opens a radio, Ctrl-C ends the process at once.
+
+    That can take many seconds, in which Python cannot run, and so cannot act on a signal.
+    """
+    stops = signal.SIGINT, signal.SIGTERM
+    before = [signal.signal(stop, signal.SIG_DFL) for stop in stops]
+    try:
+        yield
+    finally:
+        for stop, handler in zip(stops, before, strict=True):
+            signal.signal(stop, handler)
 
 
 def radio_settings(options: argparse.Namespace) -> dict[str, Any]:

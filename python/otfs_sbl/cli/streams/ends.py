@@ -36,8 +36,10 @@ def open_input(
     from ...blocks.radios.listening import listening
     from ...blocks.radios.source import radio_source
 
-    source = radio_source(config, way.endpoint, antennas=antennas, **endpoints.radio_settings(way))
-    return listening(source, antennas, level)
+    with endpoints.opening():
+        wishes = endpoints.radio_settings(way)
+        end = radio_source(config, way.endpoint, antennas=antennas, **wishes).end
+    return listening(end, antennas, level)
 
 
 def open_output(
@@ -53,7 +55,9 @@ def open_output(
     from ...blocks.radios.sending import sending
     from ...blocks.radios.sink import radio_sink
 
-    return sending(radio_sink(config, way.endpoint, **endpoints.radio_settings(way)), in_bursts)
+    with endpoints.opening():
+        end = radio_sink(config, way.endpoint, **endpoints.radio_settings(way)).end
+    return sending(end, in_bursts)
 
 
 def _check_one_antenna(antennas: int) -> None:

@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import signal
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +13,8 @@ from ..common.output import Progress
 from . import endpoints
 from .reception import Reception
 
-_START_SECONDS = 5  # for a source to give its first samples
+# A socket may pause for any time, but not for this long once --duration has passed on the clock.
+_START_SECONDS, _STALL_SECONDS = 5, 2.5
 
 
 def send(
@@ -21,11 +24,28 @@ def send(
     from ...blocks.radios.sending import sending
     from ...blocks.radios.sink import radio_sink
 
-    sink = radio_sink(link.config, options.output, **endpoints.radio_settings(options))
-    taken |= sink.end.settings()
-    with sending(sink) as put:
-        for burst in bursts:
-            put(burst)
+    with endpoints.opening():
+        end = radio_sink(link.config, options.output, **endpoints.radio_settings(options)).end
+    taken |= end.settings()
+    failures: list[OSError] = []
+    this_thread = threading.get_ident()
+
+    # While this thread waits for a line to be typed, only a signal reaches it.
+    def interrupt(failure: OSError) -> None:
+        failures.append(failure)
+        signal.pthread_kill(this_thread, signal.SIGURG)
+
+    def raise_failure(*_: object) -> None:
+        if failures:
+            raise failures.pop()
+
+    before = signal.signal(signal.SIGURG, raise_failure)
+    try:
+        with sending(end, on_failure=interrupt) as put:
+            for burst in bursts:
+                put(burst)
+    finally:
+        signal.signal(signal.SIGURG, before)
 
 
 def receive(reception: Reception, options: argparse.Namespace, taken: dict[str, Any]) -> None:
@@ -38,24 +58,36 @@ def receive(reception: Reception, options: argparse.Namespace, taken: dict[str, 
 
     config, antennas = reception.config, options.antennas
     wishes = endpoints.radio_settings(options)
-    source = radio_source(config, options.source, antennas=antennas, **wishes)
+    with endpoints.opening():
+        source = radio_source(config, options.source, antennas=antennas, **wishes)
     taken |= source.end.settings()
     # ZeroMQ can hold its sender back, and a radio cannot.
     when_behind = "drop" if source.end.is_paced else "wait"
     settings = options.estimator, options.detector, options.workers, when_behind
     block = receiver(config, *settings, effort=options.effort, antennas=antennas)
-    reception.statistics = tap(
+    reception.statistics = statistics = tap(
         block, reception.deliver, reception.on_samples, reception.watches_frames
     )
     graph = gr.top_block("OTFS rx")
     for port in range(antennas):
         graph.connect((source, port), (block, port))
-    reception.progress = Progress()
-    with running(graph, [source, block]) as is_running:
-        while is_running() and reception.statistics.samples < reception.sample_limit:
+    reception.progress = progress = Progress()
+    reception.noise = source.inflow.noise
+    count, counted_at, duration = 0, 0.0, options.duration or math.inf
+    with running(graph, [block]) as is_running:
+        while is_running() and statistics.samples < reception.sample_limit:
             if reception.collector and reception.collector.complete:
                 break
-            patience = (options.duration or math.inf) + _START_SECONDS
-            if not reception.statistics.samples and reception.progress.seconds > patience:
-                break
+            if count != (count := statistics.samples):
+                counted_at = progress.seconds
+            if progress.seconds > max(duration + _START_SECONDS * (not count), counted_at):
+                if not source.end.is_paced and progress.seconds > counted_at + _STALL_SECONDS:
+                    stalled = f"{options.source} stalled: its sender stopped, or has gone"
+                    reception.failure = stalled if count else None
+                    break
+            if source.end.finds_gain:
+                taken["gain"] = reception.found_gain = source.end.gain
             reception.show_progress()
+    if source.error and not statistics.samples:
+        raise OSError(source.error)
+    reception.failure = reception.failure or source.error

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..._files import is_stream, open_named
-from ...dsp.arrays import Array
+from ...blocks.radios.noise import NoiseFloor
+from ...dsp.arrays import Array, decibels
 from ...dsp.frame import FrameConfig
 from ...link.air.burst_format import burst_format_of
 from ...link.network.collector import Collector
@@ -21,6 +22,8 @@ from ...link.reception.statistics import Statistics
 from ...sim.figures.report import Report
 from ..common.output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say, warn
 from .recorded import recorder
+
+_SOME_CLIPPING = 1e-4
 
 
 class Reception:
@@ -38,6 +41,9 @@ class Reception:
         self._warnings, self._warnings_said, self._shares_terminal = warnings, 0, False
         self._say_warnings()
         self.radio: dict[str, Any] = {}  # the settings that one took
+        self.noise: NoiseFloor | None = None
+        self.found_gain: float | None = None
+        self.failure: str | None = None  # of a source that ended the reception
         self.on_frame: list[Callable[[ReceivedFrame], None]] = []
         self.on_samples: list[Callable[[Array], None]] = []
         self.statistics, self.cut_short = Statistics(), False
@@ -86,7 +92,21 @@ class Reception:
     def show_progress(self) -> None:
         # Once there is text on the terminal, the line of progress would erase it.
         if self.progress.is_due() and not (self._shares_terminal and self.statistics.packets):
-            self.progress.show(f"{self.meter}; " * bool(self.meter) + str(self.statistics))
+            self.progress.show(self._progress_line())
+
+    def _progress_line(self) -> str:
+        if self.noise and not self.statistics.frames_detected:
+            return f"no frame yet: {self._band()}"
+        return f"{self.meter}; " * bool(self.meter) + str(self.statistics)
+
+    def _band(self) -> str:
+        """What helps to set the gains, and is known without any frame."""
+        counts, noise = self.statistics.as_dict(), self.noise.power if self.noise else None
+        if noise is None:
+            return "no samples have come"
+        text = f"level {counts['level_dbfs']:.0f} dBFS, noise {decibels(noise):.0f} dBFS"
+        text += f", clipping {counts['clipping']:.2%}" * (counts["clipping"] > _SOME_CLIPPING)
+        return text if self.found_gain is None else f"{text}, gain {self.found_gain:g} dB"
 
     def abandon(self) -> None:
         """After an error, which a second one from the same full disk must not hide."""
@@ -106,12 +126,19 @@ class Reception:
         if self.radio:
             report["radio"] = self.radio
         lines = [str(statistics)]
+        if self.noise and self.noise.power is not None:
+            report["noise_dbfs"] = decibels(self.noise.power)
+            lines += [self._band()] * (
+                self.found_gain is not None or not statistics.frames_detected
+            )
         if self.meter:
             report |= self.meter.as_dict() | {"complete": self.meter.packets_ok > 0}
             lines.append(str(self.meter))
         if self.cut_short:
             report["complete"] = False
             warnings.append("interrupted before the end of the recording")
+        if self.failure:
+            report["complete"] = False
         if self.collector:
             outcome = self.collector.finish()
             report |= {
@@ -127,10 +154,13 @@ class Reception:
             self.report.draw(options.report, options.source, statistics)
         warnings += troubles(statistics.as_dict()).values()
         self._say_warnings()
+        warnings += [self.failure] if self.failure else []
         if report["complete"] and options.output != "-":
             print_result(options.json, report, "\n".join(lines))
             return SUCCESS
-        for line in lines + [diagnose(statistics)] * (not (report["complete"] or self.cut_short)):
+        if not (report["complete"] or self.cut_short):
+            lines.append(f"error: {self.failure}" if self.failure else diagnose(statistics))
+        for line in lines:
             say(line)
         if options.json:
             print_result(True, report, "")

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from ...blocks.radios.gain import AUTO
 from ...dsp.checks import check_number
 from ...recordings.sample_formats import COMMON_FORMATS
 from ...recordings.writer import keeps_frequency
@@ -75,6 +76,8 @@ def _check(prefix: str, way: Way) -> None:
         recorded.check_is_file_name(way.endpoint)
     if way.is_radio and way.frequency is None:
         raise ValueError(f"{way.endpoint} needs --{prefix}-frequency: give one that you may use")
+    if prefix == "tx" and way.gain == AUTO:
+        raise ValueError("only a receive gain can be auto: give --rx-gain auto, and a --tx-gain")
     if way.rate is not None:
         check_number("the sample rate in S/s", way.rate, 1e-3, 1e12)
     endpoints.check_radio_options(way.endpoint, way)
