@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, wait_until
 from support.graphs import grcc
 from support.lab import ADDRESSES, LONG, SLOW
-from support.virtual_radio import address, plugin_folder
+from support.virtual_radio import USRPS, address, manual_commands, plugin_folder
 
 FREQUENCIES = "915M", "868M"
 FRAME = ["--preset", "air-1m"] if LONG else SLOW
@@ -50,6 +50,29 @@ def test_one_usrp_talks_to_two_soapy_radios(lab, airs):
     lab.interrupt(0)
     said = (lab.folder / "link0.log").read_text()
     assert "transmits on 915 MHz" in said and "receives on 868 MHz" in said and "gain 40 dB" in said
+
+
+@pytest.mark.parametrize("model", ["b210", *["b200", "n210", "hackrf", "pluto"] * LONG])
+def test_the_manuals_link_comes_up_through_30_db(lab, airs, model):
+    """Word for word in the long form. The B210 also receives on both channels at one end."""
+    kind, log = "usrp" if model in USRPS else "soapy", lab.folder / "radios"
+    for side in range(2):
+        tx = rx = address(model, kind, tx=airs[side], rx=airs[1 - side], attenuation=30, log=log)
+        if model == "hackrf":  # two at each end
+            tx, rx = (f"{tx},serial={number}" for number in range(2))
+        command = manual_commands("network.md", "On radios", tx=tx, rx=rx)[side]
+        command += ["--antennas", 2] * (model == "b210" and side) + SLOW * (not LONG)
+        lab.links[side] = lab.spawn(*command, side=side, log=f"link{side}")
+    wait_until(lambda: all("up: " in it.read_text() for it in lab.folder.glob("link?.log")))
+    lab.seconds_to_a_reply(0)
+    trips = lab.ping(10)
+    for link in lab.links:
+        link.send_signal(signal.SIGINT)
+    assert [link.wait(30) for link in lab.links] == [0, 0]
+    said = (lab.folder / "link0.log").read_text()
+    print(f"\n{model}: median ping {np.median(trips) * 1e3:.0f} ms;", said.splitlines()[-1])
+    assert "warning" not in said
+    assert not {"gap", "damaged", "second_channel_sends"} & set(log.read_text().split())
 
 
 def test_the_usrp_flowgraph_talks_to_the_command_on_one_soapy_radio(lab, airs):

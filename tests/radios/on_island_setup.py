@@ -69,6 +69,10 @@ def test_automatic_gain_stays_without_a_gain(capfd):
         ("hackrf", "soapy", {"sample_rate": 4.5e6}, "its sample rate is 5 MS/s, not 4.5 MS/s"),
         ("n210", "usrp", {"sample_rate": 3.84e6}, "its sample rate is 3.84615385 MS/s"),
         ("rtlsdr", "soapy", {}, "cuts the signal's edges"),
+        ("b210", "usrp", {"clock_source": "external"}, "not locked to its external reference"),
+        ("pluto", "soapy", {"sample_rate": 5e6}, "USB is unlikely to carry 5 MS/s"),
+        ("hackrf", "soapy", {}, "neighbours alias into the band"),
+        ("rtlsdr", "soapy", {}, "MHz (unconfirmed)"),
         ("pluto", "soapy", {"lo_offset": 12e6}, "its filter is 20 MHz, not 26.4 MHz or more"),
         ("rtlsdr", "soapy", {"frequency": 1766e6, "lo_offset": 1e5}, "LO offset is 0 MHz, not 0.1"),
         ("b210", "usrp", {"frequency": 5999e6, "lo_offset": 3e6}, "LO offset is 1 MHz, not 3 MHz"),
@@ -108,6 +112,8 @@ def test_the_oscillator_moves_on_every_radio(model, kind, rate, digital):
         ("pluto", "soapy", {"sample_rate": 1e6}, "sample rate"),
         ("pluto", "soapy", {"frequency": 915}, "frequency in Hz"),
         ("pluto", "soapy", {"gain": float("nan")}, "gain in dB"),
+        ("pluto", "soapy", {"gain": "101%"}, "gain in %"),
+        ("pluto", "soapy", {"gain": "loud"}, "a share such as 70%, or auto"),
         ("absent", "soapy", {}, "no model absent"),
         ("pluto", "uhd", {}, "use usrp"),
     ],
@@ -115,6 +121,52 @@ def test_the_oscillator_moves_on_every_radio(model, kind, rate, digital):
 def test_what_cannot_work_is_refused(model, kind, wishes, cause):
     with pytest.raises(ValueError, match=cause):
         source(model, kind, **wishes)
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "gain", "told"),
+    [
+        ("b200", "usrp", "50%", "38"),
+        ("limesdr", "soapy", "0%", "-12"),
+        ("rtlsdr", "soapy", "100%", "49.6"),
+        ("sdrplay", "soapy", 40, "8"),  # its driver takes a reduction
+    ],
+)
+def test_a_gain_may_be_a_share_and_more_is_always_louder(capfd, model, kind, gain, told):
+    source(model, kind, PRESETS["air-1m"], gain=gain)
+    assert logged("gain") == told and "warning" not in capfd.readouterr().err
+
+
+def test_asking_a_bladerf_about_its_agc_does_not_move_its_gain():
+    block = source("bladerf", gain=17)
+    block.set_gain(18)
+    assert block.end.settings()["gain"] == 18
+
+
+def test_a_radio_left_at_its_least_gain_is_said(capfd):
+    otfs_sbl.radio_sink(AIR, address("hackrf", tx="air", attenuation=30), 915e6)
+    assert "the least that it has: try a gain of 70%" in capfd.readouterr().err
+
+
+def test_a_reference_that_is_attached_is_not_doubted(capfd):
+    device = address("n210", "usrp", rx="air", reference=1)
+    otfs_sbl.radio_source(AIR, device, 915e6, clock_source="external")
+    assert "warning" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_pluto_slows_down_for_both_ways(capfd, order):
+    device = address("pluto", tx="air", rx="air", log=Path("log").absolute())
+    makers = (otfs_sbl.radio_sink, otfs_sbl.radio_source)[::order]
+    ends = [make(AIR, device, 915e6, 20).end for make in makers]
+    assert [end.sample_rate for end in ends] == [2.5e6] * 2 and logged("rate") == "2500000"
+    assert "warning" not in capfd.readouterr().err
+
+
+def test_a_transmit_gain_cannot_be_found():
+    with pytest.raises(ValueError, match="only a receive gain can be auto"):
+        otfs_sbl.radio_sink(AIR, address("pluto", log="log"), 915e6, "auto")
+    assert not Path("log").exists()
 
 
 def test_a_receiver_cannot_transmit():

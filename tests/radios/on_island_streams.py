@@ -1,5 +1,6 @@
 """What goes into the air and comes out of it, through the real gr-soapy and gr-uhd blocks."""
 
+import functools
 import json
 import os
 import subprocess
@@ -69,6 +70,14 @@ def test_the_virtual_radio_loses_what_a_real_one_would(model, sent):
     assert found == sent or model == "pluto"  # whose queue may not have been played yet
 
 
+def test_a_strict_virtual_radio_underflows():
+    graph, slowly = gr.top_block(), blocks.throttle(8, 2e5)
+    sink = stock(soapy.sink, "pluto", tx="air", strict=1)
+    graph.connect(source_of(np.full(1000, 0.5, "c8"), repeat=True), slowly, sink)
+    with running(graph, []):
+        wait_until(lambda: "tx underflow" in Path("log").read_text())
+
+
 def test_a_strict_virtual_radio_overflows():
     graph = gr.top_block()
     source = stock(soapy.source, "pluto", rx="air", strict=1)
@@ -124,6 +133,25 @@ def test_one_radio_in_both_directions_survives_restarts(model, kind):
         graph.stop()
         graph.wait()
     assert not any(block.error for block in ends) and receiver.statistics()["overflows"] == 0
+
+
+@pytest.mark.parametrize(("kind", "order"), [("usrp", 1), ("soapy", -1)])
+def test_a_b210_sends_on_one_channel_while_it_receives_on_two(kind, order):
+    os.mkfifo("air")
+    device = address("b210", kind, tx="air", rx="air", log="log", dead=0)
+    makers = otfs_sbl.radio_sink, functools.partial(otfs_sbl.radio_source, antennas=2)
+    sink, source = [make(AIR, device, 915e6, 20) for make in makers[::order]][::order]
+    graph, transmitter = gr.top_block(), otfs_sbl.transmitter(AIR)
+    receiver = otfs_sbl.receiver(AIR, antennas=2)
+    graph.connect(transmitter, sink)
+    for port in range(2):
+        graph.connect((source, port), (receiver, port))
+    got = Messages(graph, receiver, "pdus")
+    with running(graph, [sink, source]):
+        wait_until(lambda: "rx on" in Path("log").read_text())
+        post(transmitter, b"both")
+        wait_until(lambda: b"both" in got.packets())
+    assert "second_" not in Path("log").read_text()
 
 
 def test_two_rates_on_a_radio_that_has_one_are_refused():

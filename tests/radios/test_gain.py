@@ -24,7 +24,8 @@ class Band:
             is_burst = signal is not None and number % every == 0
             level = (signal if is_burst else self._noise) + self._gains.pop(0)
             samples = (NOISE * np.float32(10 ** (level / 20))).view("f4").clip(-1, 1).view("c8")
-            if self.finder.hear(samples + np.float32(0.03), DELAY * CHUNK / RATE):
+            if self.finder.hear(samples + np.float32(0.03)):
+                self.finder.skip(DELAY * CHUNK / RATE)
                 changes.append(is_burst)
             self._gains.append(self.finder.gain)
         return changes

@@ -24,6 +24,8 @@ import fcntl
 import functools
 import hashlib
 import os
+import re
+import shlex
 import socket
 import subprocess
 import sys
@@ -32,9 +34,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support import ROOT
+from support import COMMAND, ROOT
 
-USRPS = ("b210", "n210", "x310")
+USRPS = ("b200", "b210", "n210", "x310")
 MODELS = (*USRPS, "hackrf", "pluto", "old-pluto", "limesdr", "bladerf", "rtlsdr", "sdrplay")
 RECORD = np.dtype(
     [
@@ -62,6 +64,22 @@ def address(model, kind="soapy", **arguments):
     pairs = {"type": "soapy"} if kind == "usrp" else {}
     pairs |= {"driver": "virtual", "model": model} | arguments
     return f"{kind}:" + ",".join(f"{key}={value}" for key, value in pairs.items())
+
+
+def manual_commands(page, heading, **devices):
+    """The commands in a section of the manual, as lists, with other devices put in.
+
+    A device is named by the word before it, "tx" or "rx", or else by the command.
+    """
+    section = (ROOT / "docs" / page).read_text().partition(f"## {heading}\n")[2].split("\n#")[0]
+    commands = []
+    for line in re.findall(r"^[ a-z./]*otfs-sbl ((?:tx|rx|link) .*)", section, re.MULTILINE):
+        words = shlex.split(line)
+        for at, word in enumerate(words):
+            if word.startswith(("usrp", "soapy:")):
+                words[at] = devices[words[at - 1][2:] if words[0] == "link" else words[0]]
+        commands.append([*COMMAND, *words])
+    return commands
 
 
 def with_heap(perturb):

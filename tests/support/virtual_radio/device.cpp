@@ -320,7 +320,7 @@ private:
             idle(2000);
         sides_[RX].due += seconds, read_ += lost, has_overflowed_ = true;
         log(RX, "overflow", lost);
-        return SOAPY_SDR_OVERFLOW;
+        return habits_.reports_overflows ? SOAPY_SDR_OVERFLOW : 0;
     }
 
     template <class... Words> void log(int way, Words... words) const {

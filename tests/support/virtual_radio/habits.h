@@ -25,6 +25,7 @@ struct Habits {
     size_t queue = 1 << 17;  // samples that the driver takes ahead of the antenna
     bool ends_bursts = true; // an end of burst sends a buffer that is not full
     bool pads_bursts = false;
+    bool reports_overflows = true;
     double one_way_rate = 1e9, both_ways_rate = 1e9; // beyond these, its bus drops buffers
     bool pairs_channels = false;                     // it refuses three channels in all
     bool reduces = false;                            // a higher gain gives less
@@ -54,12 +55,12 @@ inline RangeList whole_megahertz(int highest) {
 
 inline Habits habits_of(const std::string& model) {
     Habits it;
-    if (model == "b210") {
+    if (model == "b200" || model == "b210") {
         it.rates = {Range(31250, 61.44e6)};
         it.is_usrp = it.one_rate = it.has_agc = true;
         it.rx_gains = Range(0, 76), it.tx_gains = Range(0, 89.75);
         it.filters = {Range(200e3, 56e6)};
-        it.rx_channels = it.tx_channels = 2;
+        it.rx_channels = it.tx_channels = model == "b210" ? 2 : 1;
         it.ppm = 2, it.phase_noise_degrees = 1.5;
         it.pairs_channels = true;
         it.full_scale_dbm = 10, it.floor_dbfs = -78;
@@ -88,14 +89,14 @@ inline Habits habits_of(const std::string& model) {
         it.filters = {Range(200e3, 20e6)};
         it.ppm = 25;
         it.most_dbm = 7, it.noise_figure = 4, it.damage_dbm = 2.5;
-        it.one_way_rate = 4e6, it.both_ways_rate = 3e6;
+        it.one_way_rate = 4e6, it.both_ways_rate = 3e6, it.reports_overflows = false;
         it.buffer = 4096, it.queue = 4 * it.buffer;
     } else if (model == "limesdr") {
         it.rates = {Range(100e3, 61.44e6)};
         it.rx_gains = Range(-12, 61), it.tx_gains = Range(-12, 64);
         it.filters = {Range(1.5e6, 130e6)};
         it.rx_channels = it.tx_channels = 2;
-        it.buffer = 1020, it.queue = 4 << 20;
+        it.buffer = 1020, it.queue = 4 << 20, it.reports_overflows = false;
     } else if (model == "bladerf") {
         it.rates = {Range(520834, 15.36e6, 3.84e6), Range(15.36e6, 30.72e6, 7.68e6),
                     Range(30.72e6, 61.44e6, 15.36e6)}; // it takes those between the steps too

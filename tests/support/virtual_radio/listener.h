@@ -81,8 +81,7 @@ private:
 class Listener {
 public:
     // A sender that falls silent within a burst is waited for, up to `patience`.
-    // With a `budget`, what is heard is in square roots of mW as sent, and otherwise as it was
-    // sent.
+    // With a `budget`, what is heard is in square roots of mW, and otherwise of full scale.
     Listener(const Habits& habits, const std::string& air, double patience, bool budget)
         : habits_(habits), air_(air, false), patience_(patience), budget_(budget), records_(16) {
         for (Sample& value : noise_)

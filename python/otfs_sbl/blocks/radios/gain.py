@@ -23,7 +23,7 @@ _GAP_SECONDS = 0.25  # frames that follow each other for this long leave no gap 
 
 
 class GainFinder:
-    """`has_frames` tells a steady signal from noise. It may be slow, and is seldom asked."""
+    """`has_frames` tells a steady signal from noise. It is asked only when levels do not."""
 
     def __init__(
         self,
@@ -38,11 +38,8 @@ class GainFinder:
         self._wanted = gain
         self._since, self._loudest, self._quietest = 0.0, -math.inf, math.inf
 
-    def hear(self, samples: Array, delay: float) -> bool:
-        """Takes [antenna, sample], and says whether `gain` has changed.
-
-        A change shows in the samples `delay` seconds later.
-        """
+    def hear(self, samples: Array) -> bool:
+        """Takes [antenna, sample], and says whether `gain` has changed."""
         start, self._now = self._now, self._now + samples.shape[1] / self._rate
         if start < self._since or not len(powers := self._stretches.powers(samples)):
             return False
@@ -59,11 +56,15 @@ class GainFinder:
                 return False
         if self._wanted == self.gain:
             if self._loudest > _CLIPPED:
-                self._begin(0)
+                self._begin()
             return False
         self.gain = self._wanted
-        self._begin(delay)
+        self._begin()
         return True
+
+    def skip(self, seconds: float) -> None:
+        """After a change: this much of what comes next still had the old gain."""
+        self._since = self._now + seconds
 
     @property
     def _knows_signal(self) -> bool:
@@ -81,13 +82,13 @@ class GainFinder:
         elif not self._knows_signal and self._loudest < _NOISE_TOO_QUIET:
             self._want(_NOISE_AIM - self._loudest)
         if self._wanted == self.gain:
-            self._begin(0)
+            self._begin()
 
     def _want(self, step: float) -> None:
         """In whole dB, which most radios have."""
         gain = round(self.gain + min(step, _BLIND_STEP))
         self._wanted, self._wanted_at = min(max(gain, self._limits[0]), self._limits[1]), self._now
 
-    def _begin(self, delay: float) -> None:
-        self._since, self._loudest, self._quietest = self._now + delay, -math.inf, math.inf
+    def _begin(self) -> None:
+        self._since, self._loudest, self._quietest = self._now, -math.inf, math.inf
         self._stretches = Stretches()

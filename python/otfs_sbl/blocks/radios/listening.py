@@ -130,9 +130,10 @@ class Inflow(Block):
         enough = _SEARCHED_BURSTS * end.burst_format.burst_samples
         while sum(it.shape[1] for it in recent) - recent[0].shape[1] > enough:
             recent.popleft()
-        delay = self.backlog + _GAIN_DELAY_SECONDS + 2 * end.held_samples() / end.sample_rate
-        if self._finder.hear(heard, delay):
+        if self._finder.hear(heard):
             end.step_gain(self._finder.gain)
+            under_way = end.blocks[0].nitems_written(0) - self._taken + 2 * end.held_samples()
+            self._finder.skip(under_way / end.sample_rate + _GAIN_DELAY_SECONDS)
 
     def _has_frames(self) -> bool:
         samples = np.concatenate(self._recent, axis=1)

@@ -7,16 +7,16 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..._files import STANDARD_OUTPUT
-from ...blocks.radios.gain import AUTO
 from ...dsp.checks import check_number
 from ..common import values
 
 RADIO_HELP = "usrp[:ARGS], soapy:ARGS or zmq:ADDRESS"
+AUTO_GAIN = "auto"
 
 
 def _gain(text: str) -> float | str:
-    if text.strip().lower() == AUTO:
-        return AUTO
+    if text.strip().lower() == AUTO_GAIN:
+        return AUTO_GAIN
     try:
         return f"{100 * values.share(text):f}%" if "%" in text else values.level(text)
     except argparse.ArgumentTypeError:

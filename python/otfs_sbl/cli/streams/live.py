@@ -13,8 +13,9 @@ from ..common.output import Progress
 from . import endpoints
 from .reception import Reception
 
-# A socket may pause for any time, but not for this long once --duration has passed on the clock.
-_START_SECONDS, _STALL_SECONDS = 5, 2.5
+# A radio is watched by its block. A socket may pause for any time, unless there is a --duration.
+_STALL_SECONDS = 2.5  # of silence, once that has passed on the clock
+_START_SECONDS = 5  # more, for a sender that is started by hand
 
 
 def send(
@@ -72,21 +73,22 @@ def receive(reception: Reception, options: argparse.Namespace, taken: dict[str, 
     for port in range(antennas):
         graph.connect((source, port), (block, port))
     reception.progress = progress = Progress()
-    reception.noise = source.inflow.noise
-    count, counted_at, duration = 0, 0.0, options.duration or math.inf
+    reception.noise = lambda: source.inflow.noise.power
+    count, last_sample_at, duration = 0, 0.0, options.duration or math.inf
     with running(graph, [block]) as is_running:
         while is_running() and statistics.samples < reception.sample_limit:
-            if reception.collector and reception.collector.complete:
-                break
-            if count != (count := statistics.samples):
-                counted_at = progress.seconds
-            if progress.seconds > max(duration + _START_SECONDS * (not count), counted_at):
-                if not source.end.is_paced and progress.seconds > counted_at + _STALL_SECONDS:
-                    stalled = f"{options.source} stalled: its sender stopped, or has gone"
-                    reception.failure = stalled if count else None
-                    break
             if source.end.finds_gain:
                 taken["gain"] = reception.found_gain = source.end.gain
+            if reception.collector and reception.collector.complete:
+                break
+            if statistics.samples > count:
+                count, last_sample_at = statistics.samples, progress.seconds
+            deadline = max(duration, last_sample_at + _STALL_SECONDS)
+            if not source.end.is_paced and progress.seconds > deadline:
+                if count:
+                    reception.failure = f"{options.source} stalled: its sender stopped, or has gone"
+                if count or progress.seconds > duration + _START_SECONDS:
+                    break
             reception.show_progress()
     if source.error and not statistics.samples:
         raise OSError(source.error)

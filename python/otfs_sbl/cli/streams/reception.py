@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from ..._files import is_stream, open_named
-from ...blocks.radios.noise import NoiseFloor
 from ...dsp.arrays import Array, decibels
 from ...dsp.frame import FrameConfig
 from ...link.air.burst_format import burst_format_of
@@ -23,7 +22,7 @@ from ...sim.figures.report import Report
 from ..common.output import INCOMPLETE, SUCCESS, Progress, print_result, result_stream, say, warn
 from .recorded import recorder
 
-_SOME_CLIPPING = 1e-4
+_SOME_CLIPPING = 1e-4  # the least that shows in two decimals of a percentage
 
 
 class Reception:
@@ -41,7 +40,7 @@ class Reception:
         self._warnings, self._warnings_said, self._shares_terminal = warnings, 0, False
         self._say_warnings()
         self.radio: dict[str, Any] = {}  # the settings that one took
-        self.noise: NoiseFloor | None = None
+        self.noise: Callable[[], float | None] | None = None  # a live source's, as a power
         self.found_gain: float | None = None
         self.failure: str | None = None  # of a source that ended the reception
         self.on_frame: list[Callable[[ReceivedFrame], None]] = []
@@ -97,11 +96,12 @@ class Reception:
     def _progress_line(self) -> str:
         if self.noise and not self.statistics.frames_detected:
             return f"no frame yet: {self._band()}"
-        return f"{self.meter}; " * bool(self.meter) + str(self.statistics)
+        line = f"{self.meter}; " * bool(self.meter) + str(self.statistics)
+        return line if self.found_gain is None else f"gain {self.found_gain:g} dB; {line}"
 
     def _band(self) -> str:
         """What helps to set the gains, and is known without any frame."""
-        counts, noise = self.statistics.as_dict(), self.noise.power if self.noise else None
+        counts, noise = self.statistics.as_dict(), self.noise() if self.noise else None
         if noise is None:
             return "no samples have come"
         text = f"level {counts['level_dbfs']:.0f} dBFS, noise {decibels(noise):.0f} dBFS"
@@ -126,11 +126,10 @@ class Reception:
         if self.radio:
             report["radio"] = self.radio
         lines = [str(statistics)]
-        if self.noise and self.noise.power is not None:
-            report["noise_dbfs"] = decibels(self.noise.power)
-            lines += [self._band()] * (
-                self.found_gain is not None or not statistics.frames_detected
-            )
+        if self.noise and (noise := self.noise()) is not None:
+            report["noise_dbfs"] = decibels(noise)
+            if self.found_gain is not None or not statistics.frames_detected:
+                lines.append(self._band())
         if self.meter:
             report |= self.meter.as_dict() | {"complete": self.meter.packets_ok > 0}
             lines.append(str(self.meter))

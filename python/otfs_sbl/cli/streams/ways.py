@@ -3,7 +3,6 @@
 import argparse
 from typing import Any
 
-from ...blocks.radios.gain import AUTO
 from ...dsp.checks import check_number
 from ...recordings.sample_formats import COMMON_FORMATS
 from ...recordings.writer import keeps_frequency
@@ -76,7 +75,7 @@ def _check(prefix: str, way: Way) -> None:
         recorded.check_is_file_name(way.endpoint)
     if way.is_radio and way.frequency is None:
         raise ValueError(f"{way.endpoint} needs --{prefix}-frequency: give one that you may use")
-    if prefix == "tx" and way.gain == AUTO:
+    if prefix == "tx" and way.gain == endpoints.AUTO_GAIN:
         raise ValueError("only a receive gain can be auto: give --rx-gain auto, and a --tx-gain")
     if way.rate is not None:
         check_number("the sample rate in S/s", way.rate, 1e-3, 1e12)
