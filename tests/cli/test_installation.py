@@ -104,6 +104,11 @@ def test_the_debian_package_holds_the_blocks_and_the_command(built, clean_home, 
     assert "cff-version" in run(usr / "bin/otfs-sbl", "rx", "a.sigmf-data", "-").stdout
 
 
+@pytest.mark.skipif(not shutil.which("lintian"), reason="lintian is not installed")
+def test_lintian_finds_no_error_in_the_debian_package(built):
+    run("lintian", "--fail-on", "error", built / "package.deb")
+
+
 def test_doctor_fails_when_grc_cannot_start(clean_home, tmp_path):
     """As without Debian's gir1.2-gtk-3.0, which its gnuradio package does not bring."""
     (tmp_path / "gi.py").write_text(
