@@ -80,10 +80,12 @@ documentation: |
   antenna. Leave their own Sample Rate at None.
 
   Device is usrp, usrp:ARGS (such as usrp:serial=1234) or soapy:ARGS (such as soapy:driver=hackrf).
-  A gain of None and an empty antenna or clock source are left to the device. A gain turns automatic
-  gain off. LO Offset moves the radio's own DC spur off the carrier.
+  Gain is in dB, a share of the radio's range such as '50%', or 'auto', which finds one between
+  frames. Each turns the radio's own gain control off. A gain of None and an empty antenna or clock
+  source are left to the device. LO Offset moves the radio's own DC spur off the carrier.
 
   The block chooses a sample rate that the radio has, unless you force one, and sets the radio's
   filter. The console shows what the radio took, and warns where that is not what you asked for.
+  A radio that refuses to start, stalls or is unplugged stops the flowgraph.
 
 file_format: 1

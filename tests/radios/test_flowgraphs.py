@@ -31,7 +31,8 @@ def compiled(tmp_path_factory):
 @pytest.fixture
 def example(island, compiled, tmp_path):
     def command(name, model, **arguments):
-        device = address(model, name.partition("_")[0], log="log", **arguments).partition(":")[2]
+        arguments |= {"log": "log", "attenuation": 30}
+        device = address(model, name.partition("_")[0], **arguments).partition(":")[2]
         flag = ["--driver", device[7:]] if name == "soapy_receive" else ["--device", device]
         script = compiled / f"{name}.py"
         return [*island.prefix, "QT_QPA_PLATFORM=offscreen", sys.executable, script, *flag]
@@ -67,6 +68,8 @@ def wait_for_packet(ours):
 
 def pass_a_packet(ours, log):
     wait_until(lambda: "tx on" in log.read_text() and "rx on" in log.read_text())
+    for _ in range(3):  # beacons, on which the receiver finds its gain
+        ours.recv(2000)
     ours.sendto(PACKET, ("127.0.0.1", 52001))
     wait_for_packet(ours)
 
@@ -98,6 +101,6 @@ def test_the_transceiver_hears_itself(example, ours, tmp_path):
 
 
 def test_the_second_antenna_alone_is_enough(example, ours, tmp_path):
-    put_on_air(tmp_path / "air", np.concatenate([*link.transmit([PACKET])]), 3.84e6, 915e6)
+    put_on_air(tmp_path / "air", np.concatenate([*link.transmit([PACKET])]), 3.84e6, 915e6, -10)
     with running(example("usrp_two_antennas", "b210", rx="air", dead=0)):
         wait_for_packet(ours)

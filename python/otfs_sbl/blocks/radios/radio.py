@@ -118,6 +118,8 @@ class Radio(End):
     def set_gain(self, gain: Gain) -> None:
         if (wanted := _read_gain(gain, self.gain_limits, self.transmits)) is None:
             return
+        if self.finds_gain and _is_auto(gain):
+            return  # GRC sets it again when any variable in its expression changes
         self._gain, self.finds_gain = gain, False
         self._driver.stop_agc()  # it would overrule the gain, and change it within a frame
         self.step_gain(wanted)

@@ -96,7 +96,8 @@ def real_time() -> str:
         return "a driver may raise its threads' priority" + f", to {priority}" * (priority > 0)
     raise ValueError(
         "a driver cannot raise its threads' priority, so a busy computer loses samples sooner. "
-        "Fix: sudo adduser $USER usrp (a group of uhd-host), and log in again"
+        "Fix: install uhd-host, run sudo groupadd -f usrp && sudo usermod -aG usrp $USER, "
+        "and log in again"
     )
 
 
