@@ -25,7 +25,7 @@ LONG = bool(os.environ.get("OTFS_SBL_RADIO_FAULTS"))
 WORDS = {
     "refuse": "refused to start (Unable to create buffer)",
     "stall": "stalled, or was unplugged",
-    "vanish": "stalled, or was unplugged",
+    "vanish": "or was unplugged",
     "hang": "stalled, or was unplugged",
     "throw": "failed (the transfer failed: no device)",
 }
@@ -35,7 +35,7 @@ USERS = "rx rx", "tx tx", "typed tx", "link rx", "link tx", "flowgraph rx", "flo
 SHORT = [
     ("rx rx", "usrp", "vanish"),
     ("rx rx", "soapy", "refuse"),
-    ("tx tx", "usrp", "refuse"),
+    ("tx tx", "usrp", "vanish"),
     ("typed tx", "soapy", "stall"),
     ("link rx", "soapy", "hang"),
     ("flowgraph rx", "soapy", "throw"),
@@ -141,9 +141,10 @@ def test_ctrl_c_waits_for_no_driver(island):
         run.wait_for("opened" if is_opening else "failed")
         run.process.send_signal(signal.SIGINT)
         seconds = run.seconds_to_end()
-        assert run.status in ([-signal.SIGINT] if is_opening else [0, 1]), (user, kind, run.said)
+        allowed = [-signal.SIGINT] if is_opening else [0, 1, *[2] * (fault == "vanish")]
+        assert run.status in allowed, (user, kind, fault, run.said)
         return seconds
 
-    every = itertools.product(USERS[:5], DEVICES, ("loads", "stall", "hang"))
+    every = itertools.product(USERS[:5], DEVICES, ("loads", "stall", "hang", "vanish"))
     some = [("rx rx", "soapy", "hang"), ("tx tx", "soapy", "loads")]
     for_each(check, list(every) if LONG else some)

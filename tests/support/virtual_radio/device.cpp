@@ -167,7 +167,8 @@ public:
         if (!sides_[way].on.exchange(true)) {
             if (way == RX)
                 listener_->listen(true);
-            sides_[way].on_since = sides_[way].due = now();
+            sides_[way].due = now();
+            sides_[way].first_on = std::min(sides_[way].first_on, now());
             log(way, "on");
         }
         if (!habits_.full_duplex)
@@ -246,7 +247,7 @@ public:
 
 private:
     struct Side {
-        double rate = 1e6, oscillator = 1e9, shift = 0, filter, gain, due, on_since;
+        double rate = 1e6, oscillator = 1e9, shift = 0, filter, gain, due, first_on = INFINITY;
         size_t channels = 0;
         bool agc = false;
         std::atomic<bool> on = false;
@@ -264,7 +265,7 @@ private:
     }
 
     bool has_failed(Text habit, int way) const {
-        return has(habit, way) && now() > sides_[way].on_since + number("after", 0);
+        return has(habit, way) && now() > sides_[way].first_on + number("after", 0);
     }
 
     // What a read or a write returns in place of a count, or 0.

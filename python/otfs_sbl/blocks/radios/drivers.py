@@ -27,7 +27,7 @@ class Driver:
     bus_rates: tuple[float, float] = math.inf, math.inf  # what its USB carries one way, and both
     aliases_under = 0.0  # a sample rate
     is_half_duplex = sends_whole_buffers = False
-    reports_filter = stops_when_dead = True
+    reports_filter = True
 
     @property
     def pairs_channels(self) -> bool:
@@ -85,8 +85,6 @@ class Driver:
 
 class Usrp(Driver):
     """Its sink goes by tx_sob and tx_eob. With a length tag, every frame would end a burst."""
-
-    stops_when_dead = False  # stopping sends the radio a command, and UHD throws if that fails
 
     def __init__(self, address: str, transmit: bool, channels: int) -> None:
         self._uhd = uhd = require("gnuradio.uhd", "a USRP")

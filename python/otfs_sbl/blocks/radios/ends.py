@@ -42,7 +42,6 @@ class End:
     settling_seconds = 0.0  # of silence around a transmission, while an amplifier switches
     is_paced = True  # by a clock, whether or not anybody listens
     is_running = False
-    stops_when_dead = True  # whether a stream that has failed can be closed safely
     has_idle_channel = False  # a second input, which takes zeros
     sends_whole_buffers = False  # of exactly `held_samples`
     finds_gain = False

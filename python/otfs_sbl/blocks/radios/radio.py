@@ -54,7 +54,6 @@ class Radio(End):
         kind, _, address = self.name.partition(":")
         self._driver = driver = DRIVERS[kind](address, self.transmits, channels)
         self.blocks, self.gain_limits = [driver.block], driver.gain_limits()
-        self.stops_when_dead = driver.stops_when_dead
         self.sends_whole_buffers = driver.sends_whole_buffers
 
     def _suit(self, other: "Radio") -> bool:

@@ -7,6 +7,7 @@ silence. So the driver's flowgraph is started on a spare thread, and watched fro
 
 import functools
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -14,12 +15,13 @@ from typing import Any
 from gnuradio import gr
 
 from ..base import Block
+from .aborts import catch_abort
 from .ends import End
 
 STALL_SECONDS = 2.5  # many times any driver's buffer, and soon enough for whoever is watching
 _START_SECONDS = 4.0  # a radio may calibrate itself first
-_STOP_SECONDS = 1.0  # Ctrl-C waits for no driver for longer
-_GRACE_SECONDS = 5.0  # for a program to save its results before a dead driver is called again
+_STOP_SECONDS = 0.8  # Ctrl-C waits for no driver for longer
+_GRACE_SECONDS = 5.0  # for a program to save its results and exit, before a dead driver is stopped
 _TICK_SECONDS = 0.1
 _RUNNER = "otfs-radio-driver"
 _FIX = "check its cable and power, and that no other program has it"
@@ -50,6 +52,7 @@ class Stream:
     def start(self) -> None:
         """Returns when the radio is on, or after a moment if it is slow."""
         self._end.is_running = True
+        self._catch_abort()
         self._runner.start()
         threading.Thread(target=self._watch, daemon=True).start()
         self._answered.wait(_STOP_SECONDS)
@@ -79,9 +82,8 @@ class Stream:
         self._started.set()
         self._answered.set()
         self._closing.wait()
-        # A driver that throws as it is stopped aborts the process, and a dead one is likely to.
         if self.failure:
-            threading.Event().wait(_GRACE_SECONDS if self._end.stops_when_dead else None)
+            time.sleep(_GRACE_SECONDS)
         self._graph.stop()
         self._graph.wait()
         self._end.is_running = False
@@ -90,6 +92,7 @@ class Stream:
         """Ticks are counted, since time in which this process stood still is not the radio's."""
         last, ticks = None, 0
         while not self._closing.wait(_TICK_SECONDS):
+            self._catch_abort()
             has_started = self._started.is_set()
             count = self._progress() if has_started else -1
             last, ticks = count, ticks + 1 if count == last and count is not None else 0
@@ -103,6 +106,10 @@ class Stream:
                 self._fail(f"stalled, or was unplugged: it stopped {way} samples")
             if self.failure:
                 return
+
+    def _catch_abort(self) -> None:
+        what = "failed, or was unplugged: its driver gave up"
+        catch_abort(self._end.blocks[-1], lambda: self._fail(what))
 
     def _fail(self, what: str) -> None:
         if not (self.failure or self._closing.is_set()):
