@@ -114,6 +114,7 @@ class Stream:
     def _fail(self, what: str) -> None:
         if not (self.failure or self._closing.is_set()):
             self.failure = OSError(f"{self._end.name} {what}: {_FIX}")
+            self._end.blocks[-1].set_log_level("off")  # it would bury this under its own warnings
             self._answered.set()
             self._on_failure(self.failure)
 
