@@ -3,6 +3,7 @@
 import json
 import resource
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -159,3 +160,12 @@ def test_a_full_standard_output_is_named():
     with open("/dev/full", "wb") as full:
         done = subprocess.run([*COMMAND, "tx", "in", "-"], stdout=full, stderr=subprocess.PIPE)
     assert done.returncode == 2 and b"standard output: No space left" in done.stderr
+
+
+@pytest.mark.parametrize("searched", [[], [""]], ids=["command", "interactive"])
+def test_workers_run_no_module_from_the_current_folder(tmp_path, command, monkeypatch, searched):
+    monkeypatch.setattr(sys, "path", [*searched, *sys.path])
+    for name in ("json", "pickle", "numpy", "_winapi"):
+        (tmp_path / f"{name}.py").write_text("open('ran', 'w')")
+    command("rx", "plain.cf32", "out", "--rate", "3.84M", "--workers", 2)
+    assert not (tmp_path / "ran").exists()

@@ -4,7 +4,6 @@ Threads would take turns at the interpreter lock, with each other and with a flo
 Samples go through shared memory, and only small messages through the sockets.
 """
 
-import json
 import mmap
 import os
 import pickle
@@ -13,13 +12,15 @@ import select
 import socket
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,9 +39,10 @@ MAX_WORKERS = 64
 _BACKLOG_SECONDS, _MAX_BACKLOG, _BACKLOG_BYTES = 0.5, 128, 2**26
 _MAX_BATCH = 8
 _ALIGNMENT, _SMALL_ARRAY = 64, 1024  # bytes
+# `python -c` searches the current folder first, so nothing but the built-in sys comes before this.
 _START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    f"from {__name__} import serve; serve(*map(int, sys.argv[2:]))"
+    "import sys; sys.path[:] = sys.argv[3:]; "
+    f"from {__name__} import serve; serve(*map(int, sys.argv[1:3]))"
 )
 _Task = tuple[int, Callable[[], ReceivedFrame]]  # a slot, and how to get its frame
 _Packed = tuple[bytes, list[tuple[int, int]]]  # a pickle, and where in a slot its arrays lie
@@ -80,13 +82,14 @@ def serve(socket_descriptor: int, memory_descriptor: int) -> None:
     """A worker's life, which ends with its parent's."""
     parent = Connection(socket_descriptor)
     with suppress(EOFError, ConnectionError):
-        config, antennas, batch = parent.recv()
+        parents_path, config, antennas, batch = parent.recv()
         slots = _slots_in(memory_descriptor, _slot_size(config, antennas))
         decoder = FrameDecoder(config)
         # The first frame builds tables and plans, and a live one should not wait for that.
         samples = np.tile(Transmitter(config).next_burst(), (antennas, 1))
         for burst in Synchroniser(config, Statistics(), antennas).feed(samples):
             decoder.decode(burst)
+        sys.path[:] = parents_path  # for the user's own estimator or detector
         parent.send([None])
         while True:
             results = [_decode(decoder, slots, *parent.recv())]
@@ -112,21 +115,27 @@ def _decode(decoder: FrameDecoder, slots: Array, slot: int, task: _Packed) -> _P
     return _pack(frame, slots[slot])
 
 
+def _library_path() -> list[str]:
+    """Our module path without the current folder, whose json.py may be anyone's."""
+    homes = [Path(__file__).parents[4], Path(np.__file__).parents[1], sysconfig.get_path("stdlib")]
+    here = {os.path.realpath(os.curdir)} - {os.path.realpath(str(home)) for home in homes}
+    return [str(entry) for entry in sys.path if os.path.realpath(entry) not in here]
+
+
 class _Worker:
     def __init__(self, memory: int, *settings: object) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
             descriptors = theirs.fileno(), memory
-            paths = json.dumps(list(map(str, sys.path)))
             self.process = subprocess.Popen(
-                [sys.executable, "-c", _START, paths, *map(str, descriptors)],
+                [sys.executable, "-c", _START, *map(str, descriptors), *_library_path()],
                 stdin=subprocess.DEVNULL,
                 pass_fds=descriptors,
                 start_new_session=True,  # Ctrl-C is the parent's to handle
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"},
             )
         self.connection = Connection(ours.detach())
-        self.connection.send(settings)
+        self.connection.send((list(map(str, sys.path)), *settings))
         self._results: deque[Any] = deque()
         self.given = self.returned = 0
 
@@ -199,6 +208,12 @@ class DecoderPool:
         worker.send((slot, task))
         self._pending.put((slot, partial(self._result_of, worker, slot)))
         return True
+
+    def pin(self, cores: Collection[int]) -> None:
+        """Keeps the workers on these cores."""
+        for worker in self._workers:
+            if worker.process.poll() is None:
+                os.sched_setaffinity(worker.process.pid, cores)
 
     def close(self, patience: float | None = None) -> int:
         """Waits for the frames, at most `patience` seconds, and says how many it gave up."""
