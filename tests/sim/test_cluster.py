@@ -1,16 +1,19 @@
 """Sweeps on a Dask cluster of this machine, which lives or dies."""
 
 import dataclasses
+import os
 import signal
 import sys
+import time
 
 import pytest
 from distributed import Client
 from gnuradio.otfs_sbl import sim
 from gnuradio.otfs_sbl.sim import cluster
 from gnuradio.otfs_sbl.sim.runner import Run
+from gnuradio.otfs_sbl.sim.workers import start_workers
 
-from support import SMALL, free_port, start
+from support import SMALL, free_port, start, wait_until
 
 SWEEP = sim.Sweep(snr_db=[6, 9], configs=SMALL.replace(k_max=3), frames=12)
 
@@ -19,16 +22,18 @@ def numbers(rows):
     return [{key: value for key, value in row.items() if "seconds" not in key} for row in rows]
 
 
+def start_dask(program, *arguments):
+    loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    return start(sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments, *loopback)
+
+
 @pytest.fixture
 def dask():
     """The scheduler's address, and the processes by name."""
     address = f"tcp://127.0.0.1:{(port := free_port())}"
-    program = sys.executable, "-m"
-    loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    worker = "distributed.cli.dask_worker", address, "--nthreads", 1, "--no-nanny"
     processes = {
-        "scheduler": start(*program, "distributed.cli.dask_scheduler", "--port", port, *loopback),
-        "worker": start(*program, *worker, *loopback),
+        "scheduler": start_dask("scheduler", "--port", port),
+        "worker": start_dask("worker", address, "--nthreads", 1, "--no-nanny"),
     }
     try:
         with Client(address, timeout=60, set_as_default=False) as client:
@@ -75,6 +80,26 @@ def test_a_scheduler_that_dies_or_hangs_is_named(dask, tmp_path, monkeypatch, ca
         address, tmp_path / "a.json", lambda: scheduler.send_signal(how), "has gone", monkeypatch
     )
     assert "Traceback" not in capfd.readouterr().err
+
+
+def test_a_late_worker_gets_work_and_a_jobs_error_is_its_own(dask):
+    address, processes = dask
+
+    def job(error=None):
+        if error:
+            raise error
+        time.sleep(0.1)
+        return os.getpid()
+
+    with start_workers(job, scheduler=address) as workers:
+        for error in (FileNotFoundError(2, "No such file", "weights.pt"), TimeoutError("mine")):
+            with pytest.raises(type(error), match=r"weights\.pt|mine"):
+                workers.result(workers.submit(error))
+        assert workers.depth == 4
+        processes["late"] = start_dask("worker", address, "--nthreads", 2, "--no-nanny")
+        wait_until(lambda: workers.depth == 12)
+        futures = [workers.submit() for _ in range(workers.depth)]
+        assert set(map(workers.result, futures)) == {processes[it].pid for it in ("worker", "late")}
 
 
 def test_a_wrong_address_is_named():

@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
 from .._optional import require
@@ -13,11 +15,20 @@ from ..dsp import plugins
 
 PATIENCE_SECONDS = 10.0
 _TIMEOUTS = TimeoutError, asyncio.TimeoutError
+_POLL_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class _Raised:
+    """A job's own exception. Raised by Dask, an OSError would look like a lost connection."""
+
+    error: Exception
 
 
 class Cluster:
     def __init__(self, address: str) -> None:
         self._dask, self._address = require("distributed", "a sweep on a cluster"), address
+        self._threads, self._counted_at = 0, -math.inf
         # Dask logs a traceback for each connection that breaks. We say it once, in words.
         self._log = logging.getLogger("distributed")
         self._levels = {log: log.level for log in (self._log, self._log.getChild("client"))}
@@ -46,8 +57,9 @@ class Cluster:
         for module in plugins.own_modules():
             pickler.register_pickle_by_value(module)
         with self._watching():
-            loaded = self._client.submit(pickler.loads, pickler.dumps(job), pure=False)
-        self.result(self._client.submit(callable, loaded))  # waits for a first worker
+            loaded = self._client.submit(_call, pickler.loads, pickler.dumps(job), pure=False)
+            checked = self._client.submit(_failure_of, loaded)
+        self.result(checked)  # waits for a first worker
 
         def submit(*arguments: Any) -> Any:
             with self._watching():
@@ -55,20 +67,27 @@ class Cluster:
 
         return submit
 
-    @property
     def threads(self) -> int:
-        with self._watching():
-            counts = self._client.sync(
-                self._client.scheduler.ncores, callback_timeout=PATIENCE_SECONDS
-            )
-        return int(sum(counts.values()))
+        """Of all workers, as the scheduler said within the last moment."""
+        if time.monotonic() - self._counted_at >= _POLL_SECONDS:
+            with self._watching():
+                counts = self._client.sync(
+                    self._client.scheduler.ncores, callback_timeout=PATIENCE_SECONDS
+                )
+            self._threads, self._counted_at = int(sum(counts.values())), time.monotonic()
+        return self._threads
 
     def result(self, future: Any) -> Any:
+        if isinstance(outcome := self._outcome(future), _Raised):
+            raise outcome.error
+        return outcome
+
+    def _outcome(self, future: Any) -> Any:
         attended = time.monotonic()
         while True:
             with self._watching(), suppress(*_TIMEOUTS):
-                return future.result(timeout=1)
-            if self.threads:
+                return future.result(timeout=_POLL_SECONDS)
+            if self.threads():
                 attended = time.monotonic()
             elif time.monotonic() - attended > PATIENCE_SECONDS:
                 raise ValueError(
@@ -94,4 +113,11 @@ class Cluster:
 
 
 def _call(job: Callable[..., Any], *arguments: Any) -> Any:
-    return job(*arguments)
+    try:
+        return job(*arguments)
+    except Exception as error:
+        return _Raised(error)
+
+
+def _failure_of(outcome: object) -> _Raised | None:
+    return outcome if isinstance(outcome, _Raised) else None

@@ -21,11 +21,16 @@ _job: Callable[..., Any]
 
 @dataclass(frozen=True)
 class Workers:
-    """`submit` starts the job on its arguments. `depth` tasks at once keep all workers busy."""
+    """`submit` starts the job on its arguments. A cluster's `tasks` change as workers join it."""
 
     submit: Callable[..., "Future[Any]"]
-    depth: int
+    tasks: Callable[[], int]
     result: Callable[[Any], Any] = Future.result
+
+    @property
+    def depth(self) -> int:
+        """So many tasks at once keep all workers busy."""
+        return self.tasks()
 
 
 def local_cores() -> int:
@@ -42,15 +47,17 @@ def start_workers(
     if scheduler:
         with closing(Cluster(scheduler)) as cluster:
             submit = cluster.share(partial(_single_threaded, job))
-            yield Workers(submit, 4 * cluster.threads, cluster.result)
+            yield Workers(submit, lambda: 4 * max(cluster.threads(), 1), cluster.result)
     elif count == 1:
-        yield Workers(lambda *arguments: _finished(_single_threaded(job, *arguments)), 1)
+        yield Workers(lambda *arguments: _finished(_single_threaded(job, *arguments)), lambda: 1)
     else:
         # Forked workers inherit the job, so a lambda or a notebook's function will do.
         pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _adopt, (job,))
         others = set(multiprocessing.active_children())
         try:
-            yield Workers(lambda *arguments: pool.submit(_run_adopted, *arguments), 3 * count)
+            yield Workers(
+                lambda *arguments: pool.submit(_run_adopted, *arguments), lambda: 3 * count
+            )
         finally:
             for child in set(multiprocessing.active_children()) - others:
                 child.kill()
