@@ -44,9 +44,9 @@ parameters:
   option_labels: [Runs on across frames, Drawn anew each frame]
   hide: part
 - id: seed
-  label: Seed
-  dtype: int
-  default: '0'
+  label: Seed (or None)
+  dtype: raw
+  default: None
   hide: part
 - id: jakes
   label: Jakes Spectrum
@@ -168,7 +168,7 @@ asserts:
 - ${ channel != 'taps' or len(taps) > 0 }
 - ${ -100 <= snr_db <= 300 }
 - ${ 0 <= speed <= 1e5 }
-- ${ seed >= 0 }
+- ${ seed is None or (seed >= 0 and seed % 1 == 0) }
 - ${ channel != 'paths' or (len(paths) > 0 and all(len(path) == 3 and path[1] >= 0 for path in paths)) }
 - ${ abs(clock_offset_ppm) <= 1000 }
 - ${ linewidth_hz >= 0 }
@@ -225,5 +225,8 @@ documentation: |
   its level, and its place in Hz; without a place it falls anywhere in the band.
 
   SNR, speed, carrier offset, gain, interference, back-off and clipping can change while it runs.
+
+  Channels with the same seed draw the same paths and noise. With None, each channel of the
+  flowgraph has draws of its own, which are the same in every run.
 
 file_format: 1

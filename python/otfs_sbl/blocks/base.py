@@ -7,6 +7,7 @@ empties the buffers, drops their tags and counts items from 0. So every start be
 import ctypes
 import gc
 import itertools
+import os
 import re
 import sys
 import threading
@@ -22,6 +23,7 @@ from ..dsp.plugins import message_of
 WORK_DONE = -1
 _STOPPER_SECONDS = 10  # not for ever: it cannot stop a flowgraph that is in the middle of a start
 SYSTEM, _DONE = pmt.intern("system"), pmt.intern("done")
+_END_PORT = pmt.intern("otfs_end")
 
 # The scheduler holds no reference to a block's Python half, and crashes once that is collected.
 _alive: list["Block"] = []
@@ -38,9 +40,15 @@ class Block(gr.basic_block):
         super().__init__(f"otfs_{name}", list(inputs) or None, list(outputs) or None)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.error: str | None = None
+        self.shown_as: str | None = None
         self._thread_state: int | None = None
         self._stopper: threading.Thread | None = None
         self._has_streams, self._has_run = bool(inputs or outputs), False
+        # The scheduler tells a block's listeners when it is done, but not when it is only stopped.
+        # This listener is in no flowgraph, so the word stays in its queue for `stop` to find.
+        self._witness = gr.basic_block("otfs_witness", None, None)
+        self.message_port_register_out(_END_PORT)
+        self.message_port_sub(_END_PORT, pmt.cons(self._witness.alias_pmt(), SYSTEM))
         _alive.append(self)
 
     def start(self) -> bool:
@@ -65,6 +73,8 @@ class Block(gr.basic_block):
 
     def _forget_last_run(self) -> None:
         self.error = None
+        while self._is_done():
+            self._witness.delete_head_nowait(SYSTEM)
         # Word of a sender's end that came after this block's own would end it again at once.
         if not self._has_streams:
             self._take_all(SYSTEM)
@@ -106,11 +116,18 @@ class Block(gr.basic_block):
             self._stopper.start()
 
     def _say(self, text: str) -> None:
-        print(f"{self.alias()}: {text}", file=sys.stderr, flush=True)
+        print(f"{self.shown_as or self.alias()}: {text}", file=sys.stderr, flush=True)
+
+    def set_processor_affinity(self, cores: Sequence[int]) -> None:
+        self.gateway.set_processor_affinity(checked_cores(cores))
+
+    def _is_done(self) -> bool:
+        """In `stop`: whether the block has ended, as opposed to the flowgraph being stopped."""
+        return bool(self._witness.nmsgs(SYSTEM))
 
     def _ended_naturally(self) -> bool:
-        """In `stop`: whether the input ran out, as opposed to the flowgraph being stopped."""
-        return self.error is None and bool(self.detail().done())
+        """In `stop`: whether the input ran out."""
+        return self.error is None and self._is_done()
 
     def _post_end(self) -> None:
         """Tells this block what a finished sender of its messages would."""
@@ -145,7 +162,11 @@ class Block(gr.basic_block):
 
 
 class Composite(gr.hier_block2):
-    """A block made of `parts`, of which users see nothing."""
+    """A block made of `parts`, of which users see nothing.
+
+    GNU Radio hands a setting to every block that is connected inside. With a message port that
+    includes this one, which does the same until the stack overflows. So they are handed on here.
+    """
 
     def __init__(
         self, name: str, inputs: Sequence[int], outputs: Sequence[int], parts: Sequence[Block]
@@ -154,6 +175,36 @@ class Composite(gr.hier_block2):
         sides = [gr.io_signature(len(it), len(it), it[0] if it else 0) for it in (inputs, outputs)]
         super().__init__(f"otfs_{name}", *sides)
         self._parts = parts
+        self._inner: list[Any] = list(parts)  # with the stock blocks among them
+
+    def connect(self, *points: Any) -> None:
+        super().connect(*points)
+        ends = (point[0] if isinstance(point, tuple) else point for point in points)
+        self._inner += [it for it in ends if it is not self and it not in self._inner]
+
+    def set_processor_affinity(self, cores: Sequence[int]) -> None:
+        for block in self._inner:
+            block.set_processor_affinity(checked_cores(cores))
+
+    def unset_processor_affinity(self) -> None:
+        for block in self._inner:
+            block.unset_processor_affinity()
+
+    def processor_affinity(self) -> list[int]:
+        return list(self._inner[0].processor_affinity())
+
+    def set_log_level(self, level: str) -> None:
+        for block in self._inner:
+            block.set_log_level(level)
+
+    def log_level(self) -> str:
+        return str(self._inner[0].log_level())
+
+    def set_block_alias(self, alias: str) -> None:
+        """The parts' complaints then carry the user's name for the block."""
+        self._impl.set_block_alias(alias)
+        for part in self._parts:
+            part.shown_as = alias
 
     @property
     def error(self) -> str | None:
@@ -162,6 +213,23 @@ class Composite(gr.hier_block2):
     def _forward_output(self, part: Block, port: str) -> None:
         self.message_port_register_hier_out(port)
         self.msg_connect(part, port, self, port)
+
+
+def checked_cores(cores: Sequence[int]) -> list[int]:
+    """GNU Radio finds out only in the block's thread, which dies, and the flowgraph hangs."""
+    usable = _cores_of_this_computer()
+    if not cores or not usable.issuperset(cores):
+        raise ValueError(f"the core affinity is {list(cores)}: choose among {sorted(usable)}")
+    return list(cores)
+
+
+def _cores_of_this_computer() -> set[int]:
+    """Those that a thread may move to, which can be more than it is on now."""
+    now = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, range(max(*now, os.cpu_count() or 1) + 1))
+    usable = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, now)
+    return usable
 
 
 def is_done(message: Any) -> bool:

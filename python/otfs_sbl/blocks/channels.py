@@ -1,7 +1,8 @@
 """Simulated channels."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,31 +14,66 @@ from ..dsp.frame import FrameConfig, checked_config
 from ..dsp.frame_stream import StreamChannel
 from ..link.air.burst_format import burst_format_of
 from ..link.impairments import Impairments, RadioChannel
+from ..link.reception.antennas import check_antennas
+from .base import flowgraphs_of
 from .frames import Flushing, FrameBlock
 from .messages import channel_fields, to_pmt
 
 Paths = Sequence[tuple[complex, float, float]]
 
+_made: list["_Channel"] = []  # in order, and for good, as all blocks are kept
+
 
 class _Channel(FrameBlock):
-    """Takes on new settings between frames."""
+    """Takes on new settings between frames.
+
+    With no `seed` it draws from seed 0, unless another channel of its flowgraph does. So a
+    flowgraph repeats itself from run to run, and no two of its channels are alike by accident.
+    """
 
     def __init__(
         self,
         name: str,
-        channel: StreamChannel | RadioChannel,
+        draw: Callable[[np.random.Generator], StreamChannel | RadioChannel],
+        seed: int | None,
         size: int,
         continuous: bool,
         antennas: int = 1,
     ) -> None:
+        self._draw, self._seed = draw, seed if seed is None else check_seed(seed)
+        channel = draw(np.random.default_rng(self._seed or 0))
         super().__init__(name, np.complex64, size, np.complex64, antennas * size)
-        self.antennas = antennas
+        self.antennas, self.snr_db, self._is_seeded = antennas, channel.snr_db, bool(seed)
         self.channel, self.model, self._continuous = channel, channel.fading.model, continuous
         self.offset_hz = 0.0
         self._truth = self._add_output_port("truth")
+        self.impairments = Impairments()
+        _made.append(self)
+
+    def _start(self) -> None:
+        super()._start()
+        if self._is_seeded:
+            return
+        self._is_seeded, rivals = True, self._rivals_for_seed_0()
+        if rivals and self._seed is None:
+            # A spawn key keeps these draws apart from those of every seed that a user can give.
+            apart = np.random.SeedSequence(0, spawn_key=[len(rivals)])
+            self.channel = self._draw(np.random.default_rng(apart))
+        elif rivals:
+            self._say("another channel has seed 0 too, and so the same noise: set the seed to None")
+
+    def _rivals_for_seed_0(self) -> list["_Channel"]:
+        """The channels of this flowgraph that come first: those that were given it, then by age."""
+        claims = [it for seed in (0, None) for it in _made if it._seed == seed]
+        if not (earlier := claims[: claims.index(self)]):
+            return []
+        edges = "\n" + "".join(graph.edge_list() for graph in flowgraphs_of(self.alias()))
+        return [it for it in earlier if f"\n{it.alias()}:" in edges]
 
     def _process(self, frame: Array) -> Array:
-        self.channel.fading.model = self.model
+        self.channel.fading.model, self.channel.snr_db = self.model, self.snr_db
+        if isinstance(self.channel, RadioChannel):
+            self.channel.impairments = self.impairments
         if self.frames and not self._continuous:
             self.channel.redraw()
         self.channel.fading.offset_hz = self.offset_hz
@@ -61,7 +97,7 @@ class _Adjustable(Flushing):
             block._say(f"{misfit}, so expect errors")
 
     def set_snr_db(self, snr_db: float) -> None:
-        self._block.channel.snr_db = check_snr(snr_db)
+        self._block.snr_db = check_snr(snr_db)
 
     def set_speed(self, speed: float) -> None:
         self._block.model = dataclasses.replace(self._block.model, speed=speed)
@@ -72,6 +108,7 @@ class dd_channel(_Adjustable):
 
     It is drawn anew for each frame, or once if `continuous`. See dsp.ChannelModel for the rest.
     The true paths go out on `truth`, for displays and genies.
+    Channels with one `seed` draw alike. With None, each of a flowgraph has draws of its own.
     """
 
     def __init__(
@@ -80,7 +117,7 @@ class dd_channel(_Adjustable):
         channel: str | ChannelFunction = "eva-paper",
         snr_db: float = 20.0,
         speed: float = 500.0,
-        seed: int = 0,
+        seed: int | None = None,
         *,
         carrier_offset_hz: float = 0.0,
         continuous: bool = False,
@@ -105,9 +142,8 @@ class dd_channel(_Adjustable):
             delay_spread=delay_spread,
             taps=taps,
         )
-        rng = np.random.default_rng(check_seed(seed))
-        stream = StreamChannel(checked_config(config), model, snr_db, rng)
-        block = _Channel("dd_channel", stream, config.frame_length, continuous)
+        draw = partial(StreamChannel, checked_config(config), model, snr_db)
+        block = _Channel("dd_channel", draw, seed, config.frame_length, continuous)
         super().__init__("dd_channel", block, config)
         self.set_carrier_offset_hz(carrier_offset_hz)
 
@@ -134,7 +170,7 @@ class radio_channel(_Adjustable):
         channel: str | ChannelFunction = "eva",
         snr_db: float = 20.0,
         speed: float = 500.0,
-        seed: int = 0,
+        seed: int | None = None,
         *,
         carrier_offset_hz: float = 0.0,
         clock_offset_ppm: float = 0.0,
@@ -181,12 +217,11 @@ class radio_channel(_Adjustable):
             delay_spread=delay_spread,
             taps=taps,
         )
-        rng = np.random.default_rng(check_seed(seed))
-        self._radio = RadioChannel(
-            checked_config(config), model, snr_db, impairments, rng, antennas
-        )
+        config, antennas = checked_config(config), check_antennas(antennas)
+        draw = partial(RadioChannel, config, model, snr_db, impairments, antennas=antennas)
         size = burst_format_of(config).burst_samples
-        block = _Channel("radio_channel", self._radio, size, continuous, self._radio.antennas)
+        block = _Channel("radio_channel", draw, seed, size, continuous, antennas)
+        block.impairments = impairments
         super().__init__("radio_channel", block, config)
 
     def set_carrier_offset_hz(self, carrier_offset_hz: float) -> None:
@@ -205,4 +240,4 @@ class radio_channel(_Adjustable):
         self._impair(clip_db=clip_db)
 
     def _impair(self, **changes: Any) -> None:
-        self._radio.impairments = dataclasses.replace(self._radio.impairments, **changes)
+        self._block.impairments = dataclasses.replace(self._block.impairments, **changes)

@@ -45,7 +45,7 @@ class Producer(Block):
     def __init__(self, name: str, inputs: Sequence[Any], out_type: Any, out_size: int) -> None:
         super().__init__(name, inputs, [out_type] if out_type else [])
         self._pending: Array = np.empty(0)
-        self._has_output = bool(out_type)
+        self._has_output, self._most_buffered = bool(out_type), -1
         if out_type:
             ask_for_buffer(self, int(np.clip(2 * out_size + 1, *_BUFFER_LIMITS)))
 
@@ -53,7 +53,13 @@ class Producer(Block):
         """The first part of what is pending was lost with the buffers."""
         self._pending = self._pending[:0]
         if self._has_output:
-            ask_for_buffer(self, self.min_output_buffer(0))
+            ask_for_buffer(self.gateway, self.min_output_buffer(0))
+            self.gateway.set_max_output_buffer(0, self._most_buffered)
+
+    def set_max_output_buffer(self, *port_and_items: int) -> None:
+        """The user's limit outlives a restart."""
+        self._most_buffered = port_and_items[-1]
+        self.gateway.set_max_output_buffer(*port_and_items)
 
     def _hand_out(self, outputs: list[Array]) -> int:
         count = min(len(self._pending), len(outputs[0])) if outputs else 0

@@ -1,9 +1,10 @@
 """Inside the receiver block: from the scheduler to the link's receiver, and back to the ports."""
 
 import atexit
+import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,6 +103,19 @@ class Intake(Block):
         for port in range(self._settings.antennas):
             ask_for_buffer(self.buffer, self._buffer_samples, port)
 
+    def set_processor_affinity(self, cores: Sequence[int]) -> None:
+        super().set_processor_affinity(cores)
+        self._pin_workers(cores)
+
+    def unset_processor_affinity(self) -> None:
+        self.gateway.unset_processor_affinity()
+        self._pin_workers(list(os.sched_getaffinity(os.getpid())))
+
+    def _pin_workers(self, cores: Sequence[int]) -> None:
+        """They do most of this block's work."""
+        if cores and self._link._pool:
+            self._link._pool.pin(cores)
+
     def _open(self) -> None:
         self._link = Receiver(
             self._decoder,
@@ -113,6 +127,7 @@ class Intake(Block):
         )
         self._link.tally = self._tally  # which knows the last frame, and so what a restart cost
         self._link.is_watched = lambda: self.thorough or self.publisher.wants_picture()
+        self._pin_workers(self.processor_affinity())
         self._is_open = True
         self._delivered = self.statistics.frames_detected - self.statistics.frames_dropped
         atexit.register(self._close_if_idle)
@@ -208,5 +223,5 @@ class Intake(Block):
         with self._life:
             self._stopped_at = time.monotonic()
             self.publisher.publish_statistics(self.statistics)
-        if self.detail().done():
+        if self._is_done():
             self.publisher._post_end()
