@@ -6,9 +6,14 @@ import sysconfig
 from pathlib import Path
 from typing import Any
 
+IN_CONDA = Path(sys.base_prefix, "conda-meta").is_dir()
 GNU_RADIO_FIX = (
-    "install GNU Radio 3.10 (sudo apt-get install gnuradio) and use the Python that has it, "
-    "or a venv made with /usr/bin/python3 -m venv --system-site-packages"
+    "conda install -c conda-forge gnuradio=3.10.12"
+    if IN_CONDA
+    else (
+        "install GNU Radio 3.10 (sudo apt-get install gnuradio) and use the Python that has it, "
+        "or a venv made with /usr/bin/python3 -m venv --system-site-packages"
+    )
 )
 _PIP_NAMES = {"distributed": "'dask[distributed]'", "zmq": "pyzmq"}
 _APT_NAMES = {
@@ -19,6 +24,7 @@ _APT_NAMES = {
     "scipy": "python3-scipy",
     "soundfile": "python3-soundfile",
     "zmq": "python3-zmq",
+    "zstandard": "python3-zstandard",
     "PyQt5": "python3-pyqt5",
 }
 
@@ -31,7 +37,7 @@ def fix_for(module: str) -> str:
     managed = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
     if managed and sys.prefix == sys.base_prefix:
         with_pip += " --user --break-system-packages"
-    if package in _APT_NAMES:
+    if package in _APT_NAMES and not IN_CONDA:
         return f"sudo apt-get install {_APT_NAMES[package]}, or {with_pip}"
     return with_pip
 
