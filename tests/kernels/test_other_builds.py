@@ -25,6 +25,8 @@ def test_kernels_pass_under_address_sanitizer_and_ubsan(tmp_path):
     )
     run("cmake", "--build", build)
     run("cmake", "--install", build, "--prefix", tmp_path)
+    # Or GNU Radio would find a copy beside itself first, as it does in conda.
+    (tmp_path / "python/gnuradio/__init__.py").touch()
     runtimes = [
         run("g++", f"-print-file-name={it}").stdout.strip() for it in ("libasan.so", "libstdc++.so")
     ]
