@@ -9,7 +9,7 @@ import sys
 
 import pytest
 import yaml
-from gnuradio import otfs_sbl
+from gnuradio import gr, otfs_sbl
 from gnuradio.otfs_sbl import dsp
 from gnuradio.otfs_sbl.dsp.detectors import DETECTORS
 from gnuradio.otfs_sbl.dsp.estimators import ESTIMATORS
@@ -63,7 +63,8 @@ def test_definition_matches_the_signature(name):
             ) == defaults[key]
     setters = {it.partition("(")[0] for it in block["templates"].get("callbacks", [])}
     ours = [kind for kind in getattr(target, "__mro__", []) if "otfs_sbl" in kind.__module__]
-    assert setters == {it for kind in ours for it in vars(kind) if it.startswith("set_")}
+    own = {it for kind in ours for it in vars(kind) if it.startswith("set_")}
+    assert setters == own - set(dir(gr.block))  # GRC calls those of every block by itself
 
 
 @pytest.mark.parametrize(
