@@ -1,6 +1,7 @@
 """`tx` and `rx` on recordings of other rates, centres and antennas, and on a full disk."""
 
 import json
+import re
 import resource
 import subprocess
 import sys
@@ -169,3 +170,49 @@ def test_workers_run_no_module_from_the_current_folder(tmp_path, command, monkey
         (tmp_path / f"{name}.py").write_text("open('ran', 'w')")
     command("rx", "plain.cf32", "out", "--rate", "3.84M", "--workers", 2)
     assert not (tmp_path / "ran").exists()
+
+
+def test_every_capture_has_its_own_centre_rate_and_time(tmp_path, command, rng):
+    (tmp_path / "in").write_bytes(rng.bytes(2000))
+    command("tx", "in", "plain.cf32")
+    first, second = np.fromfile("plain.cf32", "c8").reshape(2, -1)
+    parts, captures = [], []
+    for burst, up, centre in ((first, 1, 800e6), (first, 2, 914e6), (second, 3, 917e6)):
+        wide, rate = resample_poly(np.pad(burst, 500), up, 1), up * 3.84e6
+        fields = {"core:sample_start": sum(map(len, parts)), "sdrangel:sample_rate": rate}
+        time = f"2024-01-01T12:00:{10 * len(parts):02}Z"
+        captures.append(fields | {"core:frequency": centre, "core:datetime": time})
+        parts.append(wide * np.exp(2j * np.pi * (915e6 - centre) / rate * np.arange(len(wide))))
+    write_sigmf(tmp_path, np.concatenate(parts).astype("c8"), captures=captures)
+    said = command("rx", "a", "out", "--frequency", "915M", "--paths", "p.csv", *ONE).err
+    assert "1 of 3 captures are left out" in said
+    times = np.unique(np.genfromtxt("p.csv", delimiter=",", names=True)["time"])
+    assert times.reshape(2, -1)[:, 0] == pytest.approx([10, 20], abs=1e-3)
+    assert "3 centres" in command("rx", "a", "out", *ONE, status=1).err
+
+
+@pytest.mark.parametrize("gain", [1, 3])
+def test_a_narrow_converter_gives_the_level_and_clipping_of_a_full_one(
+    tmp_path, command, signal, gain
+):
+    def measured(*arguments):
+        report = json.loads(command("rx", *arguments, "--paths", "p.csv", *ONE, "--json").out)
+        return [report["level_dbfs"], 100 * report["clipping"]]
+
+    parts = (gain * signal.view("f4")).clip(-1, 1 - 2**-23)
+    truth = [10 * np.log10(2 * np.mean(parts**2)), 100 * np.mean(abs(parts) > 0.99)]
+    expected = pytest.approx(truth, abs=0.1)
+    write_sigmf(tmp_path, parts.view("c8"), "ci32_le", fields={"sdrangel:rx_bits": 24})
+    assert measured("a") == expected
+    np.floor(parts * 2048).astype("i2").tofile("3.84Msps.cs16")
+    assert measured("3.84Msps.cs16", "--bits", 12) == expected
+    assert gain == 1 or measured("3.84Msps.cs16") == expected
+
+
+@pytest.mark.parametrize(("truth", "stated"), [("ci8", "cu8"), ("cu8", "ci8"), ("cf32", "ci16")])
+def test_rx_names_the_sample_format_that_works(command, truth, stated):
+    command("tx", "in", "a.iq", "--format", truth)
+    reading = "rx", "a.iq", "out", "--rate", "3.84M", "--effort", "live", *ONE
+    said = subprocess.run([*COMMAND, *map(str, reading), "--format", stated], capture_output=True)
+    advised = re.search(r"give --format (\w+)", said.stderr.decode())[1]
+    assert advised.startswith(truth) and "warning" not in command(*reading, "--format", advised).err

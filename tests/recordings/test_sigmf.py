@@ -4,10 +4,11 @@ import zipfile
 
 import numpy as np
 import pytest
+import sigmf
 from scipy.signal import resample_poly
 
 from support import full_frames
-from support.recordings import FORMATS, decode, load, write_sigmf
+from support.recordings import FORMATS, chunk, decode, load, stored, wav, write_sigmf
 
 
 @pytest.fixture
@@ -147,3 +148,38 @@ def test_missing_and_empty_files_name_the_cause(tmp_path):
     (tmp_path / "a.sigmf-meta").unlink()
     with pytest.raises(ValueError, match=r"meta file .* is missing"):
         decode(data)
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.sigmf-meta"])
+def test_a_wav_file_as_the_sigmf_library_describes_it(tmp_path, signal, name):
+    convert = pytest.importorskip("sigmf.convert.wav", reason="an older sigmf has no converter")
+    (tmp_path / "a.wav").write_bytes(wav(chunk(b"data", stored(signal[1], "ci16_le"))))
+    convert.wav_to_sigmf(tmp_path / "a.wav", tmp_path / "a", create_ncd=True)
+    assert "ri16_le" in (tmp_path / "a.sigmf-meta").read_text()
+    assert decode(tmp_path / name) == (signal[0], "")
+
+
+def test_a_collection_names_its_recordings_and_is_never_read_as_samples(tmp_path, signal):
+    write_sigmf(tmp_path, signal[1], fields={"core:version": "1.2.0"}, captures=[], annotations=[])
+    sigmf.SigMFCollection(["a.sigmf-meta"], base_path=tmp_path).tofile(tmp_path / "all")
+    with pytest.raises(ValueError, match=r"name one of them, such as 'a\.sigmf-meta'$"):
+        load(tmp_path / "all.sigmf-collection", "cf32", 3.84e6)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "time"),
+    [
+        ({"core:frequency": 1e9}, {"core:frequency": 2e9}, 0.001),
+        ({}, {"core:global_index": 5000}, 0.005),
+        ({"core:global_index": 10**12}, {"core:global_index": 10**12 + 5000}, 0.005),
+        *[
+            ({"core:datetime": "2024-12-31T23:59:59.5Z"}, {"core:datetime": later}, 1.75)
+            for later in ("2025-01-01T00:00:01.250000000Z", "2025-01-01T01:00:01.25+01:00")
+        ],
+        ({"core:datetime": "today"}, {"core:datetime": 3, "sdrangel:sample_rate": 2e6}, 0.001),
+    ],
+)
+def test_a_later_capture_has_its_own_time(tmp_path, first, second, time):
+    captures = [first, {"core:sample_start": 1000, **second}]
+    _, recording = load(write_sigmf(tmp_path, np.ones(2000, "c8"), rate=1e6, captures=captures))
+    assert [it.time for it in recording.segments] == pytest.approx([0, time], abs=1e-6)

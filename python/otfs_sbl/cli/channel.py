@@ -14,7 +14,8 @@ from ..dsp.checks import check_number, check_seed, check_snr
 from ..dsp.frame import PRESETS, FrameConfig
 from ..link.air.burst_format import burst_format_of
 from ..link.impairments import RadioChannel
-from ..recordings.reader import Recording, open_recording
+from ..recordings.reader import open_recording
+from ..recordings.recording import Recording
 from ..recordings.writer import recording_paths
 from .common import channel_options, values
 from .common import options as shared
@@ -154,6 +155,8 @@ def _open_recording(
                 )
         if recording.channels > 1:
             warn(f"only the first of the {recording.channels} channels of {recording.name} is sent")
+        if len(recording.centres) > 1:
+            warn(f"{recording.name} was retuned, and each capture is sent about its own centre")
     own_config = recording.metadata.config if recording else None
     (config,) = shared.frame_configs(options, own_config or PRESETS["air"])
     return config, recording

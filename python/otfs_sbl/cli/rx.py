@@ -11,7 +11,8 @@ from ..link.reception.antennas import MAX_ANTENNAS
 from ..link.reception.decoding import FrameDecoder
 from ..link.reception.pool import MAX_WORKERS
 from ..recordings.names import KNOWN_TYPES
-from ..recordings.reader import Recording, open_recording
+from ..recordings.reader import open_recording
+from ..recordings.recording import Recording
 from ..recordings.sample_formats import COMMON_FORMATS
 from ..recordings.writer import keeps_frequency, recording_paths
 from ..sim.figures.canvas import check_figure_path
@@ -41,6 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--format", help=f"of a recording whose name and header do not say: {COMMON_FORMATS}")
     add("--rate", type=values.rate, metavar="HZ", help="the recording's or the radio's sample rate")
+    add(
+        "--bits",
+        type=values.whole,
+        help="of the converter, if the recording's format has more: 12 for a Pluto's ci16",
+    )
     add(
         "--offset",
         type=values.hertz,
@@ -92,7 +98,9 @@ def _check(options: argparse.Namespace) -> None:
     if options.antennas is not None:
         check_whole("--antennas", options.antennas, 1, MAX_ANTENNAS)
     if endpoints.is_radio(options.source):
-        shared.refuse_unused(options, ["format", "offset"], "on a radio or a socket: leave it out")
+        shared.refuse_unused(
+            options, ["format", "bits", "offset"], "on a radio or a socket: leave it out"
+        )
     else:
         recorded.check_is_file_name(options.source)
     endpoints.check_radio_options(options.source, options)
@@ -114,8 +122,8 @@ def _unused(options: argparse.Namespace) -> list[str]:
     ]
 
 
-def _take_settings(recording: Recording, options: argparse.Namespace) -> None:
-    """Fills in the antennas, and whichever of offset and frequency follows from the other."""
+def _take_settings(recording: Recording, options: argparse.Namespace) -> float | None:
+    """Fills in the antennas and the frequency. Returns the frequency to follow, if one is given."""
     name, centre = recording.name, recording.metadata.frequency
     options.antennas = options.antennas or recording.channels
     if options.antennas > MAX_ANTENNAS:
@@ -128,15 +136,17 @@ def _take_settings(recording: Recording, options: argparse.Namespace) -> None:
     elif centre:
         if options.offset is not None:
             raise ValueError("--offset and --frequency both say where the signal lies: give one")
-        options.offset = options.frequency - centre
-        if recording.metadata.retuned:
-            recording.warnings.append(
-                f"{name} was retuned, and --frequency holds only while it is at {centre:.10g} Hz"
-            )
+        return float(options.frequency)
     elif not (options.record and keeps_frequency(options.record)):
         recording.warnings.append(
             f"--frequency has no effect, since {name} does not state its centre: give --offset"
         )
+    if len(centres := recording.centres) > 1:
+        recording.warnings.append(
+            f"{name} has {len(centres)} centres, from {min(centres):.10g} to {max(centres):.10g} "
+            "Hz, and is searched at each in turn: --frequency follows one signal through them"
+        )
+    return None
 
 
 def run(options: argparse.Namespace) -> int:
@@ -145,13 +155,14 @@ def run(options: argparse.Namespace) -> int:
         recording, own_config, read = None, None, []
         if not endpoints.is_radio(options.source):
             recording = stack.enter_context(
-                open_recording(options.source, options.format, options.rate, options.antennas)
+                open_recording(
+                    options.source, options.format, options.rate, options.antennas, options.bits
+                )
             )
             own_config, read = recording.metadata.config, recording.paths
         warnings = recording.warnings if recording else []
         warnings += _unused(options)
-        if recording:
-            _take_settings(recording, options)
+        followed = _take_settings(recording, options) if recording else None
         options.antennas = options.antennas or 1
         (config,) = shared.frame_configs(options, own_config or PRESETS["air"])
         shared.warn_of_idle_effort(options, [(options.detector, config)])
@@ -163,7 +174,7 @@ def run(options: argparse.Namespace) -> int:
         reception = Reception(options, config, stack, warnings, is_stored=bool(read))
         try:
             if recording:
-                _decode_recording(recording, reception, options)
+                _decode_recording(recording, followed, reception, options)
             else:
                 live.receive(reception, options, reception.radio)
         except KeyboardInterrupt:
@@ -177,13 +188,19 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _decode_recording(
-    recording: Recording, reception: Reception, options: argparse.Namespace
+    recording: Recording, frequency: float | None, reception: Reception, options: argparse.Namespace
 ) -> None:
     config, statistics = reception.config, reception.statistics
     decoder = FrameDecoder(config, options.estimator, options.detector, options.effort)
     processes = options.workers if options.workers > 1 else 0
     chunks = recorded.link_samples(
-        recording, config, options.offset or 0, options.antennas, statistics.source_level
+        recording,
+        config,
+        options.offset or 0,
+        options.antennas,
+        statistics.source_level,
+        frequency=frequency,
+        mark_time=lambda seconds: receiver.synchroniser.mark_time(seconds),
     )
     receiver = Receiver(
         decoder, reception.deliver, processes, statistics, antennas=options.antennas

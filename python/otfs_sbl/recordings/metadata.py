@@ -8,12 +8,25 @@ from .sample_formats import SampleFormat
 
 CHUNK = 2**16  # samples that are read at a time
 MAX_CHANNELS = 64
+MAX_CAPTURES = 2**20
+
+
+@dataclass(frozen=True)
+class Capture:
+    """The samples from `start` on. `time` is in seconds, from any origin. None is as before."""
+
+    start: int
+    sample_rate: float | None = None
+    frequency: float | None = None
+    time: float | None = None
 
 
 @dataclass
 class Metadata:
     """None stands for what is not stated. `frequency` is the centre's.
 
+    Where `captures` differ, `sample_rate` and `frequency` are the first that is stated.
+    `bits` are the converter's, which may be fewer than the format's.
     `warnings` grows as flaws are met that leave the rest of the samples usable.
     """
 
@@ -23,10 +36,19 @@ class Metadata:
     channels: int | None = None
     config: FrameConfig | None = None
     air_format: object = None
-    retuned: bool = False
+    captures: list[Capture] = field(default_factory=list)
+    bits: int | None = None
     least_samples: int = 0
     overruled: dict[str, str] = field(default_factory=dict)  # by flag: what the file says instead
     warnings: list[str] = field(default_factory=list)
+    format_advice: str | None = None  # the warning, if the samples look like another format
+
+    def take_captures(self, captures: list[Capture]) -> None:
+        self.captures = captures = sorted(captures, key=lambda it: it.start)
+        self.frequency = next((it.frequency for it in captures if it.frequency), None)
+        # A later capture's own rate says nothing of an earlier one, which has the recording's.
+        rates = [it.sample_rate for it in captures]
+        self.sample_rate = next(filter(None, [*rates[:1], self.sample_rate, *rates]), None)
 
 
 def check_rate(name: str, rate: object) -> float:

@@ -8,12 +8,24 @@ from .sample_formats import CF32, SampleFormat
 
 DATA, META = ".sigmf-data", ".sigmf-meta"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-CONTAINERS = {".wav": "WAV", ".rf64": "WAV", ".npy": "NumPy", ".mat": "MATLAB"}
+COLLECTION = ".sigmf-collection"
+CONTAINERS = {
+    ".wav": "WAV",
+    ".rf64": "WAV",
+    ".npy": "NumPy",
+    ".mat": "MATLAB",
+    ".sdriq": "SDRangel",
+    ".ziq": "ZIQ",
+    ".coco": "Universal Radio Hacker",
+}
+# Universal Radio Hacker counts the bits of I and Q together: its complex16s is two signed bytes.
 RAW_FORMATS = {
-    **dict.fromkeys((".cf32", ".fc32", ".cfile"), "cf32"),
-    **dict.fromkeys((".cs16", ".ci16", ".sc16"), "ci16"),
-    **dict.fromkeys((".cs8", ".ci8", ".sc8"), "ci8"),
-    ".cu8": "cu8",
+    **dict.fromkeys((".cf32", ".fc32", ".cfile", ".f32", ".complex"), "cf32"),
+    **dict.fromkeys((".cs16", ".ci16", ".sc16", ".s16", ".complex32s"), "ci16"),
+    **dict.fromkeys((".cs8", ".ci8", ".sc8", ".s8", ".complex16s"), "ci8"),
+    **dict.fromkeys((".cu8", ".u8", ".complex16u"), "cu8"),
+    **dict.fromkeys((".cu16", ".complex32u"), "cu16"),
+    **dict.fromkeys((".cs32", ".ci32"), "ci32"),
 }
 UNTYPED = (".raw", ".iq", ".bin", ".dat")  # raw samples, of any format
 KNOWN_TYPES = ".sigmf-data, .wav, .npy, .mat, .cf32, .cs16, .cs8 or .cu8"
@@ -30,7 +42,10 @@ _BARE_PAIR = re.compile(rf"{_NUMBER}(?<=[mg])_(\d+(?:\.\d+)?)([km])(\d*){_END}")
 _RATE = re.compile(rf"{_NUMBER}sps{_END}")
 _FREQUENCY = re.compile(rf"{_NUMBER}hz{_END}")
 # Universal Radio Hacker writes _ for a point: RTL-SDR-20240101_120000-433_92MHz-2_4MSps-2_4MHz.
-_URH = re.compile(r"\d{8}_\d{6}-(\d+(?:_\d+)?)([kmg]?)hz-(\d+(?:_\d+)?)([kmg]?)sps")
+_URH = re.compile(r"-(\d+(?:[_.,]\d+)?)([kmg]?)hz-(\d+(?:[_.,]\d+)?)([kmg]?)sps")
+_URH_DATE = re.compile(r"\d{8}_\d{6}-")
+# osmocom_fft's default: name-f9.150000e+08-s2.400000e+06-t20240101120000.cfile.
+_OSMOCOM = re.compile(r"-f(\d\.\d+e\+\d\d)-s(\d\.\d+e\+\d\d)")
 _KIWI = re.compile(r"\d{8}t\d{6}z_(\d+)_.*iq\.wav")
 
 
@@ -54,8 +69,11 @@ def described_by(path: Path) -> Metadata:
     if gqrx := _GQRX.search(name):
         frequency, rate = map(float, gqrx.groups())
         sample_format = CF32 if suffix == ".raw" else sample_format
-    elif urh := _URH.search(name):
-        frequency, rate = _value(urh[1], urh[2]), _value(urh[3], urh[4])
+    elif osmocom := _OSMOCOM.search(name):
+        frequency, rate = map(float, osmocom.groups())
+    elif (urh := _URH.search(name)) and _value(urh[3], urh[4]) >= _LEAST_RATE:
+        centre, rate = _value(urh[1], urh[2]), _value(urh[3], urh[4])
+        frequency = centre if centre >= _LEAST_CENTRE or _URH_DATE.search(name) else frequency
     elif kiwi := _KIWI.fullmatch(name):
         frequency = float(kiwi[1])
     elif not rate and (pair := _BARE_PAIR.search(name)):

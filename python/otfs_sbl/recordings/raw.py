@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from ..dsp.arrays import Array
+from .format_check import FormatCheck
 from .metadata import CHUNK, Metadata
 from .sample_formats import CF32, COMMON_FORMATS
 
@@ -37,13 +38,24 @@ def size_of(path: Path) -> float:
     return path.stat().st_size if path.is_file() else math.inf
 
 
-def read_raw(name: str, file: IO[bytes], extent: Extent, metadata: Metadata) -> Iterator[Array]:
+def read_raw(
+    name: str, file: IO[bytes], extent: Extent, metadata: Metadata, doubts_format: bool = True
+) -> Iterator[Array]:
     """From a pipe it yields what has arrived, and never waits for a whole chunk."""
+    assert metadata.format
+    pieces = _sample_bytes(file, extent, (metadata.channels or 1) * metadata.format.size)
+    yield from decode_raw(name, pieces, metadata, doubts_format)
+
+
+def decode_raw(
+    name: str, pieces: Iterator[bytes], metadata: Metadata, doubts_format: bool = True
+) -> Iterator[Array]:
+    """A format that a person stated, in a name, a flag or a meta file, may well be wrong."""
     sample_format, channels = metadata.format, metadata.channels or 1
     assert sample_format
     stride, ragged = channels * sample_format.size, b""
     try:
-        for arrived in _sample_bytes(file, extent, stride):
+        for arrived in _checked(name, pieces, metadata) if doubts_format else pieces:
             raw = ragged + arrived
             whole = len(raw) - len(raw) % stride
             ragged = raw[whole:]
@@ -55,6 +67,23 @@ def read_raw(name: str, file: IO[bytes], extent: Extent, metadata: Metadata) -> 
             f"{name} ends {len(ragged)} bytes into a sample: "
             "it is truncated, or has another sample format"
         )
+
+
+def _checked(name: str, pieces: Iterator[bytes], metadata: Metadata) -> Iterator[bytes]:
+    assert metadata.format
+    check = FormatCheck(metadata.format)
+    for raw in pieces:
+        check.add(raw)
+        yield raw
+        if check.has_enough:
+            break
+    if likelier := check.likelier():
+        metadata.format_advice = (
+            f"{name} is read as {metadata.format}, but its samples look like {likelier}: "
+            f"the sample format is wrong, so give --format {likelier}"
+        )
+        metadata.warnings.append(metadata.format_advice)
+    yield from pieces
 
 
 def _sample_bytes(file: IO[bytes], extent: Extent, stride: int) -> Iterator[bytes]:

@@ -42,6 +42,16 @@ class SampleFormat:
         return 2 * self.part.itemsize
 
     @property
+    def bits(self) -> int:
+        """Of I, and of Q."""
+        return 4 * self.size
+
+    @property
+    def step(self) -> float:
+        """What a stored 1 is decoded to."""
+        return 1.0 if self.part.kind == "f" else 2.0 ** (1 - self.bits)
+
+    @property
     def _scale_and_zero(self) -> tuple[float, float]:
         half_range = 2.0 ** (8 * self.part.itemsize - 1)
         return half_range, half_range - 0.5 if self.part.kind == "u" else 0

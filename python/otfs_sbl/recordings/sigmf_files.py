@@ -17,6 +17,8 @@ from .names import CONTAINERS, DATA, META, sigmf_pair
 from .raw import DAMAGE, RAW_ADVICE, Extent, read_raw, size_of
 from .sigmf_meta import Dataset, dataset_name, parse_meta
 
+_MOST_NAMED = 4
+
 
 def locate(path: Path) -> tuple[Path, Path | None]:
     """The file with the samples, and the meta file that should describe it, if any."""
@@ -74,6 +76,20 @@ def open_pair(
     dataset = parse_meta(_read_meta(meta), str(meta), given.format)
     file = stack.enter_context(data.open("rb"))
     return _open_dataset(str(data), file, size_of(data), dataset, given)
+
+
+def collection_advice(path: Path) -> str:
+    """A collection does not say that its recordings share a clock, as antennas must."""
+    listed = _read_meta(path).get("collection")
+    streams = listed.get("core:streams") if isinstance(listed, dict) else None
+    names = [
+        stream.get("name") if isinstance(stream, dict) else next(iter(stream), None)
+        for stream in (streams if isinstance(streams, list) else [])
+        if isinstance(stream, dict | list)
+    ]
+    shown = [f"{name}{META}" for name in names if isinstance(name, str)][:_MOST_NAMED]
+    example = f", such as {' or '.join(map(repr, shown))}" * bool(shown)
+    return f"{path} is a SigMF collection, which only lists recordings: name one of them{example}"
 
 
 def open_archive(path: Path, given: Metadata, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]:

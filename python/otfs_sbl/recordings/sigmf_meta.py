@@ -3,19 +3,22 @@
 It is plain JSON, and needs no package that Debian lacks. The tests hold it to the sigmf library.
 """
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime, timezone
 from typing import Any
 
 from ..dsp.checks import check_whole
 from ..dsp.config_file import config_from_document, config_to_document
-from .metadata import MAX_CHANNELS, Metadata, check_rate, stated_hertz
+from .metadata import MAX_CHANNELS, Capture, Metadata, check_rate, stated_hertz
 from .sample_formats import CF32, SampleFormat
 
 _VERSION = "1.2.0"
 _CONFIG_KEY, _AIR_FORMAT_KEY = "otfs_sbl:config", "otfs_sbl:air_format"
 _EXTENSION = {"name": "otfs_sbl", "version": "1.0.0", "optional": True}
 _LARGEST = 2**62
+_DATETIME = re.compile(r"(.+:\d\d)(\.\d+)?(Z|[-+]\d\d:\d\d)?", re.IGNORECASE)
 
 
 @dataclass
@@ -73,11 +76,9 @@ def parse_meta(document: dict[str, Any], name: str, sample_format: SampleFormat 
             if (size := _count(capture, "core:header_bytes"))
         }
         trailing = _count(fields, "core:trailing_bytes")
+        metadata.take_captures(_parse_captures(captures, offset, metadata.sample_rate))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    stated = (stated_hertz(_number(capture.get("core:frequency"))) for capture in captures)
-    centres = list(filter(None, stated))
-    metadata.frequency, metadata.retuned = next(iter(centres), None), len(set(centres)) > 1
     for note in notes:
         start, count = note.get("core:sample_start"), note.get("core:sample_count")
         if isinstance(start, int) and isinstance(count, int):
@@ -89,11 +90,16 @@ def parse_meta(document: dict[str, Any], name: str, sample_format: SampleFormat 
 def _parse_global(fields: dict[str, Any], sample_format: SampleFormat | None) -> Metadata:
     if not (sample_format or fields.get("core:datatype")):
         raise ValueError("core:datatype is missing: add it, or give --format")
-    found = Metadata(sample_format or SampleFormat.named(fields["core:datatype"]))
+    datatype, channels = fields.get("core:datatype"), _number(fields.get("core:num_channels"))
+    if channels == 2 and re.match(r"r[fiu]\d", plain := str(datatype).strip().lower()):
+        datatype, channels = f"c{plain[1:]}", 1  # I and Q, as sigmf_convert describes a WAV file
+    found = Metadata(sample_format or SampleFormat.named(datatype))
     with suppress(ValueError):  # --format is also for a datatype that cannot be read
-        if (stated := SampleFormat.named(fields.get("core:datatype"))) != found.format:
+        if (stated := SampleFormat.named(datatype)) != found.format:
             found.overruled["format"] = str(stated)
-    channels = _number(fields.get("core:num_channels"))
+    if (bits := _number(fields.get("sdrangel:rx_bits"))) and not found.overruled:
+        assert found.format
+        found.bits = check_whole("sdrangel:rx_bits", bits, 2, found.format.bits)
     found.channels = check_whole(
         "core:num_channels", 1 if channels is None else channels, 1, MAX_CHANNELS
     )
@@ -103,6 +109,41 @@ def _parse_global(fields: dict[str, Any], sample_format: SampleFormat | None) ->
         found.config = config_from_document(fields[_CONFIG_KEY], _CONFIG_KEY)
     found.air_format = _number(fields.get(_AIR_FORMAT_KEY))
     return found
+
+
+def _parse_captures(
+    captures: list[dict[str, Any]], offset: int, rate: float | None
+) -> list[Capture]:
+    """core:global_index counts the samples that were lost too, and is finer than a date."""
+    own_rates = [stated_hertz(_number(it.get("sdrangel:sample_rate"))) for it in captures]
+    times = [_seconds(it.get("core:datetime")) for it in captures]
+    indices = [_number(it.get("core:global_index")) for it in captures]
+    if rate and set(own_rates) <= {None, rate} and any(it is not None for it in indices[1:]):
+        indices[0] = indices[0] or _count(captures[0], "core:sample_start")
+        times = [
+            it / rate if isinstance(it, int | float) and 0 <= it <= _LARGEST else None
+            for it in indices
+        ]
+    return [
+        Capture(
+            max(_count(capture, "core:sample_start") - offset, 0),
+            own_rate,
+            stated_hertz(_number(capture.get("core:frequency"))),
+            time,
+        )
+        for capture, own_rate, time in zip(captures, own_rates, times, strict=True)
+    ]
+
+
+def _seconds(stated: object) -> float | None:
+    """Of an ISO 8601 time. Python 3.10 reads neither its Z nor every length of fraction."""
+    if not (found := _DATETIME.fullmatch(str(stated).strip())):
+        return None
+    try:
+        whole = datetime.fromisoformat(found[1] + (found[3] or "").upper().removesuffix("Z"))
+        return whole.replace(tzinfo=whole.tzinfo or timezone.utc).timestamp() + float(found[2] or 0)
+    except ValueError:
+        return None
 
 
 def _count(fields: dict[str, Any], key: str) -> int:

@@ -78,7 +78,7 @@ def open_wav(path: Path, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]:
         index += size // sample_format.size
         extent.size = start + size - size % sample_format.size
     file.seek(0)
-    return metadata, read_raw(str(path), file, extent, metadata)
+    return metadata, read_raw(str(path), file, extent, metadata, doubts_format=False)
 
 
 def _survey(path: Path, file: IO[bytes]) -> tuple[list[tuple[int, int]], float | None, bool]:

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig
-from ...dsp.resampler import RATE_LIMITS, resampler_for, resampler_to
+from ...dsp.resampler import RATE_LIMITS, Converter, resampler_for, resampler_to
 from ...link.air.burst_format import burst_format_of
 from ...link.air.header import AIR_FORMAT
 from ...link.reception.level import Level
 from ...recordings.metadata import Metadata
 from ...recordings.names import described_by, has_known_type
-from ...recordings.reader import Recording
+from ...recordings.recording import Recording, Segment
 from ...recordings.sample_formats import SampleFormat
 from ...recordings.writer import record
 from ..common.output import result_stream, warn
@@ -26,6 +26,7 @@ _SCHEME = re.compile(
     r"|usrp|uhd|hackrf|rtl_?sdr|pluto(sdr)?|lime(sdr)?|bladerf",
     re.I,
 )
+_Tuning = tuple[float, float]  # a sample rate, and how far above the centre the signal lies
 
 
 def check_is_file_name(name: str) -> None:
@@ -44,13 +45,17 @@ def link_samples(
     offset: float = 0.0,
     antennas: int = 1,
     level: Level | None = None,
+    *,
+    frequency: float | None = None,
+    mark_time: Callable[[float], None] = lambda seconds: None,
 ) -> Iterator[Array]:
-    """The signal that lies `offset` Hz above the centre, at the link's rate.
+    """The signal at `frequency`, or else `offset` Hz above each centre, at the link's rate.
 
     It comes from the first `antennas` channels: as a plain array for one, or as (antennas, n).
-    If it is resampled or moved, `level` follows the samples as they are stored.
+    If it is resampled or moved, `level` follows the samples as they are stored. Segments that
+    cannot hold it are left out, and `mark_time` gets the time at which each later one starts.
     """
-    name, rate, air_format = recording.name, recording.sample_rate, recording.metadata.air_format
+    name, air_format = recording.name, recording.metadata.air_format
     if air_format not in (None, AIR_FORMAT):
         raise ValueError(
             f"the air format of {name} is {air_format!r}, and this release reads the number "
@@ -58,6 +63,54 @@ def link_samples(
         )
     if antennas > recording.channels:
         raise ValueError(f"--antennas is {antennas}, and {name} holds only {recording.channels}")
+
+    def tuning_of(segment: Segment) -> _Tuning:
+        above = frequency - segment.frequency if frequency and segment.frequency else offset
+        return segment.sample_rate, above
+
+    usable = _usable(recording, config, list(map(tuning_of, recording.segments)))
+    link_rate = burst_format_of(config).sample_rate
+
+    def converted() -> Iterator[Array]:
+        segment, tuning, meter_gain = recording.segment, None, 1.0
+        converter: Converter | None = None
+        for samples in recording.chunks():
+            if tuning != (now := tuning_of(recording.segment)):
+                yield from [converter.flush()] if converter else []
+                converter = resampler_for(now[0], link_rate, now[1]) if now in usable else None
+                tuning = now
+            if not converter:
+                continue
+            if segment is not recording.segment:
+                mark_time((segment := recording.segment).time)
+            if level and meter_gain != recording.meter_gain:
+                level.samples, meter_gain = 0, recording.meter_gain  # it starts its means again
+            if level and (converter.stages or level.samples or meter_gain != 1):
+                level.measure(samples[:antennas] * np.float32(meter_gain))
+            yield converter.process(samples[0] if antennas == 1 else samples[:antennas])
+        yield from [converter.flush()] if converter else []
+
+    return (np.ascontiguousarray(samples) for samples in converted() if samples.size)
+
+
+def _usable(recording: Recording, config: FrameConfig, tunings: list[_Tuning]) -> set[_Tuning]:
+    """Those that hold the signal. It is an error if none does."""
+    flaws: dict[_Tuning, ValueError] = {}
+    for tuning in dict.fromkeys(tunings):
+        try:
+            _check_tuning(recording.name, config, *tuning)
+        except ValueError as flaw:
+            flaws[tuning] = flaw
+    if skipped := [flaws[it] for it in tunings if it in flaws]:
+        if len(skipped) == len(tunings):
+            raise skipped[0]
+        recording.warnings.append(
+            f"{len(skipped)} of {len(tunings)} captures are left out, because {skipped[0]}"
+        )
+    return set(tunings) - flaws.keys()
+
+
+def _check_tuning(name: str, config: FrameConfig, rate: float, offset: float) -> None:
     room = (rate - _check_rate(name, rate, config)) / 2
     if abs(offset) > room:
         raise ValueError(
@@ -65,16 +118,6 @@ def link_samples(
             f"{rate:.10g} S/s there is room for {room:.10g} Hz either way. "
             "Check --offset or --frequency, and the preset"
         )
-    converter = resampler_for(rate, burst_format_of(config).sample_rate, offset)
-
-    def converted() -> Iterator[Array]:
-        for samples in recording.chunks():
-            if level and converter.stages:
-                level.measure(samples[:antennas])
-            yield converter.process(samples[0] if antennas == 1 else samples[:antennas])
-        yield converter.flush()
-
-    return (np.ascontiguousarray(samples) for samples in converted() if samples.size)
 
 
 def _check_rate(name: str, rate: float, config: FrameConfig) -> float:
