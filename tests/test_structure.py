@@ -6,7 +6,8 @@ from support import ROOT
 
 PACKAGE = ROOT / "python/otfs_sbl"
 MAY_IMPORT = {
-    "dsp": set(),
+    "tables": set(),
+    "dsp": {"tables"},
     "link": {"dsp"},
     "recordings": {"dsp"},
     "sim": {"dsp", "link", "recordings"},

@@ -19,7 +19,7 @@ PROFILE = "delay_ns,power_db\n0,0\n310.5,-3.6\n1090,-7\n"
 def test_tables_have_unit_delay_spread(name):
     """The standard normalises them so. A wrong digit shows: -3.2 for TDL-B's -1.2 gives 1.014."""
     profile = TDL[name]
-    powers = 10 ** (np.array([*profile.powers_db, profile.los_db or -np.inf]) / 10)
+    powers = 10 ** (np.array([*profile.powers_db, *(profile.los_db or [-np.inf])]) / 10)
     spread = np.sqrt(np.cov([*profile.delays, 0], aweights=powers, ddof=0))
     assert spread == pytest.approx(0.9937 if name == "tdl-d" else 1, abs=3e-4)
 
@@ -41,7 +41,7 @@ def test_time_correlation_of_a_carrier_sent_through(name, rng):
     found = [np.mean(gains[:, lag:] * gains[:, : -lag or None].conj()) for lag in lags]
 
     profile, turns = TDL[name], 2 * np.pi * 500 / 3.6 / 299792458 * 6e9 / config.sample_rate
-    direct = 10 ** ((profile.los_db or -np.inf) / 10)
+    direct = sum(10 ** (level / 10) for level in profile.los_db)
     scattered = np.sum(10 ** (np.array(profile.powers_db) / 10))
     expected = direct * np.exp(0.7j * turns * lags) + scattered * j0(turns * lags)
     assert abs(found - expected / (direct + scattered)).max() < 0.06
@@ -77,6 +77,12 @@ def from_file(tmp_path, content, **settings):
         PROFILE.replace(",", "\t").encode("utf-16"),
         "Road 7\n\nTap;Delay (µs);Power [dB]\n1;0;0\n2;0,3105;-3,6\n;;\n3;1,09;-7".encode("cp1252"),
         'Relative power,Excess delay\ndB,ns\n-7,"1,090.0"\n0,0\n\u22123.6,310.5\n',
+        "Delay (ns),Path loss (dB)\n0,100\n310.5,103.6\n1090,107\n",
+        "Delay (ns),Power loss (dB)\n0,0\n310.5,3.6\n1090,7\n",
+        "Delay (ns),Attenuation (dB)\n0,0\n310.5,-3.6\n1090,-7\n",
+        "k,delay_ns,power_dbm,loss_db,Antenna gain (dB),Max Doppler (Hz),RMS delay spread (ns)\n"
+        "1,0,0,9,3,70,1\n2,310.5,-3.6,9,3,70,1\n3,1090,-7,9,3,70,1\n",
+        "tau_s,power_db\n2e-5,-90\n-1,-inf\n2.03105e-5,-93.6\n-1.0,-300\n2.109e-5,-97\n",
         "sep=;\ndelay_ns;power_db\n0;0\n310,5;-3,6\n1.090;-7\n",
         "# delay_s power_linear\n1e-6 1\n# near\n1.3105e-6 0.436516\n2.09e-6 0.199526\n",
     ],
@@ -101,12 +107,65 @@ def test_a_profile_as_spreadsheets_save_it(tmp_path, rng, content):
         (PROFILE + "-30,-1\n", "least delay"),
         ("delay_ns;power_db\n0;0\n1.090;-7\n", "decimals or for thousands"),
         (PROFILE + "1,-1\n" * 300, "at most 256"),
+        ("delay_ns,power_db,fading\n0,0,Rice\n", "line 2 .* no K factor.*--los-db"),
+        ("delay_ns,power_db,Doppler spectrum\n0,0,GAUS1\n", "'GAUS1' .* not modelled"),
+        ("delay_ns,power_db,K factor\n0,0,4\n", "needs its unit"),
+        ("delay_ns,power_db,los_db\n0,0,4\n", "call the column k_factor_db"),
+        ("delay_us,power_db,K (linear),Doppler (Hz)\n0,0,4,0.4\n", "remove the Dopplers"),
+        ("delay_ns,loss_linear\n0,1\n", "amplitude or power"),
+        ("delay_s,power_db\n-1,-3\n", "none of its rows"),
         (b"PK\x03\x04", "save it as CSV"),
     ],
 )
 def test_a_file_that_could_be_misread_is_refused(tmp_path, content, cause):
     with pytest.raises(ValueError, match=f"a.csv: .*{cause}"):
         from_file(tmp_path, content)
+
+
+def tap_gains(model, rng, count):
+    """[draw, tap], with all rays of one delay summed."""
+    draws = [model.draw(SMALL, rng) for _ in range(count)]
+    return np.array(
+        [[it.gains[it.delays == at].sum() for at in np.unique(it.delays)] for it in draws]
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "steady"),
+    [
+        (",Fading distribution\n0,-1,LOS path\n0,-7,Rayleigh\n900,0,Rayleigh", [0.8, 0]),
+        (",Type\n0,0,LOS\n900,0,NLOS", [1, 0]),
+        (",LOS\n900,0,no\n0,0,yes", [1, 0]),
+        (",K-factor (dB)\n0,0,6\n900,0,-", [0.8, 0]),
+        (",Rice factor (dB)\n0,0,6\n900,0,", [0.8, 0]),
+        (",Fading,K (linear)\n900,0,Rice,1\n0,0,Rice,4", [0.8, 0.5]),
+        (",Note\n0,0,direct line to the mast\n900,0,", [0, 0]),
+    ],
+)
+def test_a_table_says_how_much_of_each_tap_is_steady(tmp_path, rng, table, steady):
+    """The power of a Rician tap has the variance 1 - steady², against its mean squared."""
+    powers = abs(tap_gains(from_file(tmp_path, f"delay_ns,power_db{table}"), rng, 1500)) ** 2
+    assert powers.mean(axis=0) == pytest.approx([0.5, 0.5], abs=0.04)
+    found = powers.var(axis=0) / powers.mean(axis=0) ** 2
+    assert found == pytest.approx(1 - np.square(steady), rel=0.15, abs=1e-6)
+
+
+def test_a_table_says_each_taps_doppler_spectrum(tmp_path, rng):
+    table = "Relative delay (ns),Average power (dB),Doppler spectrum\n0,0,Classic\n900,0,Flat\n"
+    channel = from_file(tmp_path, table).draw(AIR, rng)
+    shares = channel.dopplers / AIR.doppler_bins(500)
+    spreads = [np.mean(shares[channel.delays == at] ** 2) for at in np.unique(channel.delays)]
+    assert spreads == pytest.approx([1 / 2, 1 / 3], abs=0.01)
+
+
+@pytest.mark.parametrize("heading", ["delay_s", "Time of arrival (sec)", "Time delay (s)"])
+@pytest.mark.parametrize("flight", [1e-5, 2e-5, 0.12])
+def test_a_ray_tracers_flight_time_is_taken_off(tmp_path, rng, heading, flight):
+    rows = [f"{flight + late!r},-100,{hertz}" for late, hertz in ((0, 300), (1e-6, -200))]
+    model = from_file(tmp_path, "\n".join([f"{heading},power_db,doppler_hz", *rows, "-1,nan,nan"]))
+    channel = model.draw(AIR, rng)
+    assert channel.delays == pytest.approx([5, 6.92]) and model.misfit(AIR) is None
+    assert channel.dopplers * AIR.doppler_resolution == pytest.approx([300, -200])
 
 
 def test_a_function_may_change_its_longest_delay_from_frame_to_frame(rng):

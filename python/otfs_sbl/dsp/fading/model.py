@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ...tables.taps import MAX_PATHS
 from .. import plugins
 from ..arrays import Array, complex_noise, from_decibels
-from ..channel import PULSE_REACH, Channel
+from ..channel import Channel
 from ..checks import check_number
 from ..frame import FrameConfig
-from .profiles import LOS_COSINE, LTE, TDL, Profile
-from .taps import MAX_PATHS, Taps, read_taps
+from .profiles import LOS_COSINE, LTE, TDL, Profile, lead_in
+from .taps import Taps, read_taps
 
 ChannelFunction = Callable[[FrameConfig, np.random.Generator], Channel]
 
@@ -205,8 +206,7 @@ def _profile_delays(model: ChannelModel, profile: Profile, config: FrameConfig) 
     if model.name == "eva-paper":
         return np.round(delays / delays[-1] * min(_PAPER_LAST_TAP, config.l_max))
     delays = delays * (model.delay_spread if model.is_tdl else 1e-9) * config.sample_rate
-    # A receiver times its window early, so that the pulses' leading tails fall inside it.
-    return delays + np.clip((config.l_max - math.ceil(delays.max())) // 2, 0, PULSE_REACH - 1)
+    return delays + lead_in(delays.max(), config)
 
 
 def _scatterers(
@@ -214,22 +214,25 @@ def _scatterers(
 ) -> tuple[Channel, Array]:
     """The rays at rest, and the cosine of the angle at which each arrives."""
     powers, rays = 10 ** (np.array(profile.powers_db) / 10), 1
-    if model.jakes or model.is_tdl:
+    if model.jakes or model.is_tdl or profile.is_flat:
         # Several rays a Doppler bin, so that no estimator can resolve them.
         dense = 4 * math.ceil(config.doppler_bins(model.speed))
         rays = min(max(_LEAST_JAKES_RAYS, dense), _MOST_JAKES_RAYS)
     count = rays * len(powers)
-    cosines = np.cos(np.pi * (np.arange(count) % rays + rng.random(count)) / rays)
+    places = np.arange(count) % rays + rng.random(count)
+    is_flat = np.repeat(profile.is_flat, rays) if profile.is_flat else False
+    cosines = np.where(is_flat, 1 - 2 * places / rays, np.cos(np.pi * places / rays))
     spread = _random_phases(rng, count) if model.fixed_powers else complex_noise(rng, count)
     gains = np.repeat(np.sqrt(powers / powers.sum() / rays), rays) * spread
     delays = np.repeat(_profile_delays(model, profile, config), rays)
 
-    factor = 0 if profile.los_db is None else from_decibels(profile.los_db) / powers.sum()
-    if factor := factor if model.los_db is None else from_decibels(model.los_db):
-        direct = math.sqrt(factor) * _random_phases(rng, 1)
-        gains = np.append(gains, direct) / math.sqrt(1 + factor)
-        delays = np.append(delays, delays[0])
+    factors = [from_decibels(level) / powers.sum() for level in profile.los_db]
+    factors = factors if model.los_db is None else [from_decibels(model.los_db)]
+    for tap in np.flatnonzero(factors):
+        gains = np.append(gains, math.sqrt(factors[tap]) * _random_phases(rng, 1))
+        delays = np.append(delays, delays[tap * rays])
         cosines = np.append(cosines, LOS_COSINE if model.is_tdl else np.cos(np.pi * rng.random()))
+    gains = gains / math.sqrt(1 + sum(factors))
     return Channel(gains, delays, np.zeros(len(gains))), cosines
 
 

@@ -1,18 +1,31 @@
 """Power-delay profiles of the standards."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+from ..channel import PULSE_REACH
+from ..frame import FrameConfig
 
 LOS_COSINE = 0.7  # TR 38.901 puts a line-of-sight ray at this share of the largest Doppler
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Scattered paths, and the power of a line-of-sight ray at the first delay if there is one."""
+    """Scattered paths, and the powers of line-of-sight rays at the first delays if there are any.
+
+    If it states Doppler spectra, `is_flat` says for each path whether that is flat or Jakes's.
+    """
 
     delays: Sequence[float]
     powers_db: Sequence[float]
-    los_db: float | None = None
+    los_db: Sequence[float] = ()
+    is_flat: Sequence[bool] = ()
+
+
+def lead_in(spread: float, config: FrameConfig) -> int:
+    """A receiver times its window early, so that the pulses' leading tails fall inside it."""
+    return min(max((config.l_max - math.ceil(spread)) // 2, 0), PULSE_REACH - 1)
 
 
 # fmt: off
@@ -53,14 +66,14 @@ TDL = {
     "tdl-d": Profile(
         (0, 0.035, 0.612, 1.363, 1.405, 1.804, 2.596, 1.775, 4.042, 7.937, 9.424, 9.708, 12.525),
         (-13.5, -18.8, -21, -22.8, -17.9, -20.1, -21.9, -22.9, -27.8, -23.6, -24.8, -30, -27.7),
-        los_db=-0.2,
+        los_db=(-0.2,),
     ),
     "tdl-e": Profile(
         (0, 0.5133, 0.5440, 0.5630, 0.5440, 0.7112, 1.9092, 1.9293, 1.9589, 2.6426, 3.7136, 5.4524,
          12.0034, 20.6519),
         (-22.03, -15.8, -18.1, -19.8, -22.9, -22.4, -18.6, -20.8, -22.6, -22.3, -25.6, -20.2,
          -29.8, -29.2),
-        los_db=-0.03,
+        los_db=(-0.03,),
     ),
 }
 # fmt: on

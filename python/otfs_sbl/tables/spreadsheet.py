@@ -9,10 +9,16 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+Column = NDArray[Any]
 
 MAX_BYTES = 2**26
 _SEPARATORS = ",;\t| "
 _COMMENT = re.compile(r"#(?![A-Z]+[/!?]|#)")  # but no error value, such as #N/A or #REF!
+_SPACING, _DASHES = re.compile(r"[\s'\u2019]"), re.compile("[\u2212\u2013]")
 _MOST_TITLE_LINES = 50
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"  # thousands, with the mark filled in
 
@@ -28,19 +34,24 @@ class Table:
     def texts(self, column: int) -> list[str]:
         return [row[column] if column < len(row) else "" for row in self.rows.values()]
 
-    def numbers(self, columns: Sequence[int]) -> list[list[float]]:
-        """[column][row]. The decimal mark is one for them all."""
-        cells = [
-            [re.sub(r"[\s'\u2019]", "", re.sub("[\u2212\u2013]", "-", it)) for it in self.texts(at)]
-            for at in columns
-        ]
-        mark = self._decimal_mark([cell for column in cells for cell in column])
+    def only(self, kept: Sequence[bool]) -> "Table":
+        return Table(
+            self.headings, dict(itertools.compress(self.rows.items(), kept)), self.separator
+        )
+
+    def numbers(self, columns: Sequence[int], beside: Sequence[int] = ()) -> list[list[float]]:
+        """[column][row]. The decimal mark is one for them all, and for the columns `beside`."""
+        cells = {
+            at: [_SPACING.sub("", _DASHES.sub("-", it)) for it in self.texts(at)]
+            for at in (*columns, *beside)
+        }
+        mark = self._decimal_mark([cell for column in cells.values() for cell in column])
         return [
             [
                 _number(cell, mark, f"line {line} has {cell[:40]!r} under {self.headings[at]!r}")
-                for line, cell in zip(self.rows, column, strict=True)
+                for line, cell in zip(self.rows, cells[at], strict=True)
             ]
-            for at, column in zip(columns, cells, strict=True)
+            for at in columns
         ]
 
     def _decimal_mark(self, cells: list[str]) -> str:

@@ -1,0 +1,1 @@
+"""Tables that people make, read into plain numbers. Nothing here knows of frames or channels."""
