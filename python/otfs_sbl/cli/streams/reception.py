@@ -41,6 +41,7 @@ class Reception:
         self.on_frame: list[Callable[[ReceivedFrame], None]] = []
         self.on_samples: list[Callable[[Array], None]] = []
         self.statistics, self.cut_short = Statistics(), False
+        self.misreading: str | None = None  # of the samples, after which the counters mean nothing
         self.sample_limit = (options.duration or math.inf) * burst_format_of(config).sample_rate
         self.meter = PatternMeter(config) if options.pattern else None
         self.report = Report(config) if options.report else None
@@ -125,12 +126,13 @@ class Reception:
                 warnings.append(f"{self.collector.other_packets} packets were not of this file")
         if self.report:
             self.report.draw(options.report, options.source, statistics)
-        warnings += troubles(statistics.as_dict()).values()
+        warnings += [] if self.misreading else troubles(statistics.as_dict()).values()
         self._say_warnings()
         if report["complete"] and options.output != "-":
             print_result(options.json, report, "\n".join(lines))
             return SUCCESS
-        for line in lines + [diagnose(statistics)] * (not (report["complete"] or self.cut_short)):
+        advice = self.misreading or diagnose(statistics)
+        for line in lines + [advice] * (not (report["complete"] or self.cut_short)):
             say(line)
         if options.json:
             print_result(True, report, "")
