@@ -215,4 +215,5 @@ def test_rx_names_the_sample_format_that_works(command, truth, stated):
     reading = "rx", "a.iq", "out", "--rate", "3.84M", "--effort", "live", *ONE
     said = subprocess.run([*COMMAND, *map(str, reading), "--format", stated], capture_output=True)
     advised = re.search(r"give --format (\w+)", said.stderr.decode())[1]
+    assert b"gain" not in said.stderr
     assert advised.startswith(truth) and "warning" not in command(*reading, "--format", advised).err

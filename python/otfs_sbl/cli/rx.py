@@ -220,6 +220,7 @@ def _decode_recording(
         receiver.finish()
     finally:
         receiver.abandon()
+        reception.misreading = recording.metadata.format_advice
     if not statistics.frames_detected:
         stored_as = f"as {recording.metadata.format} " * bool(recording.metadata.format)
         say(f"{recording.name} was read {stored_as}at {recording.sample_rate:.10g} S/s")
