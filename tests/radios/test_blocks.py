@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from support import ROOT, run
+from support.virtual_radio import HAS_USRP
 
 
 @pytest.mark.parametrize("part", ["setup", "streams"])
@@ -13,4 +14,4 @@ def test_on_island(island, tmp_path, part):
     tests = Path(__file__).with_name(f"on_island_{part}.py")
     options = "-q", "-p", "no:cacheprovider", "--basetemp", tmp_path / "inner"
     done = run(*island.prefix, sys.executable, "-m", "pytest", tests, *options, cwd=ROOT)
-    assert "skipped" not in done.stdout
+    assert " passed" in done.stdout and ("skipped" not in done.stdout or not HAS_USRP)

@@ -32,6 +32,10 @@ MODELS = (*USRPS, "hackrf", "pluto", "old-pluto", "limesdr", "bladerf", "rtlsdr"
 RECORD = np.dtype(
     [("rate", "f8"), ("centre", "f8"), ("width", "f8"), ("count", "i8"), ("parts", "i2", 2032)]
 )
+_PREFIX = Path(sys.base_prefix)  # /usr, or a conda environment
+HAS_USRP = any(_PREFIX.glob("lib/uhd/modules/*soapy*")) or any(
+    _PREFIX.glob("lib/*/uhd/modules/*soapy*")
+)
 _HERE = Path(__file__).parent
 _FLAGS = "-std=c++17 -O3 -march=native -fcx-limited-range -fno-trapping-math -fno-math-errno"
 _KEEPER = """
@@ -45,6 +49,8 @@ with socket.socket(fileno=int(sys.argv[1])) as line:
 
 def address(model, kind="soapy", **arguments):
     """An endpoint for `tx`, `rx` and the radio blocks. `kind` is "soapy" or "usrp"."""
+    if kind == "usrp" and not HAS_USRP:
+        pytest.skip("the virtual USRP needs UHD's module for SoapySDR devices")
     pairs = {"type": "soapy"} if kind == "usrp" else {}
     pairs |= {"driver": "virtual", "model": model} | arguments
     return f"{kind}:" + ",".join(f"{key}={value}" for key, value in pairs.items())
@@ -80,10 +86,10 @@ def put_on_air(path, samples, rate, frequency):
 @functools.cache
 def plugin_folder():
     """Builds the plug-in, once for each state of its source. Skips the test if it cannot."""
-    if not Path("/usr/include/SoapySDR/Device.hpp").exists():
+    if not (_PREFIX / "include/SoapySDR/Device.hpp").exists():
         pytest.skip("the virtual radio needs libsoapysdr-dev and uhd-soapysdr")
     sources = b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.[ch]*")))
-    name = hashlib.sha256(sources + socket.gethostname().encode()).hexdigest()[:16]
+    name = hashlib.sha256(sources + f"{socket.gethostname()}{_PREFIX}".encode()).hexdigest()[:16]
     folder = ROOT / "build/virtual-radio" / name
     folder.mkdir(parents=True, exist_ok=True)
     with open(folder / "lock", "w") as lock:
