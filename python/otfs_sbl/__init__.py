@@ -6,7 +6,11 @@ The blocks are loaded on first use, so `dsp`, `link` and `sim` work without GNU 
 import importlib
 from typing import Any
 
+from ._venv import join_own_venv
+
 __version__ = "1.1.0"
+
+join_own_venv()
 
 _MODULES = {
     "dsp.frame": ("frame_config",),

@@ -37,12 +37,19 @@ def run(options: argparse.Namespace) -> int:
         check_window()
     except ValueError as fault:
         warn(str(fault))
-    text = f"GRC now has the OTFS blocks in {grc.user_blocks}. Restart it if it is open."
+    text = "GRC now has the OTFS blocks. Restart it if it is open."
+    text = text if added or removed else "GRC already has the OTFS blocks: nothing was added."
     print_result(options.json, {"added": list(map(str, added))}, text)
     return SUCCESS
 
 
 def _register(grc: GrcView) -> list[Path]:
+    # conda's GRC finds them in its environment. Copies would show in every other one too.
+    added = _copy_definitions(grc) if grc.outdated_blocks(grc.installed_blocks) else []
+    return added if grc.imports_this_package() else added + _link_package(grc)
+
+
+def _copy_definitions(grc: GrcView) -> list[Path]:
     blocks = Path(grc.user_blocks)
     blocks.mkdir(parents=True, exist_ok=True)
     if taken := [it.name for it in block_definitions() if (blocks / it.name).exists()]:
@@ -54,14 +61,16 @@ def _register(grc: GrcView) -> list[Path]:
     # Copies, because an uninstall would leave links dangling in GRC's own folder.
     for definition in block_definitions():
         write_bytes(blocks / definition.name, definition.read_bytes())
-    if not grc.imports_this_package():
-        # Only this package is exposed. The rest of a venv, NumPy 2 say, would break GNU Radio.
-        link = Path(grc.user_site, _LINKS, "gnuradio", PACKAGE.name)
-        link.parent.mkdir(parents=True, exist_ok=True)
-        link.symlink_to(PACKAGE.absolute())
-        added += [link, Path(grc.user_site, f"{_LINKS}.pth")]
-        write_bytes(added[-1], f"{_LINKS}\n".encode())
     return added
+
+
+def _link_package(grc: GrcView) -> list[Path]:
+    """Only a program that imports this package gets the rest of its venv: see `_venv`."""
+    link = Path(grc.user_site, _LINKS, "gnuradio", PACKAGE.name)
+    link.parent.mkdir(parents=True, exist_ok=True)
+    link.symlink_to(PACKAGE.absolute())
+    write_bytes(path_file := Path(grc.user_site, f"{_LINKS}.pth"), f"{_LINKS}\n".encode())
+    return [link, path_file]
 
 
 def _unregister(grc: GrcView) -> list[Path]:
