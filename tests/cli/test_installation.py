@@ -2,10 +2,14 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
+from gnuradio.otfs_sbl._optional import IN_CONDA
 
 from support import ROOT, otfs_json, run, with_environment
 
@@ -27,6 +31,15 @@ window.stop()
 window.wait()
 print(window.counter.ber())
 """
+USE_LEARNED_ESTIMATOR = """
+from gnuradio import blocks, gr, otfs_sbl
+frame, graph = otfs_sbl.frame_config("air-short"), gr.top_block()
+bursts = [it for burst in otfs_sbl.link.transmit([b"one"], frame) for it in burst]
+receiver = otfs_sbl.receiver(frame, "learned.py:estimate", workers=2)
+graph.connect(blocks.vector_source_c(bursts), receiver)
+graph.run()
+print(receiver.statistics()["frames_ok"])
+"""
 
 
 def venv(folder, *options):
@@ -36,6 +49,8 @@ def venv(folder, *options):
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
+    if IN_CONDA:
+        pytest.skip("these ways install for the system's Python: run them outside conda")
     folder = tmp_path_factory.mktemp("built")
     source = folder / "source"
     shutil.copytree(
@@ -91,6 +106,60 @@ def test_the_systems_grc_compiles_and_runs_a_shipped_flowgraph(built, clean_home
     assert (clean_home / ".gnuradio/config.conf").read_text() == "[grc]\ncanvas_font_size = 9\n"
 
 
+def test_grcs_python_imports_from_the_venv_once_it_has_the_blocks(built, clean_home, tmp_path):
+    """One package is installed, and one is editable, which only a .pth file makes importable."""
+    (packages,) = built.glob("git/lib/python*/site-packages")
+    (packages / "installed.py").write_text("from gnuradio.otfs_sbl.dsp import estimate_channel")
+    (tmp_path / "project").mkdir()
+    (tmp_path / "project/edited.py").write_text("METHOD = 'omp'")
+    (packages / "edited.pth").write_text(f"{tmp_path / 'project'}\n")
+    (tmp_path / "learned.py").write_text(
+        "import edited, installed\n"
+        "def estimate(grid, config): return installed.estimate_channel(grid, config, edited.METHOD)"
+    )
+    run(built / "git/bin/otfs-sbl", "register-grc")
+    assert run(PYTHON, "-c", USE_LEARNED_ESTIMATOR).stdout.split()[-1] == "1"
+    other_program = run(PYTHON, "-c", "import gnuradio.gr, installed", status=1, quiet=False)
+    assert "No module named 'installed'" in other_program.stderr
+
+
+@pytest.mark.skipif(not IN_CONDA, reason="this Python is not conda's")
+def test_condas_grc_has_the_blocks_with_nothing_added_to_the_home_folder(clean_home):
+    command = Path(sys.executable).with_name("otfs-sbl")
+    assert not faults(command)
+    assert json.loads(run(command, "register-grc", "--json").stdout) == {"added": []}
+    run(command, "examples", ".")
+    run("grcc", "-o", ".", "simulated_link.grc")
+    assert float(run(sys.executable, "-c", RUN_BRIEFLY).stdout.split()[-1]) < 1e-3
+
+
+@pytest.mark.skipif(
+    "OTFS_SBL_CONDA" not in os.environ, reason="takes minutes: set OTFS_SBL_CONDA=micromamba"
+)
+def test_the_readmes_words_make_a_conda_environment_that_runs_an_example(clean_home, tmp_path):
+    (words,) = re.findall(r"```sh\n(conda .*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    shutil.copytree(ROOT, "source", ignore=shutil.ignore_patterns(".*", "build", "*.so"))
+    # GRC's window would wait for F6, so its compiler stands in for it.
+    script = f"""
+        eval "$("$OTFS_SBL_CONDA" shell hook --shell bash)"
+        conda() {{ "$OTFS_SBL_CONDA" "$@"; }}
+        gnuradio-companion() {{ grcc -o . "$1" && python -c "$RUN_BRIEFLY"; }}
+        set -e
+        {words}
+    """
+    settings = with_environment(
+        MAMBA_ROOT_PREFIX=tmp_path / "conda", MAMBA_ALWAYS_YES="true", RUN_BRIEFLY=RUN_BRIEFLY
+    )
+    done = run("bash", "-c", script, cwd="source", env=settings, timeout=1500)
+    assert float(done.stdout.split()[-1]) < 1e-3
+
+
+def test_nothing_imports_grcs_private_modules():
+    """Their classes change from one release of GNU Radio to the next."""
+    sources = list(ROOT.glob("python/**/*.py"))
+    assert sources and not [path for path in sources if "gnuradio.grc" in path.read_text()]
+
+
 def test_the_debian_package_holds_the_blocks_and_the_command(built, clean_home, tmp_path):
     package, usr = built / "package.deb", tmp_path / "root/usr"
     needs = run("dpkg-deb", "--field", package, "Depends").stdout
@@ -111,7 +180,8 @@ def test_doctor_fails_when_grc_cannot_start(clean_home, tmp_path):
     )
     found = otfs_json("doctor", status=1, env=with_environment(PYTHONPATH=tmp_path))
     (window,) = (it for it in found if it["check"] == "grc-window")
-    assert window["status"] == "fault" and "install gir1.2-gtk-3.0" in window["detail"]
+    fix = "conda install" if IN_CONDA else "install gir1.2-gtk-3.0"
+    assert window["status"] == "fault" and fix in window["detail"]
 
 
 def test_examples_keep_the_users_edits(built, clean_home):
