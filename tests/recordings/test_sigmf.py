@@ -174,7 +174,11 @@ def test_a_collection_names_its_recordings_and_is_never_read_as_samples(tmp_path
         ({"core:global_index": 10**12}, {"core:global_index": 10**12 + 5000}, 0.005),
         *[
             ({"core:datetime": "2024-12-31T23:59:59.5Z"}, {"core:datetime": later}, 1.75)
-            for later in ("2025-01-01T00:00:01.250000000Z", "2025-01-01T01:00:01.25+01:00")
+            for later in (
+                "2025-01-01T00:00:01.250000000Z",
+                "2025-01-01T01:00:01.25+01:00",
+                "2024-12-31 22:30:01,25-0130",
+            )
         ],
         ({"core:datetime": "today"}, {"core:datetime": 3, "sdrangel:sample_rate": 2e6}, 0.001),
     ],
@@ -183,3 +187,4 @@ def test_a_later_capture_has_its_own_time(tmp_path, first, second, time):
     captures = [first, {"core:sample_start": 1000, **second}]
     _, recording = load(write_sigmf(tmp_path, np.ones(2000, "c8"), rate=1e6, captures=captures))
     assert [it.time for it in recording.segments] == pytest.approx([0, time], abs=1e-6)
+    assert ("core:datetime" in "".join(recording.warnings)) == ("today" in first.values())

@@ -6,7 +6,7 @@ It is plain JSON, and needs no package that Debian lacks. The tests hold it to t
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timezone
+from datetime import datetime
 from typing import Any
 
 from ..dsp.checks import check_whole
@@ -18,7 +18,9 @@ _VERSION = "1.2.0"
 _CONFIG_KEY, _AIR_FORMAT_KEY = "otfs_sbl:config", "otfs_sbl:air_format"
 _EXTENSION = {"name": "otfs_sbl", "version": "1.0.0", "optional": True}
 _LARGEST = 2**62
-_DATETIME = re.compile(r"(.+:\d\d)(\.\d+)?(Z|[-+]\d\d:\d\d)?", re.IGNORECASE)
+_DATETIME = re.compile(
+    r"(.+?\d\d:\d\d(?::\d\d)?)(?:[.,](\d+))? ?(?:Z|UTC|([-+]\d\d):?(\d\d)?)?", re.IGNORECASE
+)
 
 
 @dataclass
@@ -79,6 +81,12 @@ def parse_meta(document: dict[str, Any], name: str, sample_format: SampleFormat 
         metadata.take_captures(_parse_captures(captures, offset, metadata.sample_rate))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+    dates = [it["core:datetime"] for it in captures if it.get("core:datetime")]
+    if len(captures) > 1 and (unread := [it for it in dates if _seconds(it) is None]):
+        metadata.warnings.append(
+            f"{name}: core:datetime {str(unread[0])[:40]!r} is not like 2024-01-31T12:00:00Z, "
+            "so the frames' times may leave out the gaps between captures"
+        )
     for note in notes:
         start, count = note.get("core:sample_start"), note.get("core:sample_count")
         if isinstance(start, int) and isinstance(count, int):
@@ -136,12 +144,12 @@ def _parse_captures(
 
 
 def _seconds(stated: object) -> float | None:
-    """Of an ISO 8601 time. Python 3.10 reads neither its Z nor every length of fraction."""
+    """Of an ISO 8601 time. Python 3.10 reads only some of its zones and fractions."""
     if not (found := _DATETIME.fullmatch(str(stated).strip())):
         return None
     try:
-        whole = datetime.fromisoformat(found[1] + (found[3] or "").upper().removesuffix("Z"))
-        return whole.replace(tzinfo=whole.tzinfo or timezone.utc).timestamp() + float(found[2] or 0)
+        whole = datetime.fromisoformat(f"{found[1]}{found[3] or '+00'}:{found[4] or '00'}")
+        return whole.timestamp() + float(f"0.{found[2] or 0}")
     except ValueError:
         return None
 

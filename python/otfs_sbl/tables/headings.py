@@ -10,6 +10,8 @@ _KINDS = {
     "loss": ("loss losses pathloss attenuation", "gain gains total"),
     "doppler": ("doppler", "spectrum spectra psd type shape model category spread max maximum"),
     "phase": ("phase", "noise"),
+    "time": ("time", "delay delays tau flight propagation travel coherence"),
+    "sequence": ("sequence", ""),
     "k": ("k kfactor", "index temperature"),
     "fading": ("fading spectrum spectra distribution psd", "k kfactor db hz khz"),
 }

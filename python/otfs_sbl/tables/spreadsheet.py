@@ -17,7 +17,7 @@ Column = NDArray[Any]
 
 MAX_BYTES = 2**26
 _SEPARATORS = ",;\t| "
-_COMMENT = re.compile(r"#(?![A-Z]+[/!?]|#)")  # but no error value, such as #N/A or #REF!
+_COMMENT = re.compile(r"```|#(?![A-Z]+[/!?]|#)")  # but no error value, such as #N/A or #REF!
 _SPACING, _DASHES = re.compile(r"[\s'\u2019]"), re.compile("[\u2212\u2013]")
 _MOST_TITLE_LINES = 50
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"  # thousands, with the mark filled in

@@ -11,7 +11,7 @@ _SPECTRA = dict.fromkeys(("classic", "classical", "class", "jakes", "clarke"), "
 _SPECTRA |= {"flat": "flat", "uniform": "flat"}
 _RAYLEIGH = {"rayleigh", "nlos", "non", *_SPECTRA}
 _YES, _NO = {"1", "1.0", "yes", "y", "true", "x"}, {"0", "0.0", "no", "n", "false"}
-_NO_VALUE = {"", "-", "\u2013", "\u2014", "n/a", "na", "none", "-inf", "\u2212inf", "-\u221e"}
+_NO_VALUE = {"", "-", "\u2013", "\u2014", "n/a", "na", "nan", "none", "-inf", "-\u221e"}
 _KINDS = "write Rayleigh, LOS, Rice, Classic or Flat, or remove the column"
 
 
@@ -59,7 +59,8 @@ def _kind_in(cell: str, heading: str, place: str) -> set[str]:
         return {"los"} if cell.lower() in _YES else set()
     if columns_of([heading], "fading") or topic & {"los", *_RICE}:
         if not said & (_STEADY | _RICE | _RAYLEIGH):
-            advice = _KINDS if said else "if it is a K factor, call the column k_factor_db"
+            is_number = cell[-1].isdigit() and not said
+            advice = "if it is a K factor, call the column k_factor_db" if is_number else _KINDS
             raise ValueError(f"{place}, which is not modelled: {advice}")
         return said
     # Under any other heading, such as "Type" or "Note", a cell counts only if it is plainly this.

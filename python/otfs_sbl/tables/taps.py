@@ -77,9 +77,10 @@ def _taps_in(table: Table) -> ProfileTable | PathTable:
     if "phase" in columns:
         radians = unit_of(names["phase"], {"rad": 1, "deg": np.pi / 180})
         gains = gains * np.exp(1j * radians * columns["phase"])
-    frames = _frames(table, places["delay"])
-    # What `rx` wrote, with its column "sequence", already lies in a receiver's window.
-    starts_late = "sequence" not in table.headings and any(delays[it].min() for it in frames)
+    time, sequence = (column_of(table.headings, it) for it in ("time", "sequence"))
+    frames = _frames(table, time, sequence)
+    # What `rx` wrote, with its sequence numbers, already lies in a receiver's window.
+    starts_late = sequence is None and any(delays[it].min() for it in frames)
     return PathTable(np.transpose([gains, delays, hertz]), frames, starts_late)
 
 
@@ -118,17 +119,15 @@ def _profile_in(table: Table, delays: Column, levels: Column, numeric: list[int]
     return ProfileTable(delays, scattered, direct, is_flat)
 
 
-def _frames(table: Table, delay: int) -> list[list[int]]:
+def _frames(table: Table, time: int | None, sequence: int | None) -> list[list[int]]:
     """Rows of one time are one frame. One whose header was lost may be noise, and is left out."""
-    column = {it.split(" ")[0]: at for at, it in enumerate(table.headings) if at != delay}
-    count = len(table.rows)
-    times = table.numbers([column["time"]])[0] if "time" in column else [0.0] * count
-    sequences = table.texts(column["sequence"]) if "sequence" in column else [""] * count
+    times = [0.0] * len(table.rows) if time is None else table.numbers([time])[0]
+    sequences = [""] * len(table.rows) if sequence is None else table.texts(sequence)
     rows: dict[float, list[int]] = {}
     has_headers = any(sequences)
-    for row, (time, sequence) in enumerate(zip(times, sequences, strict=True)):
-        if sequence or not has_headers:
-            rows.setdefault(time, []).append(row)
+    for row, (moment, number) in enumerate(zip(times, sequences, strict=True)):
+        if number or not has_headers:
+            rows.setdefault(moment, []).append(row)
     if (most := max(map(len, rows.values()))) > MAX_PATHS:
         raise ValueError(f"a frame has {most} paths: use at most {MAX_PATHS}")
     return list(rows.values())
