@@ -46,6 +46,7 @@ class Reception:
         self.on_frame: list[Callable[[ReceivedFrame], None]] = []
         self.on_samples: list[Callable[[Array], None]] = []
         self.statistics, self.cut_short = Statistics(), False
+        self.misreading: str | None = None  # of the samples, after which the counters mean nothing
         self.sample_limit = (options.duration or math.inf) * burst_format_of(config).sample_rate
         self.meter = PatternMeter(config) if options.pattern else None
         self.report = Report(config) if options.report else None
@@ -151,14 +152,15 @@ class Reception:
                 warnings.append(f"{self.collector.other_packets} packets were not of this file")
         if self.report:
             self.report.draw(options.report, options.source, statistics)
-        warnings += troubles(statistics.as_dict()).values()
+        warnings += [] if self.misreading else troubles(statistics.as_dict()).values()
         self._say_warnings()
         warnings += [self.failure] if self.failure else []
         if report["complete"] and options.output != "-":
             print_result(options.json, report, "\n".join(lines))
             return SUCCESS
         if not (report["complete"] or self.cut_short):
-            lines.append(f"error: {self.failure}" if self.failure else diagnose(statistics))
+            advice = self.misreading or diagnose(statistics)
+            lines.append(f"error: {self.failure}" if self.failure else advice)
         for line in lines:
             say(line)
         if options.json:
