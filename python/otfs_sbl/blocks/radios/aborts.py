@@ -20,13 +20,15 @@ _on_abort: dict[str, Callable[[], None]] = {}  # by the name of a block's thread
 _other_handlers: list[int] = []
 
 
-@_Handler
-def _handle() -> None:
+def _on_terminate() -> None:
     if report := _on_abort.get(Path("/proc/thread-self/comm").read_text().strip()):
         report()
         threading.Event().wait()
     _Handler(_other_handlers[-1])()
     os.abort()
+
+
+_handle = _Handler(_on_terminate)
 
 
 def catch_abort(block: Any, report: Callable[[], None]) -> None:
