@@ -1,6 +1,7 @@
 """A radio that refuses to start, stalls or vanishes is named, and hangs nothing.
 
-OTFS_SBL_RADIO_FAULTS=1 is the long form: every command, driver and fault. With -s it prints times.
+OTFS_SBL_RADIO_FAULTS=1 is the long form: every command, driver and fault. It is for an idle
+computer, since it also holds them to the time limits. With -s it prints the times.
 """
 
 import itertools
@@ -104,13 +105,14 @@ class Run:
         return seconds
 
 
-def for_each(check, cases):
+def for_each(check, cases, most_seconds):
     """Side by side, since they mostly wait."""
     if not os.access("/dev/net/tun", os.W_OK):
         cases = [case for case in cases if "link" not in case[0]]
     with ThreadPoolExecutor(2 if LONG else len(cases)) as pool:
         for case, seconds in zip(cases, pool.map(lambda it: check(*it), cases), strict=True):
             print(*case, f"{seconds:.1f} s")
+            assert seconds < most_seconds or not LONG, case
 
 
 @pytest.mark.timeout(900)
@@ -130,7 +132,7 @@ def test_a_failure_is_named(island):
             assert WORDS[fault] in report["warnings"][-1]
         return seconds
 
-    for_each(check, list(itertools.product(USERS, DEVICES, WORDS)) if LONG else SHORT)
+    for_each(check, list(itertools.product(USERS, DEVICES, WORDS)) if LONG else SHORT, 5)
 
 
 @pytest.mark.timeout(900)
@@ -147,4 +149,4 @@ def test_ctrl_c_waits_for_no_driver(island):
 
     every = itertools.product(USERS[:5], DEVICES, ("loads", "stall", "hang", "vanish"))
     some = [("rx rx", "soapy", "hang"), ("tx tx", "soapy", "loads")]
-    for_each(check, list(every) if LONG else some)
+    for_each(check, list(every) if LONG else some, 2)
