@@ -21,6 +21,7 @@ def install(tmp_path, monkeypatch):
     """Starts from a computer with no tools and no rules."""
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setattr(radio_checks, "RULE_FOLDERS", [tmp_path])
+    monkeypatch.setattr(radio_checks, "IN_CONDA", False)
 
     def tool(name, answer):
         Path(name).write_text(f"#!/bin/sh\necho '{answer}'\n")
@@ -41,6 +42,15 @@ def test_a_missing_tool_names_its_package(install):
     assert {"uhd-host", "soapysdr-tools"} <= set(
         (ROOT / "scripts/system-packages").read_text().replace("(", " ").replace(")", " ").split()
     )
+
+
+def test_under_conda_drivers_and_images_go_into_the_environment(install, monkeypatch):
+    monkeypatch.setattr(radio_checks, "IN_CONDA", True)
+    assert fault_of(radio_checks.usrp_driver).endswith("conda install -c conda-forge uhd")
+    install("uhd_config_info", "Images directory: ")
+    install("SoapySDRUtil", "Available factories... No factories found!")
+    assert "Fix: uhd_images_downloader" in fault_of(radio_checks.usrp_images)
+    assert "conda-forge soapysdr-module-hackrf" in fault_of(radio_checks.soapy_drivers)
 
 
 def test_images_are_looked_for_where_uhd_does(install, tmp_path):

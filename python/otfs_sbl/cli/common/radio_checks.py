@@ -10,6 +10,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..._optional import IN_CONDA
+
 RULE_FOLDERS = [Path(it, "udev/rules.d") for it in ("/etc", "/run", "/usr/lib", "/lib")]
 _IMAGES = "usrp_b200_fw.hex", "usrp_b200_fpga.bin", "usrp_b210_fpga.bin"
 # By Soapy's name of the driver: the radio, its USB vendor and product, and Debian's package.
@@ -21,13 +23,21 @@ _USB_RADIOS = {
     "bladerf": ("bladeRF", "2cf0", "5250", "soapysdr-module-bladerf"),
     "plutosdr": ("Pluto", "0456", "b673", "libiio0"),
 }
+_CONDA_NAMES = {"uhd-host": "uhd", "soapysdr-tools": "soapysdr"}
 _LISTENING_SECONDS = 0.5
 _TOOL_SECONDS, _RADIO_SECONDS = 20, 120  # a USRP may have to load its image first
 
 
+def _install(package: str) -> str:
+    """conda's GNU Radio uses none of the system's drivers."""
+    if IN_CONDA:
+        return f"conda install -c conda-forge {_CONDA_NAMES.get(package, package)}"
+    return f"sudo apt-get install {package}"
+
+
 def _output_of(tool: str, package: str, *arguments: str) -> str:
     if not shutil.which(tool):
-        raise ValueError(f"{tool} is missing. Fix: sudo apt-get install {package}")
+        raise ValueError(f"{tool} is missing. Fix: {_install(package)}")
     return _run([tool, *arguments], _TOOL_SECONDS).stdout
 
 
@@ -52,7 +62,8 @@ def usrp_images() -> str:
     said = _output_of("uhd_config_info", "uhd-host", "--images-dir")
     folder = said.partition(":")[2].strip()
     if not (folder and all(Path(folder, name).is_file() for name in _IMAGES)):
-        raise ValueError("needed for a USRP B200 or B210. Fix: sudo uhd_images_downloader -t b2xx")
+        fix = "sudo " * (not IN_CONDA) + "uhd_images_downloader -t b2xx"
+        raise ValueError(f"needed for a USRP B200 or B210. Fix: {fix}")
     return folder
 
 
@@ -65,9 +76,10 @@ def _soapy_drivers() -> list[str]:
 def soapy_drivers() -> str:
     if drivers := _soapy_drivers():
         return ", ".join(drivers)
+    last = "-plutosdr" if IN_CONDA else "-bladerf. For a Pluto, install SoapyPlutoSDR"
     raise ValueError(
-        "no driver is installed. Fix: sudo apt-get install soapysdr-module-hackrf, or -rtlsdr, "
-        "-lms7 or -bladerf. For a Pluto, install SoapyPlutoSDR"
+        f"no driver is installed. Fix: {_install('soapysdr-module-hackrf')}, or -rtlsdr, "
+        f"-lms7 or {last}"
     )
 
 
