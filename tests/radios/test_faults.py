@@ -20,7 +20,7 @@ from gnuradio.otfs_sbl import dsp, link
 from gnuradio.otfs_sbl.link.network.transfer import transfer_packets
 
 from support import COMMAND, wait_until
-from support.virtual_radio import address, put_on_air
+from support.virtual_radio import HAS_USRP, address, put_on_air
 
 LONG = bool(os.environ.get("OTFS_SBL_RADIO_FAULTS"))
 WORDS = {
@@ -107,6 +107,7 @@ class Run:
 
 def for_each(check, cases, most_seconds):
     """Side by side, since they mostly wait."""
+    cases = [case for case in cases if HAS_USRP or case[1] != "usrp"]
     if not os.access("/dev/net/tun", os.W_OK):
         cases = [case for case in cases if "link" not in case[0]]
     with ThreadPoolExecutor(2 if LONG else len(cases)) as pool:
