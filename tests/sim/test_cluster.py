@@ -1,9 +1,11 @@
 """Sweeps on a Dask cluster of this machine, which lives or dies."""
 
 import dataclasses
+import gc
 import os
 import signal
 import sys
+import threading
 import time
 
 import pytest
@@ -100,6 +102,20 @@ def test_a_late_worker_gets_work_and_a_jobs_error_is_its_own(dask):
         wait_until(lambda: workers.depth == 12)
         futures = [workers.submit() for _ in range(workers.depth)]
         assert set(map(workers.result, futures)) == {processes[it].pid for it in ("worker", "late")}
+
+
+def test_a_result_that_dies_with_its_worker_logs_no_traceback(dask, monkeypatch, caplog):
+    address, processes = dask
+    with start_workers(abs, scheduler=address) as workers:
+        wait_until((future := workers.submit(-1)).done)
+        processes["worker"].send_signal(signal.SIGSTOP)  # until the fetch has begun
+        threading.Timer(0.3, processes["worker"].kill).start()
+        monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 1.0)
+        with pytest.raises(ValueError, match="no workers"):
+            workers.result(future)
+    del workers, future
+    gc.collect()
+    assert "never retrieved" not in caplog.text
 
 
 def test_a_wrong_address_is_named():

@@ -44,6 +44,9 @@ class Cluster:
             ) from None
         for log in self._levels:
             log.setLevel(logging.CRITICAL + 1)
+        # So does asyncio for a fetch that we gave up on, at any later time, from the garbage
+        # collector. That can break an ast.parse on Python 3.11. The loop is this client's own.
+        self._client.loop.asyncio_loop.set_exception_handler(lambda loop, context: None)
 
     def close(self) -> None:
         with suppress(Exception):  # a scheduler that hangs cannot say goodbye
