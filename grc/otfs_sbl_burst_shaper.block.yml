@@ -25,7 +25,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ otfs_sbl._grc.check('burst_shaper', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

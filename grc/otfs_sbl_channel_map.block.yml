@@ -27,7 +27,7 @@ inputs:
   optional: true
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ otfs_sbl._grc.check('channel_map', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -24,7 +24,7 @@ inputs:
   domain: message
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ otfs_sbl._grc.check('constellation_view', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

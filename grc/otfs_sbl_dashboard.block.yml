@@ -31,7 +31,7 @@ inputs:
   domain: message
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ otfs_sbl._grc.check('dashboard', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

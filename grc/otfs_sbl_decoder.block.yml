@@ -23,8 +23,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ config.data_symbols >= 1356 }
+- ${ otfs_sbl._grc.check('decoder', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -41,8 +41,7 @@ outputs:
   dtype: ${ output.type }
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ noise_variance > 0 }
+- ${ otfs_sbl._grc.check('demapper', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -10,7 +10,7 @@ parameters:
   default: frame
   hide: part
 - id: method
-  label: Method
+  label: Detector
   dtype: string
   default: auto
   options: [auto, amp, mp, ep, lmmse, ici, one-tap]
@@ -27,8 +27,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ method in (('auto', 'ici', 'one-tap') if config.waveform == 'ofdm' else ('auto', 'amp', 'mp', 'ep', 'lmmse')) or ':' in method }
+- ${ otfs_sbl._grc.check('detector', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -40,9 +40,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ constellation in ('auto', 'bpsk', '4qam', '16qam', '64qam') }
-- ${ code_rate in ('auto', '1/2', '2/3', '3/4') }
+- ${ otfs_sbl._grc.check('duplex_link', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -10,10 +10,10 @@ parameters:
   default: frame
   hide: part
 - id: method
-  label: Method
+  label: Estimator
   dtype: string
   default: ifsbl-t-offgrid
-  options: [ifsbl-t-offgrid, ifsbl-t, ifsbl-t-literal, ifsbl, sbl, omp, threshold, wiener]
+  options: [threshold, omp, sbl, ifsbl, ifsbl-t-literal, ifsbl-t, ifsbl-t-offgrid, wiener]
 - id: shrink
   label: Shrink Factor (varsigma)
   category: Advanced
@@ -45,11 +45,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ method in ('ifsbl-t-offgrid', 'ifsbl-t', 'ifsbl-t-literal', 'ifsbl', 'sbl', 'omp', 'threshold', 'wiener') or ':' in method }
-- ${ shrink >= 1 }
-- ${ 0 <= tolerance <= 1 }
-- ${ 1 <= max_iterations <= 100000 }
+- ${ otfs_sbl._grc.check('estimator', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -8,7 +8,7 @@ parameters:
   label: Preset
   dtype: string
   default: paper
-  options: [paper, air, air-short, air-1m, air-wide, air-15m, custom]
+  options: [paper, air, air-short, air-1m, air-wide, air-15m, small, tiny, custom]
 - id: constellation
   label: Constellation
   dtype: string
@@ -25,7 +25,7 @@ parameters:
   label: Pilot
   dtype: string
   default: embedded
-  options: [embedded, spread, superimposed]
+  options: [embedded, spread, superimposed, none]
   hide: ${ 'part' if pilot == 'embedded' else 'none' }
 - id: subcarriers
   label: 'OFDM Subcarriers (None: M)'
@@ -74,7 +74,7 @@ parameters:
   options: [reduced, full]
   hide: ${ 'part' if preset == 'custom' else 'all' }
 - id: prefix
-  label: 'Prefix (symbols; None: largest delay)'
+  label: 'Prefix (None: largest delay)'
   category: Advanced
   dtype: raw
   default: None
@@ -92,14 +92,13 @@ parameters:
   default: '1'
   hide: ${ 'part' if preset == 'custom' else 'all' }
 - id: pilot_db
-  label: 'Pilot Energy (dB; None: what the guard frees)'
+  label: 'Pilot (dB; None: what the guard frees)'
   category: Advanced
   dtype: raw
   default: None
   hide: ${ 'part' if preset == 'custom' else 'all' }
 
-value: ${ otfs_sbl.frame_config(constellation=constellation, carrier=carrier, waveform=waveform, pilot=pilot, subcarriers=subcarriers if waveform == 'ofdm' else None, **(dict(m=m, n=n, spacing=spacing, l_max=l_max, k_max=k_max, eta=eta, guard=guard, prefix=prefix, pilot_rows=pilot_rows, pilot_columns=pilot_columns,
-  pilot_db=pilot_db) if preset == 'custom' else dict(preset=preset))) }
+value: ${ otfs_sbl._grc.frame_config(locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl
@@ -135,7 +134,7 @@ documentation: |
   usual ID is "frame".
 
   Preset paper is for the simulated link, and the air presets are for radios. Choose custom to set
-  every field. A setting that does not fit turns the block red, and its error gives a value that
+  every field. A waveform of your own is file.py:Class. A setting that does not fit turns the block red, and its error gives a value that
   works.
 
   The flowgraph prints the frame's capacity, overhead, sample rate and top speed as it starts.

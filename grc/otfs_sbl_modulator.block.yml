@@ -19,7 +19,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
+- ${ otfs_sbl._grc.check('modulator', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -144,7 +144,7 @@ parameters:
   default: ''
   hide: part
 - id: antennas
-  label: Receive Antennas
+  label: Antennas
   dtype: int
   default: '1'
   hide: part
@@ -162,17 +162,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ channel in ('awgn', 'two-ray', 'eva-paper', 'epa', 'eva', 'etu', 'tdl-a', 'tdl-b', 'tdl-c', 'tdl-d', 'tdl-e', 'paths', 'taps') or ':' in channel }
-- ${ 0 <= delay_spread <= 1e-3 }
-- ${ channel != 'taps' or len(taps) > 0 }
-- ${ -100 <= snr_db <= 300 }
-- ${ 0 <= speed <= 1e5 }
-- ${ seed is None or (seed >= 0 and seed % 1 == 0) }
-- ${ channel != 'paths' or (len(paths) > 0 and all(len(path) == 3 and path[1] >= 0 for path in paths)) }
-- ${ abs(clock_offset_ppm) <= 1000 }
-- ${ linewidth_hz >= 0 }
-- ${ 1 <= antennas <= 4 }
+- ${ otfs_sbl._grc.check('radio_channel', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -47,8 +47,7 @@ inputs:
   dtype: complex
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ device.partition(':')[0] in ('usrp', 'soapy', 'zmq') }
+- ${ otfs_sbl._grc.check('radio_sink', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -53,9 +53,7 @@ outputs:
   multiplicity: ${ antennas }
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ device.partition(':')[0] in ('usrp', 'soapy', 'zmq') }
-- ${ 1 <= antennas <= 4 }
+- ${ otfs_sbl._grc.check('radio_source', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -13,7 +13,7 @@ parameters:
   label: Estimator
   dtype: string
   default: ifsbl-t-offgrid
-  options: [ifsbl-t-offgrid, ifsbl-t, ifsbl-t-literal, ifsbl, sbl, omp, threshold, wiener]
+  options: [threshold, omp, sbl, ifsbl, ifsbl-t-literal, ifsbl-t, ifsbl-t-offgrid, wiener]
 - id: detector
   label: Detector
   dtype: string
@@ -49,6 +49,12 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: feedback
+  label: Feedback
+  dtype: string
+  default: 'on'
+  options: ['on', 'off']
+  hide: part
 
 inputs:
 - domain: stream
@@ -67,14 +73,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ config.data_symbols >= 1356 }
-- ${ estimator in ('ifsbl-t-offgrid', 'ifsbl-t', 'ifsbl-t-literal', 'ifsbl', 'sbl', 'omp', 'threshold', 'wiener') or ':' in estimator }
-- ${ detector in (('auto', 'ici', 'one-tap') if config.waveform == 'ofdm' else ('auto', 'amp', 'mp', 'ep', 'lmmse')) or ':' in detector }
-- ${ 1 <= workers <= 64 }
-- ${ sample_rate is None or sample_rate > 0 }
-- ${ effort in ('auto', 'live', 'best') }
-- ${ 1 <= antennas <= 4 }
+- ${ otfs_sbl._grc.check('receiver', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl
@@ -88,10 +87,12 @@ templates:
         sample_rate=${sample_rate},
         effort=${effort},
         antennas=${antennas},
+        feedback=${feedback},
     )
   callbacks:
   - set_estimator(${estimator})
   - set_detector(${detector})
+  - set_feedback(${feedback})
 
 documentation: |
   Turns a radio's samples into checked PDUs, with snr_db, carrier_offset_hz, sequence and time in
@@ -105,6 +106,7 @@ documentation: |
   on while it gains.
 
   The statistics port counts every stage, and the monitor port feeds the displays. If it drops
-  frames, add workers. Estimator and detector can change while it runs.
+  frames, add workers. Estimator, detector and feedback can change while it runs. Your own method is
+  file.py:function, and parameters are written as in ifsbl-t(shrink=5).
 
 file_format: 1

@@ -30,8 +30,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ sample_rate is None or sample_rate > 0 }
+- ${ otfs_sbl._grc.check('synchroniser', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -48,10 +48,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ isinstance(config, otfs_sbl.dsp.FrameConfig) }
-- ${ config.data_symbols >= 1356 }
-- ${ code_rate in ('1/2', '2/3', '3/4') }
-- ${ queue_bytes > 0 }
+- ${ otfs_sbl._grc.check('transmitter', locals()) }
 
 templates:
   imports: from gnuradio import otfs_sbl

@@ -48,12 +48,15 @@ public:
         transform_rows(in_time_, batch, size, Direction::forward, spectra);
     }
 
-    void synthesise(float* spectra, int first) {
+    void synthesise(float* spectra, int first, bool wraps) {
         transform_rows(spectra, batch, size, Direction::backward, in_time_);
         for (int block = 0; block < in_batch(first); ++block) {
-            int place = ((start(first + block) - delay_) % length_ + length_) % length_;
-            for (int done = 0, run; done < size; done += run, place = 0) {
-                run = std::min(size - done, length_ - place);
+            const int from = start(first + block) - delay_;
+            const int skipped = wraps ? 0 : std::max(-from, 0);
+            const int end = wraps ? size : std::min(size, length_ - from);
+            int place = ((from + skipped) % length_ + length_) % length_;
+            for (int done = skipped, run; done < end; done += run, place = 0) {
+                run = std::min(end - done, length_ - place);
                 kernels().overlap_add(synthesis_ + 2 * done, in_time_ + 2 * (block * size + done),
                                       2 * run, out_ + 2 * std::size_t(place));
             }
@@ -112,7 +115,7 @@ double equalise_blocks(const AntennaSignal* antennas, int count, int length, int
             kernels().match_bins(response, spectra, antenna->weight, now * size, matched, strength);
         }
         gain += kernels().divide_bins(strength, ridge, now * size, matched);
-        blocks.synthesise(matched, first);
+        blocks.synthesise(matched, first, true);
     }
     return gain / (double(blocks.count) * size);
 }
@@ -126,7 +129,7 @@ void mask_blocks(const float* samples, int length, const float* mask, int size, 
         const float* weights = mask + std::size_t(first) * size;
         for (int bin = 0; bin < blocks.in_batch(first) * size; ++bin)
             reinterpret_cast<Complex*>(spectra)[bin] *= weights[bin];
-        blocks.synthesise(spectra, first);
+        blocks.synthesise(spectra, first, false);
     }
 }
 

@@ -1,4 +1,6 @@
 import ast
+import graphlib
+import re
 
 import pytest
 
@@ -7,12 +9,13 @@ from support import ROOT
 PACKAGE = ROOT / "python/otfs_sbl"
 MAY_IMPORT = {
     "tables": set(),
-    "dsp": {"tables"},
+    "dsp": set(),
     "link": {"dsp"},
+    "channels": {"dsp", "link", "tables"},
     "recordings": {"dsp"},
-    "sim": {"dsp", "link", "recordings"},
-    "blocks": {"dsp", "link", "recordings"},
-    "cli": {"dsp", "link", "recordings", "sim", "blocks"},
+    "sim": {"channels", "dsp", "link", "recordings"},
+    "blocks": {"channels", "dsp", "link", "recordings"},
+    "cli": {"channels", "dsp", "link", "recordings", "sim", "blocks"},
 }
 
 
@@ -44,3 +47,34 @@ def test_kernels_know_neither_python_nor_gnu_radio():
     for path in [*ROOT.glob("lib/**/*.*"), *ROOT.glob("include/**/*.h")]:
         includes = [line for line in path.read_text().splitlines() if line.startswith("#include")]
         assert not [line for line in includes if "pybind" in line or "gnuradio" in line]
+
+
+def modules_imported_by(path):
+    """Wherever the import stands: in a function, or under TYPE_CHECKING."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                stems = base / alias.name, base
+                files = (
+                    it
+                    for stem in stems
+                    for it in (
+                        stem / "__init__.py",
+                        stem.with_suffix(".py"),
+                        stem.with_suffix(".pyi"),
+                    )
+                )
+                yield next(it for it in files if it.is_file())
+
+
+def test_no_imports_go_in_a_circle():
+    graph = {path: set(modules_imported_by(path)) for path in PACKAGE.rglob("*.py")}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph) > 200
+
+
+def test_only_waveforms_and_pilots_ask_which_kind_they_have():
+    names = "rcp|cp|zp|rzp|ofdm|embedded|spread|superimposed"
+    asks = re.compile(rf'(==|!=| in) \(?"({names})"|\.(waveform|pilot) (==|!=|in )')
+    paths = [it for it in PACKAGE.rglob("*.py") if it.parent.name not in ("waveforms", "pilots")]
+    assert [it.name for it in paths if asks.search(it.read_text())] == []

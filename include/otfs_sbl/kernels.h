@@ -37,37 +37,9 @@ struct Peak {
 
 // The first of the largest of `count` values, none of them negative, and the sum of all.
 using find_peak_fn = Peak(const float* values, int count);
-// total = x + y. Returns the sum of its squared changes, from zero if it is `fresh`.
-using replace_with_sum_fn = double(int count, const float* x, const float* y, bool fresh,
-                                   float* total);
 // total = a * x + b * y + c * total. Returns the sum of its squares.
 using combine_fn = double(int count, float a, const float* x, float b, const float* y, float c,
                           float* total);
-
-// ---- Time-varying filter
-
-// A tap changes slowly, so within a block it is a short polynomial in t = (i - 15.5) / 16.
-// The table then fits in cache, where the taps at full rate would not.
-constexpr int kTapBlock = 32;
-constexpr int kMaxTerms = 28;
-
-struct TapTable {
-    float* coefficients; // [tap][term][re, im][stride]
-    const int* offsets;  // ascending or descending: the tap weighs input[i + offset]
-    int taps, terms, blocks, stride;
-};
-
-// Adds gain * exp(j * omega * (i - origin)) to one tap.
-using add_path_fn = void(const TapTable& table, int tap, double gain_re, double gain_im,
-                         double omega, double origin);
-// Writes blocks * kTapBlock outputs; the input must be readable at every offset from them.
-using filter_fn = void(const TapTable& table, Planar in, Planar out);
-// The means of |H(t, f)|^2 and |H(t, f)|^4 over time and frequency. Offsets must descend.
-using spectral_moments_fn = void(const TapTable& table, double moments[2]);
-// Solves (H H' + ridge I) out = rhs for the cyclic filter H, and returns the mean of
-// |H|^2 / (|H|^2 + ridge) over its singular values. Offsets must descend.
-using solve_ridge_fn = double(const TapTable& table, int length, float ridge, int overlap,
-                              Planar rhs, Planar out);
 
 // ---- Constellations
 
@@ -76,16 +48,6 @@ struct Axis {
     int levels;
     float unit;
 };
-
-struct DenoiseSums {
-    double variance; // posterior variances
-    double misfit;   // posterior means of (observed - symbol)^2
-};
-
-// Posterior means of `count` axis values seen through complex noise of `variance`. Where
-// `unknown` is 0 the value is `known` and adds nothing to the sums.
-using denoise_fn = DenoiseSums(const float* observed, const float* unknown, const float* known,
-                               int count, Axis axis, float variance, float* mean);
 
 // Axis values in complex Gaussian noise. LLRs are positive for bit 0, and laid out [bit][value].
 struct NoisyValues {
@@ -111,6 +73,7 @@ struct EdgeGraph {
     const float* coefficients; // [taps][re, im][width], by the sender's column
     const float* wrap;         // [rows] interleaved: extra phase when an edge wraps in delay
     const float* unknown;      // [rows][width]: 1 on data cells
+    const float* priors;       // [axis][bit][rows][width]: LLRs known from elsewhere
     const float* received;     // [rows][columns] interleaved, pilot removed
     std::int16_t* messages;    // [rows * width * taps * 3]: mean and variance on every edge
     float* sums;               // [rows][3][columns]: mean and variance at each observation
@@ -208,9 +171,8 @@ using ldpc_extrinsic_fn = void(const FrameWords& words, float* llrs);
 
 // clang-format off
 #define OTFS_SBL_KERNELS(X) \
-    X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(replace_with_sum) X(combine) \
-    X(add_path) X(filter) X(spectral_moments) X(solve_ridge) X(denoise) X(demap) X(pass_edges) \
-    X(ifsbl_identity) X(fit_rays) X(soften) X(decode_ldpc) X(ldpc_extrinsic) \
+    X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(combine) X(demap) \
+    X(pass_edges) X(ifsbl_identity) X(fit_rays) X(soften) X(decode_ldpc) X(ldpc_extrinsic) \
     OTFS_SBL_TAP_KERNELS(X) OTFS_SBL_SAMPLE_KERNELS(X)
 // clang-format on
 

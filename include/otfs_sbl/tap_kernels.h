@@ -14,10 +14,10 @@ struct TapNodes {
 // `places` gives each path's tap.
 using sample_paths_fn = void(const double* gains, const double* omegas, const int* places,
                              int paths, int nodes, int taps, float* out);
-// out[q] = sum over taps of gain(q) * sent[(q - tap) mod length], both interleaved. The
-// `adjoint` is good to about -30 dB, which serves a matched filter.
-using filter_nodes_fn = void(const TapNodes& channel, const float* sent, int length, bool adjoint,
-                             float* out);
+// out[q] = sum over taps of gain(q) * sent[(q - tap) mod length], both interleaved.
+using filter_nodes_fn = void(const TapNodes& channel, const float* sent, int length, float* out);
+// Its adjoint: the matched filter.
+using match_nodes_fn = void(const TapNodes& channel, const float* received, int length, float* out);
 // out[segment][tap] = sum over the segment of received[q] * conj(sent[(q - tap) mod length]).
 using correlate_taps_fn = void(const float* received, const float* sent, int length, int taps,
                                int segment, float* out);
@@ -34,8 +34,8 @@ using overlap_add_fn = void(const float* window, const float* in, int count, flo
 
 // clang-format off
 #define OTFS_SBL_TAP_KERNELS(X) \
-    X(sample_paths) X(filter_nodes) X(correlate_taps) X(match_bins) X(divide_bins) X(taper) \
-    X(overlap_add)
+    X(sample_paths) X(filter_nodes) X(match_nodes) X(correlate_taps) X(match_bins) \
+    X(divide_bins) X(taper) X(overlap_add)
 // clang-format on
 
 } // namespace otfs_sbl

@@ -41,7 +41,7 @@ template <int Levels> void demap_with(const NoisyValues values, float unit, floa
 
 template <int Levels>
 double soften_with(const NoisyValues values, float unit, float* means, float* variances) {
-    double doubt = 0;
+    double total = 0;
     for (int first = 0; first < values.count; first += kSumRun) {
         Floats spread{};
         for (int at = first; at < min(values.count, first + kSumRun); at += kLanes) {
@@ -53,36 +53,12 @@ double soften_with(const NoisyValues values, float unit, float* means, float* va
             store(means + at, belief.mean, left);
             store(variances + at, belief.variance, left);
         }
-        doubt += sum(spread);
+        total += sum(spread);
     }
-    return doubt;
+    return total;
 }
 
 } // namespace
-
-DenoiseSums denoise(const float* observed, const float* unknown, const float* known, int count,
-                    Axis axis, float variance, float* mean) {
-    return with_levels(axis, [=](auto levels) {
-        const Floats precision = splat(1 / variance);
-        DenoiseSums sums = {0, 0};
-        for (int first = 0; first < count; first += kSumRun) {
-            Floats spread{}, misfit{};
-            for (int i = first; i < min(count, first + kSumRun); i += kLanes) {
-                const int left = count - i;
-                const Floats value = load(observed + i, left), open = load(unknown + i, left);
-                const Belief belief =
-                    believe<decltype(levels)::value>(value * precision, precision, axis.unit);
-                const Floats distance = value - belief.mean;
-                spread += open * belief.variance;
-                misfit += open * (distance * distance + belief.variance);
-                store(mean + i, open * belief.mean + load(known + i, left), left);
-            }
-            sums.variance += sum(spread);
-            sums.misfit += sum(misfit);
-        }
-        return sums;
-    });
-}
 
 void demap(const NoisyValues& values, Axis axis, float* llrs) {
     with_levels(axis,

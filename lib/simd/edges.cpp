@@ -93,11 +93,26 @@ struct Moments {
     Floats variance() const { return max(energy - norm(mean), Floats{}); }
 };
 
+// The prior LLRs of a vector of cells.
+template <int Levels> struct CellPriors {
+    Floats re[kAxisBits<Levels>], im[kAxisBits<Levels>];
+
+    CellPriors(const EdgeGraph& graph, size_t cell) {
+        const size_t plane = size_t(graph.rows) * graph.width;
+        for (int bit = 0; bit < kAxisBits<Levels>; ++bit) {
+            re[bit] = load(graph.priors + bit * plane + cell);
+            im[bit] = load(graph.priors + (kAxisBits<Levels> + bit) * plane + cell);
+        }
+    }
+};
+
 template <int Levels>
-inline Moments moments(const EdgeGraph& graph, Complexes pull, Floats precision) {
-    const Belief re = believe<Levels>(pull.re, precision, graph.axis.unit);
+inline Moments moments(const EdgeGraph& graph, Complexes pull, Floats precision,
+                       const CellPriors<Levels>& priors) {
+    const float unit = graph.axis.unit;
+    const Belief re = believe<Levels>(pull.re, precision, unit, priors.re);
     const Belief im =
-        graph.real_symbols ? Belief{} : believe<Levels>(pull.im, precision, graph.axis.unit);
+        graph.real_symbols ? Belief{} : believe<Levels>(pull.im, precision, unit, priors.im);
     const Complexes mean = {re.mean, im.mean};
     return {mean, re.variance + im.variance + norm(mean)};
 }
@@ -112,16 +127,16 @@ inline Floats rough_tanh(Floats x) {
 
 // What a cell tells one observation, from the evidence of all the others.
 template <int Levels>
-inline Moments damped(const EdgeGraph& graph, const Message& old, Evidence others, Floats open,
-                      float damping) {
+inline Moments damped(const EdgeGraph& graph, const Message& old, Evidence others,
+                      const CellPriors<Levels>& priors, Floats open, float damping) {
     const Floats share = open * damping, rest = splat(1 - damping);
     if constexpr (Levels == 2) {
         const float unit = graph.axis.unit, unit_im = graph.real_symbols ? 0 : unit;
-        const Complexes fresh = {rough_tanh(2 * unit * others.pull.re),
-                                 rough_tanh(2 * unit_im * others.pull.im)};
+        const Complexes fresh = {rough_tanh(2 * unit * others.pull.re + 0.5f * priors.re[0]),
+                                 rough_tanh(2 * unit_im * others.pull.im + 0.5f * priors.im[0])};
         return {fresh * (share * unit) + old.mean() * rest, open};
     } else {
-        const Moments fresh = moments<Levels>(graph, others.pull, others.precision);
+        const Moments fresh = moments(graph, others.pull, others.precision, priors);
         const Floats old_energy = Message::value(old.variance) + norm(old.mean());
         return {fresh.mean * share + old.mean() * rest, fresh.energy * share + old_energy * rest};
     }
@@ -146,12 +161,13 @@ double pass_with(const EdgeGraph graph, bool start, float noise, float damping, 
     if (!start)
         load_residuals(graph, noise, residuals);
 
-    double doubt = 0;
+    double posterior_variance = 0;
     auto* messages = reinterpret_cast<Message*>(graph.messages);
     for (int row = 0; row < graph.rows; ++row) {
         for (int column = 0; column < graph.width; column += kLanes) {
             const size_t cell = size_t(row) * graph.width + column;
             const Floats open = load(graph.unknown + cell);
+            const CellPriors<Levels> priors(graph, cell);
             Complexes pull = {};
             Floats precision = splat(1e-12f);
             for (int tap = 0; tap < graph.taps && !start; ++tap) {
@@ -170,11 +186,11 @@ double pass_with(const EdgeGraph graph, bool start, float noise, float damping, 
             }
             // Apart from the loop below, whose overlapping sums would hold up this long arithmetic.
             for (int tap = 0; tap < graph.taps; ++tap) {
-                const Evidence others = {pull - evidence[tap].pull,
-                                         precision - evidence[tap].precision};
-                const Moments sent =
-                    start ? Moments{{}, open}
-                          : damped<Levels>(graph, messages[tap], others, open, damping);
+                const Evidence others = start ? Evidence{}
+                                              : Evidence{pull - evidence[tap].pull,
+                                                         precision - evidence[tap].precision};
+                const Moments sent = damped(graph, start ? Message{} : messages[tap], others,
+                                            priors, open, start ? 1 : damping);
                 messages[tap] = {Message::steps(sent.mean.re), Message::steps(sent.mean.im),
                                  Message::steps(sent.variance())};
             }
@@ -187,7 +203,7 @@ double pass_with(const EdgeGraph graph, bool start, float noise, float damping, 
                 add_to(totals + 2 * stride, norm(gain) * Message::value(messages[tap].variance));
             }
             messages += graph.taps;
-            doubt += sum(open * moments<Levels>(graph, pull, precision).variance());
+            posterior_variance += sum(open * moments(graph, pull, precision, priors).variance());
             const Floats variance = 1.f / precision;
             store(variances + cell, variance);
             for (int lane = 0; lane < kLanes; ++lane) {
@@ -197,7 +213,7 @@ double pass_with(const EdgeGraph graph, bool start, float noise, float damping, 
         }
     }
     fold_sums(graph, next);
-    return doubt;
+    return posterior_variance;
 }
 
 } // namespace

@@ -54,17 +54,6 @@ Peak find_peak(const float* values, int count) {
     return peak;
 }
 
-double replace_with_sum(int count, const float* x, const float* y, bool fresh, float* total) {
-    Floats energy{};
-    for (int i = 0; i < count; i += kLanes) {
-        const Floats value = load(x + i, count - i) + load(y + i, count - i);
-        const Floats change = fresh ? value : value - load(total + i, count - i);
-        store(total + i, value, count - i);
-        energy += change * change;
-    }
-    return sum(energy);
-}
-
 double combine(int count, float a, const float* x, float b, const float* y, float c, float* total) {
     Floats energy{};
     const auto step = [&](int i, int left) {

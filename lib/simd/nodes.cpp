@@ -34,13 +34,6 @@ int ramps_from(const TapNodes& channel, int node, Ramp* ramps) {
     return count;
 }
 
-// The adjoint meets each tap that many samples later, which its line is drawn out to.
-Ramp adjoint_of(Ramp ramp, int spacing) {
-    const float later = -ramp.offset / float(spacing);
-    return {ramp.re + later * ramp.re_slope, -ramp.im - later * ramp.im_slope, ramp.re_slope,
-            -ramp.im_slope, -ramp.offset};
-}
-
 } // namespace
 
 void sample_paths(const double* gains, const double* omegas, const int* places, int paths,
@@ -65,8 +58,7 @@ void sample_paths(const double* gains, const double* omegas, const int* places, 
     }
 }
 
-void filter_nodes(const TapNodes& channel, const float* sent, int length, bool adjoint,
-                  float* out) {
+void filter_nodes(const TapNodes& channel, const float* sent, int length, float* out) {
     constexpr int kVectors = 2;
     Scratch scratch;
     const Planar in = cyclic_planes(scratch, sent, length, channel.taps - 1);
@@ -74,8 +66,6 @@ void filter_nodes(const TapNodes& channel, const float* sent, int length, bool a
     Ramp* ramps = take<Ramp>(scratch, channel.taps);
     for (int node = 0, start = 0; start < length; ++node, start += channel.spacing) {
         const int count = ramps_from(channel, node, ramps);
-        for (int i = 0; adjoint && i < count; ++i)
-            ramps[i] = adjoint_of(ramps[i], channel.spacing);
         const int samples = min(channel.spacing, length - start);
         for (int at = 0; at < samples; at += kVectors * kLanes) {
             Floats time[kVectors];
@@ -94,6 +84,35 @@ void filter_nodes(const TapNodes& channel, const float* sent, int length, bool a
         }
         merge(sums, samples, 1, out + 2 * size_t(start));
     }
+}
+
+void match_nodes(const TapNodes& channel, const float* received, int length, float* out) {
+    Scratch scratch;
+    const int lead = round_up(channel.taps, kMaxLanes), width = round_up(channel.spacing, kLanes);
+    const Planar part = planar_zeros(scratch, width);
+    const Planar sums = planar_zeros(scratch, lead + length + kLanes);
+    Ramp* ramps = take<Ramp>(scratch, channel.taps);
+    for (int node = 0, start = 0; start < length; ++node, start += channel.spacing) {
+        const int count = ramps_from(channel, node, ramps);
+        const int samples = min(channel.spacing, length - start);
+        split(received + 2 * size_t(start), samples, 1, part);
+        for (int i = samples; i < width; ++i)
+            part.re[i] = part.im[i] = 0;
+        for (const Ramp* ramp = ramps; ramp != ramps + count; ++ramp) {
+            for (int at = 0; at < samples; at += kLanes) {
+                const Floats time = (lane_numbers() + float(at)) * (1.f / channel.spacing);
+                const Complexes gain = {ramp->re + time * ramp->re_slope,
+                                        ramp->im + time * ramp->im_slope};
+                const int to = lead + start + at + ramp->offset;
+                store(sums, to, multiply_add(conj(gain), load(part, at), load(sums, to)));
+            }
+        }
+    }
+    // What lands before the frame's start came from its end.
+    const Planar frame = {sums.re + lead, sums.im + lead};
+    for (int i = 1; i < channel.taps; ++i)
+        frame.re[length - i] += frame.re[-i], frame.im[length - i] += frame.im[-i];
+    merge(frame, length, 1, out);
 }
 
 void correlate_taps(const float* received, const float* sent, int length, int taps, int segment,

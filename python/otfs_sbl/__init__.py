@@ -8,7 +8,7 @@ from typing import Any
 
 from ._venv import join_own_venv
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 join_own_venv()
 
@@ -36,6 +36,8 @@ __all__ = list(_HOME)
 def __getattr__(name: str) -> Any:
     if name in _SUBPACKAGES:
         return importlib.import_module(f".{name}", __name__)
+    if name == "_grc":  # for the blocks' definitions
+        return importlib.import_module(".blocks.grc_checks", __name__)
     if name in _HOME:
         return getattr(importlib.import_module(f".{_HOME[name]}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -167,11 +167,13 @@ def write_json(path: Path, document: object) -> None:
     write_bytes(path, (json.dumps(document, indent=2, allow_nan=False) + "\n").encode())
 
 
-def read_json(file: IO[bytes], name: object, lenient: bool = False) -> dict[str, Any]:
+def read_json(
+    file: IO[bytes], name: object, lenient: bool = False, limit: int = MAX_JSON_BYTES
+) -> dict[str, Any]:
     """A JSON object in UTF-8, -16 or -32. `lenient` lets bytes of another encoding through."""
-    raw = file.read(MAX_JSON_BYTES + 1)
-    if len(raw) > MAX_JSON_BYTES:
-        raise ValueError(f"{name} is over {MAX_JSON_BYTES >> 20} MiB, too large for its kind")
+    raw = b"".join(itertools.islice(iter(lambda: file.read(2**20), b""), (limit >> 20) + 1))
+    if len(raw) > limit:
+        raise ValueError(f"{name} is over {limit >> 20} MiB, too large for its kind")
     try:
         text = raw.decode(json.detect_encoding(raw), "replace" if lenient else "strict")
         if not text.strip():

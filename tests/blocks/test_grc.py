@@ -5,19 +5,13 @@ import dataclasses
 import inspect
 import os
 import re
+import shutil
 import sys
 
 import pytest
 import yaml
 from gnuradio import gr, otfs_sbl
 from gnuradio.otfs_sbl import dsp
-from gnuradio.otfs_sbl.dsp.detectors import DETECTORS
-from gnuradio.otfs_sbl.dsp.estimators import ESTIMATORS
-from gnuradio.otfs_sbl.dsp.fading import CHANNELS
-from gnuradio.otfs_sbl.dsp.frame import PRESETS
-from gnuradio.otfs_sbl.dsp.pilots import PILOTS
-from gnuradio.otfs_sbl.dsp.waveforms import WAVEFORMS
-from gnuradio.otfs_sbl.link.reception.decoding import EFFORTS
 
 from support import ROOT, run, with_environment
 from support.graphs import grcc
@@ -67,47 +61,49 @@ def test_definition_matches_the_signature(name):
     assert setters == own - set(dir(gr.block))  # GRC calls those of every block by itself
 
 
-@pytest.mark.parametrize(
-    ("block", "parameter", "names"),
-    [
-        ("estimator", "method", ESTIMATORS),
-        ("receiver", "estimator", ESTIMATORS),
-        ("detector", "method", ["auto", *DETECTORS]),
-        ("receiver", "detector", ["auto", *DETECTORS]),
-        ("dd_channel", "channel", CHANNELS),
-        ("radio_channel", "channel", CHANNELS),
-        ("frame_config", "preset", [*PRESETS, "custom"]),
-        ("frame_config", "waveform", WAVEFORMS),
-        ("frame_config", "pilot", PILOTS),
-        ("receiver", "effort", ["auto", *EFFORTS]),
-    ],
-)
-def test_choices_are_complete(block, parameter, names):
-    (found,) = (it for it in definition(block)["parameters"] if it["id"] == parameter)
-    assert set(found["options"]) == set(names)
-    checks = [it for it in definition(block).get("asserts", []) if f"{{ {parameter} in (" in it]
-    assert all(repr(name) in check for check in checks for name in names)
+def test_labels_and_choices_are_those_that_are_declared():
+    run(sys.executable, ROOT / "scripts/grc-definitions", "--check")
+
+
+def edited(folder, example, **blocks):
+    graph = yaml.safe_load((ROOT / f"apps/{example}.grc").read_text())
+    for name, settings in blocks.items():
+        (found,) = (it for it in graph["blocks"] if it["id"] == f"otfs_sbl_{name}")
+        found["parameters"].update(settings)
+    (folder / "edited.grc").write_text(yaml.safe_dump(graph))
+    return folder / "edited.grc"
 
 
 @pytest.mark.parametrize(
-    ("block", "settings", "complaint"),
+    ("example", "blocks", "complaints"),
     [
-        ("frame", {"preset": "custom", "m": "64", "constellation": "16qam"}, None),
-        ("frame", {"preset": "custom", "m": "30"}, "use m >= 41"),
-        ("channel", {"speed": "-3"}, "speed"),
-        ("detector", {"method": "zf"}, "lmmse"),
+        ("simulated_link", {"frame_config": {"preset": "custom", "m": "30"}}, ["use m >= 41"]),
+        (
+            "simulated_link",
+            {"dd_channel": {"speed": "-3"}, "detector": {"method": "zf"}},
+            ["the speed in km/h is -3", "unknown detector 'zf': use one of amp"],
+        ),
+        ("simulated_modem", {"frame_config": {"preset": "small"}}, ["needs 1356 data symbols"]),
+        (
+            "simulated_modem",
+            {"receiver": {"estimator": "gone.py:it"}, "radio_channel": {"interference": "hum:3"}},
+            ["cannot load the estimator 'gone.py:it'", "hum"],
+        ),
     ],
 )
-def test_wrong_settings_show_before_running(tmp_path, block, settings, complaint):
-    graph = yaml.safe_load((ROOT / "apps/simulated_link.grc").read_text())
-    next(it for it in graph["blocks"] if it["name"] == block)["parameters"].update(settings)
-    (tmp_path / "edited.grc").write_text(yaml.safe_dump(graph))
-    done = grcc(tmp_path, tmp_path / "edited.grc", status=int(bool(complaint)))
-    assert (
-        complaint in done.stdout + done.stderr
-        if complaint
-        else "m=64" in (tmp_path / "simulated_link.py").read_text()
-    )
+def test_the_command_lines_errors_show_before_running(tmp_path, example, blocks, complaints):
+    done = grcc(tmp_path, edited(tmp_path, example, **blocks), status=1)
+    assert [it for it in complaints if it not in done.stdout + done.stderr] == []
+    assert "Assertion" not in done.stdout + done.stderr
+
+
+def test_plug_ins_are_named_from_the_flowgraphs_folder(tmp_path):
+    for name in ("own_waveform.py", "own_estimator.py"):
+        shutil.copy(ROOT / "apps" / name, tmp_path)
+    frame = {"preset": "custom", "m": "64", "guard": "full", "waveform": "own_waveform.py:Otsm"}
+    estimator = {"method": "own_estimator.py:strongest_cells"}
+    grcc(tmp_path, edited(tmp_path, "simulated_link", frame_config=frame, estimator=estimator))
+    assert "m=64" in (tmp_path / "simulated_link.py").read_text()
 
 
 @pytest.mark.parametrize("name", ["simulated_link", "simulated_modem", "simulated_otfs_vs_ofdm"])

@@ -2,9 +2,9 @@ import json
 from argparse import ArgumentTypeError
 
 import pytest
+from gnuradio.otfs_sbl.channels.fading import CHANNELS
+from gnuradio.otfs_sbl.channels.interference import parse_interference
 from gnuradio.otfs_sbl.cli.common import values
-from gnuradio.otfs_sbl.dsp.fading import CHANNELS
-from gnuradio.otfs_sbl.link.interference import parse_interference
 
 SNRS, SPEEDS, SPREADS = map(values.ranges_of, (values.level, values.speed, values.short_time))
 

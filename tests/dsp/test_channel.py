@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp
+from gnuradio.otfs_sbl.channels.frame_stream import StreamChannel
 from gnuradio.otfs_sbl.dsp.channel import response_power
-from gnuradio.otfs_sbl.dsp.frame_stream import StreamChannel
 from scipy.special import j0
 
 from support import PAPER, SMALL, relative_error

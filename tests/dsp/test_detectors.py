@@ -3,9 +3,9 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp
-from gnuradio.otfs_sbl.dsp.detectors import mp
-from gnuradio.otfs_sbl.dsp.detectors.problem import Problem
-from gnuradio.otfs_sbl.dsp.waveforms import waveform_of
+from gnuradio.otfs_sbl.dsp.detectors.mp import build_graph
+from gnuradio.otfs_sbl.dsp.frame import waveform_of
+from gnuradio.otfs_sbl.dsp.observation import Observation
 from scipy.stats import norm
 
 from support import PAPER, SMALL, received_frame, relative_error
@@ -29,20 +29,22 @@ def test_operator_agrees_with_the_time_domain_channel(delays, rng):
     config = SMALL.replace(m=50, l_max=20)
     channel = dsp.Channel(PATHS.gains, delays, PATHS.dopplers)
     grid = rng.standard_normal((config.n, 2 * config.m)).view(complex)
-    problem = Problem(grid, channel, config)
-    found = dsp.demodulate(problem.operator.apply(dsp.modulate(grid)), config.shape) / problem.scale
+    found = Observation.of(grid, channel, config.layout).echoes(dsp.modulate(grid))
+    found = dsp.demodulate(found[0], config.shape)
     assert relative_error(found, through_channel(grid, channel, config)) < 2e-3
 
 
 def test_edges_agree_with_the_time_domain_channel(rng):
     config = SMALL.replace(n=21, eta=10, guard="full")  # so that no edge is left out
     grid = rng.standard_normal((config.n, 2 * config.m)).view(complex)
-    problem = Problem(grid, PATHS, config)
-    graph, found = mp.build_graph(problem), 0
+    graph, found = build_graph(Observation.of(grid, PATHS, config.layout)), 0
     for delay, shift, gains in zip(graph.delays, graph.shifts, graph.coefficients, strict=True):
         turns = np.where(np.arange(config.m) + delay >= config.m, graph.wrap[:, None], 1)
         found = found + np.roll(grid * gains * turns, (shift, delay), (0, 1))
-    assert relative_error(found / problem.scale, through_channel(grid, PATHS, config)) < 1e-3
+    assert (
+        relative_error(found * np.linalg.norm(PATHS.gains), through_channel(grid, PATHS, config))
+        < 1e-3
+    )
 
 
 def textbook_ber(name, snr):

@@ -17,10 +17,10 @@ def block_config(rows, columns):
 @pytest.mark.parametrize("block", BLOCKS)
 def test_phi_agrees_with_the_time_domain_channel(block, rng):
     config = block_config(*block)
-    model = pilot_model_of(config)
+    model = pilot_model_of(config.layout)
     taps = rng.standard_normal(2 * len(model.delays)).view(complex) * (abs(model.dopplers) <= 2)
     _, grid, _ = received_frame(config, dsp.Channel(taps, model.delays, model.dopplers), 200, rng)
-    assert relative_error(model.phi @ taps, model.cut(grid)) < 1e-5
+    assert relative_error(model.phi @ taps, model.cut(config.layout.echoes(grid))) < 1e-5
 
 
 @pytest.mark.parametrize("block", BLOCKS)
@@ -29,9 +29,9 @@ def test_pilot_response_agrees_at_fractional_dopplers(block):
     channel = dsp.Channel([1, 0.5j], [1, 4], [-1.3, 0.6])
     sent = dsp.modulate(dsp.build_grid(np.zeros(config.data_symbols), config))
     grid = dsp.demodulate(channel.apply(np.append(sent[-4:], sent), config)[4:], config.shape)
-    model = pilot_model_of(config)
+    model = pilot_model_of(config.layout)
     expected = model.responses(channel.delays, channel.dopplers) @ channel.gains
-    assert relative_error(model.cut(grid), expected) < 1e-5
+    assert relative_error(model.cut(config.layout.echoes(grid)), expected) < 1e-5
 
 
 @pytest.mark.parametrize("method", ESTIMATORS)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp
-from gnuradio.otfs_sbl.dsp.fading.profiles import TDL
-from gnuradio.otfs_sbl.dsp.frame_stream import StreamChannel
+from gnuradio.otfs_sbl.channels.frame_stream import StreamChannel
+from gnuradio.otfs_sbl.channels.profiles import TDL
 from scipy.special import j0
 
 from support import AIR, SMALL

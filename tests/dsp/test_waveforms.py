@@ -7,17 +7,19 @@ import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
-from gnuradio.otfs_sbl.dsp.detectors.problem import Problem
 from gnuradio.otfs_sbl.dsp.estimators import ESTIMATORS
+from gnuradio.otfs_sbl.dsp.frame import waveform_of
 from gnuradio.otfs_sbl.dsp.pilots import PILOTS
-from gnuradio.otfs_sbl.dsp.waveforms import WAVEFORMS, waveform_of
+from gnuradio.otfs_sbl.dsp.waveforms import WAVEFORMS
 from scipy.special import erfc, j0
 
 from support import AIR, ROOT, relative_error
 
 BASE = dsp.FrameConfig(m=32, n=30, l_max=5, k_max=2, eta=2, pilot_db=40)
 OTFS = [name for name in WAVEFORMS if name != "ofdm"]
-KINDS = [(waveform, pilot) for waveform in OTFS for pilot in PILOTS] + [("ofdm", "embedded")]
+KINDS = [(waveform, pilot) for waveform in OTFS for pilot in PILOTS if pilot != "none"] + [
+    ("ofdm", "embedded")
+]
 PATHS = dsp.Channel([0.8, 0.5j, -0.33], [0, 2, 5], [0.3, -1.6, 1.2])
 
 
@@ -148,16 +150,15 @@ def test_every_detector_of_a_waveform_resolves_moving_paths(waveform, pilot, rng
         assert error_rate(config, PATHS, 25, rng, method) < 5e-3, method
 
 
-@pytest.mark.parametrize("waveform", OTFS)
-def test_detectors_operator_is_the_time_domain_channel(waveform, rng):
-    config = BASE.replace(waveform=waveform)
-    grid = dsp.build_grid(complex_noise(rng, config.data_symbols), config)
-    heard = dsp.frame_to_grid(PATHS.apply(dsp.grid_to_frame(grid, config), config), config)
-    problem = Problem(heard, PATHS, config)
-    assert relative_error(problem.echo_of(grid), heard * problem.scale) < 2e-3
-    x, y = complex_noise(rng, 2 * config.cells).reshape(2, -1)
-    forward, back = problem.operator.apply(x), problem.operator.adjoint(y)
-    assert np.vdot(y, forward) == pytest.approx(np.vdot(back, x), abs=0.2)
+@pytest.mark.parametrize("waveform", WAVEFORMS)
+def test_the_linear_model_is_the_time_domain_channel(waveform, rng):
+    config = BASE.replace(waveform=waveform, pilot_db=20)
+    bits, grid, channel = pass_frame(config, PATHS, 20, rng)
+    matrix, heard = dsp.linear_model(grid, channel, config)
+    left = heard - matrix @ dsp.map_bits(bits, config)
+    assert np.sum(abs(left) ** 2) == pytest.approx(config.grid_size, rel=0.15)
+    x, y = (complex_noise(rng, size) for size in matrix.shape[::-1])
+    assert np.vdot(y, matrix @ x) == pytest.approx(np.vdot(matrix.H @ y, x), abs=0.2)
 
 
 @pytest.mark.parametrize(("waveform", "pilot"), KINDS)
@@ -196,7 +197,11 @@ def test_spread_pilot_lowers_the_peaks_at_the_same_energy_and_payload(rng):
     ("bad", "advice", "good"),
     [
         ({"waveform": "OFDM"}, "did you mean 'ofdm'", {"waveform": "ofdm"}),
-        ({"subcarriers": 64}, "setting of waveform ofdm", {"waveform": "ofdm", "subcarriers": 64}),
+        (
+            {"subcarriers": 64},
+            "not a setting of waveform rcp",
+            {"waveform": "ofdm", "subcarriers": 64},
+        ),
         ({"waveform": "ofdm", "pilot": "spread"}, "leave it out", {"waveform": "ofdm"}),
         ({"waveform": "ofdm", "subcarriers": 22}, ">= 27", {"waveform": "ofdm", "subcarriers": 27}),
         ({"waveform": "ofdm", "k_max": 60}, "<= 54", {"waveform": "ofdm", "k_max": 54}),

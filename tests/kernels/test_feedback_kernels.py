@@ -7,7 +7,7 @@ import pytest
 from gnuradio.otfs_sbl import _kernels, dsp
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.constellation import CONSTELLATIONS
-from gnuradio.otfs_sbl.dsp.feedback.observation import Observation
+from gnuradio.otfs_sbl.dsp.observation import Observation
 from gnuradio.otfs_sbl.link.air.ldpc import LENGTH, mother_code
 from scipy.linalg import hadamard
 
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("instruction_set")
 
 
 def observed(channels, config):
-    return Observation(np.ones((len(channels), config.cells), "c8"), channels, config)
+    return Observation(np.ones((len(channels), *config.shape), "c8"), channels, config.layout)
 
 
 @pytest.mark.parametrize("config", [SMALL, SHORT], ids=["small", "short"])
@@ -28,10 +28,8 @@ def test_nodes_agree_with_the_time_domain_channel(config, rng):
     expected = channel.apply(np.append(sent[-config.l_max :], sent), config)[config.l_max :]
     seen = observed([channel], config)
     assert relative_error(seen.echoes(sent), expected) < 3e-3
-    other[: config.l_max] = 0  # where the frame wraps, the adjoint is rough
-    matched = seen.matched(other[None]) * 0.5
-    mismatch = abs(np.vdot(other, expected) - np.vdot(matched, sent))
-    assert mismatch < 0.03 * np.linalg.norm(expected)
+    matched = dsp.modulate(seen.matched(other[None])) * 0.5
+    assert abs(np.vdot(other, expected) - np.vdot(matched, sent)) < 3e-3 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize(("length", "segment"), [(660, 16), (1000, 7), (64, 128)])
@@ -73,6 +71,13 @@ def test_mask_removes_one_tone_and_keeps_another():
     assert relative_error(found[64:-64], tones[1, 64:-64]) < 5e-3
 
 
+def test_a_mask_is_hermitian(rng):
+    x, y = complex_noise(rng, 600).reshape(2, -1)
+    mask = rng.random((_kernels.short_time_blocks(300, 64), 64))
+    masked_x, masked_y = (_kernels.mask_blocks(it, mask) for it in (x, y))
+    assert np.vdot(y, masked_x) == pytest.approx(np.vdot(masked_y, x), abs=1e-3)
+
+
 def test_nearest_words(rng):
     walsh, chips = hadamard(32), rng.standard_normal((32, 50))
     assert _kernels.nearest_words(chips) == (np.vstack((walsh, -walsh)) @ chips).argmax(0).tolist()
@@ -100,7 +105,7 @@ def test_priors_enter_the_llrs_and_the_posterior_by_bayes_rule(name, count, rng)
     soft = constellation.soften(symbols, variance, planar)
     assert np.allclose(soft.means, weights @ points, atol=1e-4)
     assert np.allclose(soft.variances, weights @ abs(points) ** 2 - abs(soft.means) ** 2, atol=1e-4)
-    assert soft.doubt == pytest.approx(soft.variances.mean(), rel=1e-4)
+    assert soft.variance == pytest.approx(soft.variances.mean(), rel=1e-4)
 
 
 def sum_product(code, llrs, iterations):
@@ -152,7 +157,7 @@ def test_ldpc_decoder_goes_on_where_it_stopped_and_is_certain_of_what_has_passed
     "call",
     [
         lambda: _kernels.sample_paths([1], [5], [0], 1, 4, 3, 5),
-        lambda: _kernels.filter_nodes(np.zeros((1, 2, 3)), 4, np.zeros(5), False),
+        lambda: _kernels.filter_nodes(np.zeros((1, 2, 3)), 4, np.zeros(5)),
         lambda: _kernels.correlate_taps(np.zeros(4), np.zeros(4), 5, 2),
         lambda: _kernels.mask_blocks(np.zeros(16), np.zeros((2, 8))),
         lambda: _kernels.gather(np.zeros(4), [4], 1, None),

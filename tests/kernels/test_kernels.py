@@ -5,15 +5,15 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import _kernels, dsp, link
-from gnuradio.otfs_sbl.dsp import reference
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.constellation import CONSTELLATIONS
-from gnuradio.otfs_sbl.dsp.detectors import amp, mp
-from gnuradio.otfs_sbl.dsp.detectors.problem import Problem
+from gnuradio.otfs_sbl.dsp.detectors.mp import build_graph, start_passing
 from gnuradio.otfs_sbl.dsp.estimators.ray_model import ray_model_of
+from gnuradio.otfs_sbl.dsp.observation import Observation
 from gnuradio.otfs_sbl.dsp.sparse.ifsbl import ifsbl, ifsbl_identity
 from gnuradio.otfs_sbl.dsp.sparse.problem import Dictionary
 from gnuradio.otfs_sbl.dsp.sparse.settings import SolverSettings
+from gnuradio.otfs_sbl.sim.benchmarks import reference
 
 from support import PAPER, SHORT, SMALL, received_frame, relative_error
 
@@ -21,12 +21,6 @@ PATHS = dsp.Channel([1, 0.6j, -0.4, 0.3], [0, 2, 4, 4], [0.3, -1.6, 1, 2.2])
 pytestmark = pytest.mark.usefixtures("instruction_set")
 
 RAGGED = [1, 15, 17, 333, 5000]
-
-
-def problem_for(name, rng, snr_db=12):
-    config = SMALL.replace(constellation=name)
-    _, grid, channel = received_frame(config, PATHS, snr_db, rng)
-    return Problem(grid, channel, config)
 
 
 def test_zak_pads_with_zeros(rng):
@@ -46,31 +40,6 @@ def test_power_and_measure_samples(count, rng):
     assert np.array_equal(copy, np.append(samples, 0))
 
 
-@pytest.mark.parametrize("scale", [0, 1, 20])
-def test_channel_its_adjoint_and_its_moments(scale, rng):
-    channel = dsp.Channel(PATHS.gains, PATHS.delays, PATHS.dopplers * scale)
-    problem = Problem(np.zeros(SMALL.shape), channel, SMALL)
-    taps, samples = reference.time_varying_taps(problem), complex_noise(rng, SMALL.cells)
-    operator = problem.operator
-    assert relative_error(operator.apply(samples), reference.apply_taps(taps, samples)) < 2e-3
-    assert relative_error(operator.adjoint(samples), reference.apply_adjoint(taps, samples)) < 2e-3
-    spectrum = sum(
-        gain[:, None] * np.exp(-2j * np.pi * tap * np.arange(16) / 16) for tap, gain in taps.items()
-    )
-    assert np.mean(abs(spectrum) ** 2) == pytest.approx(1, rel=0.03)
-    assert np.mean(abs(spectrum) ** 4) == pytest.approx(problem.interference + 1, rel=0.06)
-
-
-def test_ridge_inverse(rng):
-    problem = problem_for("4qam", rng)
-    taps, samples = reference.time_varying_taps(problem), complex_noise(rng, SMALL.cells)
-    matrix = np.array([reference.apply_taps(taps, unit) for unit in np.eye(SMALL.cells)]).T
-    weights = matrix.conj().T @ np.linalg.inv(matrix @ matrix.conj().T + 0.1 * np.eye(SMALL.cells))
-    found, gain = problem.operator.ridge_inverse(samples, 0.1, 80)
-    assert relative_error(found, weights @ samples) < 5e-3
-    assert gain == pytest.approx(np.diag(weights @ matrix).mean().real, rel=0.01)
-
-
 @pytest.mark.parametrize("name", CONSTELLATIONS)
 @pytest.mark.parametrize("count", RAGGED)
 def test_demap(name, count, rng):
@@ -83,31 +52,13 @@ def test_demap(name, count, rng):
 
 
 @pytest.mark.parametrize("name", CONSTELLATIONS)
-def test_denoise(name, rng):
-    problem, observed = problem_for(name, rng), complex_noise(rng, SMALL.cells).reshape(SMALL.shape)
-    layout = problem.layout
-    mean, energy = reference.moments(layout.constellation, observed / 0.2, np.array(5.0))
-    found, doubt, _ = problem.denoise(observed, 0.2)
-    assert relative_error(found, layout.is_data * mean + layout.pilot_grid) < 1e-4
-    assert doubt == pytest.approx(np.mean(layout.is_data * (energy - abs(mean) ** 2)), rel=1e-3)
-
-
-@pytest.mark.parametrize("name", CONSTELLATIONS)
-def test_amp_iterations(name, rng):
-    problem = problem_for(name, rng)
-    state, variance = amp.start_iteration(problem), 1.0
-    for expected in itertools.islice(reference.amp_iterations(problem, 0.7), 4):
-        doubt, _, _ = state.iterate(variance, 0.7, problem.interference)
-        variance = problem.noise + problem.interference * doubt
-        assert relative_error(state.observed, expected) < 5e-3
-
-
-@pytest.mark.parametrize("name", CONSTELLATIONS)
 def test_edge_iterations(name, rng):
-    problem = problem_for(name, rng)
-    graph, is_data = mp.build_graph(problem), problem.layout.is_data
-    passing = mp.start_passing(problem, graph)
-    for symbols, variances in itertools.islice(reference.mp_iterations(problem, graph, 0.7), 4):
+    config = SMALL.replace(constellation=name)
+    _, grid, channel = received_frame(config, PATHS, 12, rng)
+    layout, is_data = config.layout, config.layout.is_data
+    graph = build_graph(Observation.of(grid, channel, layout))
+    passing = start_passing(graph, layout)
+    for symbols, variances in itertools.islice(reference.mp_iterations(graph, layout, 0.7), 4):
         found = passing.iterate(graph.noise, 0.7)
         assert relative_error(found[0][:, : SMALL.m][is_data], symbols[is_data]) < 2e-3
         assert relative_error(found[1][:, : SMALL.m][is_data], variances[is_data]) < 2e-3
@@ -126,7 +77,7 @@ def test_ifsbl_identity(rule, rng):
 
 
 def test_fit_rays_reaches_the_least_squares_fit(rng):
-    model, positions = ray_model_of(PAPER), np.array([5.3, 17.75, 19.2])
+    model, positions = ray_model_of(PAPER.layout), np.array([5.3, 17.75, 19.2])
     observed = np.array([3, 2j, -1]) @ model.atoms_at(positions) + complex_noise(
         rng, len(model.rows), 1e-4
     )
@@ -210,7 +161,6 @@ def test_whole_receivers_agree_with_the_portable_path(instruction_set, rng):
     "call",
     [
         lambda: _kernels.zak(np.zeros(4), True),
-        lambda: _kernels.FrameChannel([1], [9], [0], 8),
         lambda: _kernels.demap(np.zeros(4), 3, 1, np.ones(1), None),
         lambda: _kernels.correlate_pieces(np.zeros(20), np.zeros((2, 4)), 16),
         lambda: _kernels.resample(np.zeros(9), np.zeros((2, 16)), 0, 1, 3),

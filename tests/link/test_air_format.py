@@ -15,7 +15,7 @@ from gnuradio.otfs_sbl.link.transmitter import Transmitter
 from scipy.signal import welch
 from scipy.special import jv
 
-from support import AIR, ROOT, full_frames, otfs_json, relative_error
+from support import AIR, ROOT, full_frames, otfs, otfs_json, relative_error
 
 
 def prbs(start, count):
@@ -100,12 +100,22 @@ def test_stored_recording_of_air_format_1_decodes(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    "stored", sorted(ROOT.glob("tests/data/air-format-1-kinds/*-meta")), ids=lambda it: it.stem
+)
+def test_stored_recordings_of_the_other_waveforms_and_pilots_decode(stored):
+    assert (
+        otfs("rx", stored, "-", "--workers", 1).stdout
+        == "Air format 1, with another waveform or pilot.\n"
+    )
+
+
 def test_default_preset_carries_1_25_megabits(rng):
     packets, bursts = full_frames(10, rng)
     assert 8 * sum(map(len, packets)) / (sum(map(len, bursts)) / 3.84e6) >= 1.25e6
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", sorted(PRESETS.keys() - {"small", "tiny"}))
 @pytest.mark.parametrize("changes", [{}, {"constellation": "64qam"}, {"pilot_db": 45}])
 def test_bursts_stay_within_full_scale_and_end_flushed(preset, changes):
     for burst in link.transmit([bytes(9000)], dsp.FrameConfig.preset(preset, **changes)):

@@ -5,9 +5,9 @@ import os
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, link
+from gnuradio.otfs_sbl.channels.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.frame import PRESETS
-from gnuradio.otfs_sbl.link.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.link.receiver import Receiver
 from gnuradio.otfs_sbl.link.reception.acquisition.preamble import Pattern, finder_of
 from gnuradio.otfs_sbl.link.reception.alignment import aligner_of
@@ -103,7 +103,8 @@ def test_tones_and_keyed_signals_may_come_and_go(rng):
 
 def test_erasures_say_what_cleaning_did_to_the_frame(rng):
     clean = full_frames(1, rng)[1][0] * tone(100e3, 33_972)
-    samples = clean + 3 * tone(400e3, len(clean))
+    wobble = np.exp(2j * np.sin(np.arange(len(clean)) / 1000))  # a steady tone would be subtracted
+    samples = clean + 3 * tone(400e3, len(clean)) * wobble.astype("c8")
     samples[20_000:20_800] += complex_noise(rng, 800, 30)
     frame = aligner_of(AIR).align(*bursts_in(samples))
     in_time, (in_frequency,) = frame.erasures.in_time[0], frame.erasures.in_frequency

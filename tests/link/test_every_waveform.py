@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, link
-from gnuradio.otfs_sbl.link.impairments import Impairments, RadioChannel
+from gnuradio.otfs_sbl.channels.impairments import Impairments, RadioChannel
 
 from support import AIR, full_frames
 

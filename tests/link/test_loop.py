@@ -4,33 +4,16 @@ import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, link
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
+from gnuradio.otfs_sbl.dsp.detectors import ChosenDetector
 from gnuradio.otfs_sbl.dsp.erasures import Erasures
-from gnuradio.otfs_sbl.dsp.feedback.oamp import OrthogonalAmp
-from gnuradio.otfs_sbl.dsp.feedback.observation import Observation
-from gnuradio.otfs_sbl.dsp.feedback.refinement import Refinement
+from gnuradio.otfs_sbl.dsp.estimators.refinement import Refinement
 from gnuradio.otfs_sbl.dsp.modulation import modulate_frame
-from gnuradio.otfs_sbl.link.impairments import Impairments, RadioChannel
+from gnuradio.otfs_sbl.dsp.observation import Observation
 
 from support import AIR, SHORT, full_frames, relative_error
+from support.links import EVA, JAKES, faded, lost
 
-EVA = dsp.ChannelModel("eva", fixed_powers=True)
-JAKES = dsp.ChannelModel("eva", jakes=True, fixed_powers=True)
 NULL = dsp.ChannelModel("paths", paths=[(0.727, 2, 0), (0.686j, 2.998, 0)])
-
-
-def faded(count, rng, model, snr_db, name="4qam", rate="1/2", antennas=1, config=AIR):
-    packets, bursts = full_frames(count, rng, config.replace(constellation=name), rate)
-    channel, received = RadioChannel(config, model, snr_db, Impairments(), rng, antennas), []
-    for burst in bursts:
-        received.append(channel.process(np.pad(burst, 100)))
-        channel.redraw()
-    return packets, np.concatenate(received, axis=-1)
-
-
-def lost(packets, samples, config=AIR, **options):
-    found = [it for frame in link.receive(samples, config, **options) for it in frame.packets]
-    assert set(found) <= set(packets), "a corrupt packet was delivered"
-    return len(packets) - len(found)
 
 
 @pytest.mark.parametrize(
@@ -40,7 +23,7 @@ def lost(packets, samples, config=AIR, **options):
 def test_feedback_carries_frames_that_one_pass_loses(name, rate, snr_db, rng):
     packets, samples = faded(12, rng, EVA, snr_db, name, rate)
     assert lost(packets, samples, effort="best") <= 1
-    assert lost(packets, samples, detector="lmmse") >= 5
+    assert lost(packets, samples, detector="lmmse", feedback="off") >= 5
 
 
 @pytest.mark.parametrize("effort", ["live", "best"])
@@ -59,26 +42,21 @@ def test_nothing_is_delivered_below_capacity_and_nothing_corrupt_near_it(rng):
     assert 5 < lost(*faded(100, rng, EVA, 2, config=SHORT), SHORT) < 100
 
 
-def passes_of_the_equaliser(samples, effort, monkeypatch):
-    calls, detect = [], OrthogonalAmp.detect
-    with monkeypatch.context() as counting:
-        counting.setattr(OrthogonalAmp, "detect", lambda self: calls.append(self) or detect(self))
-        frames = list(link.receive(samples, effort=effort))
-    return max(map(calls.count, calls)), [(it.ok, it.payload, it.snr_db) for it in frames]
+def passes_of_the_equaliser(samples, effort):
+    frames = list(link.receive(samples, effort=effort, trace=True))
+    return max(len(it.rounds) for it in frames), [(it.ok, it.payload, it.snr_db) for it in frames]
 
 
 def test_live_bounds_the_work_by_a_count_and_repeats(rng, monkeypatch):
     _, samples = faded(6, rng, EVA, 1.9)
-    live, again, best = (
-        passes_of_the_equaliser(samples, it, monkeypatch) for it in ("live", "live", "best")
-    )
+    live, again, best = (passes_of_the_equaliser(samples, it) for it in ("live", "live", "best"))
     assert live == again
     assert live[0] <= 7 < best[0]
 
 
 def test_an_easy_frame_takes_one_pass_under_both_efforts(rng, monkeypatch):
     _, samples = faded(6, rng, EVA, 12)
-    live, best = (passes_of_the_equaliser(samples, it, monkeypatch) for it in ("live", "best"))
+    live, best = (passes_of_the_equaliser(samples, it) for it in ("live", "best"))
     assert live == best and live[0] == 1
 
 
@@ -149,12 +127,11 @@ def one_body(model, snr_db, rng):
 def test_known_symbols_improve_a_diffuse_estimate_by_6_db(rng):
     errors = []
     for _ in range(4):
-        _, sent, truth, body = one_body(JAKES, 18, rng)
-        first = dsp.estimate_channel(dsp.demodulate(body, AIR.shape), AIR)
-        seen = Observation(body[None], [first], AIR)
-        refinement = Refinement(seen)
-        refinement.refine(sent, seen.residual(sent))
-        errors.append([dsp.nmse(truth, it, AIR) for it in (first, *refinement.channels())])
+        symbols, _, truth, body = one_body(JAKES, 18, rng)
+        first = dsp.estimate_channel(grid := dsp.demodulate(body, AIR.shape), AIR)
+        seen = Observation.of(grid, first, AIR.layout)
+        (refined,) = Refinement(seen).refine(seen, symbols).channels
+        errors.append([dsp.nmse(truth, it, AIR) for it in (first, refined)])
     before, after = 10 * np.log10(np.mean(errors, axis=0))
     assert after < min(before - 6, -30)
 
@@ -167,11 +144,8 @@ def test_a_detector_that_knows_the_erasures_cancels_their_interference(rng):
     known = dsp.Channel(truth.gains, truth.delays, truth.dopplers, 1e-3)
     errors = []
     for told in (Erasures(), erasures):
-        equaliser = OrthogonalAmp(Observation(erasures.apply(body[None]), [known], AIR, told))
-        found = equaliser.detect()
-        for _ in range(3):
-            equaliser.learn(found, AIR.layout.constellation.soften(found.symbols, found.variance))
-            equaliser.cancel()
-            found = equaliser.detect()
+        left = erasures.apply(body[None])
+        grids = dsp.demodulate(left[0], AIR.shape)[None]
+        found = ChosenDetector("amp", AIR)(Observation(grids, [known], AIR.layout, left, told))
         errors.append(20 * np.log10(relative_error(found.symbols, symbols)))
     assert errors[0] > -12 and errors[1] < -28

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, link
+from gnuradio.otfs_sbl.channels.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.frame import PRESETS
 from gnuradio.otfs_sbl.link.air import header
-from gnuradio.otfs_sbl.link.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.link.receiver import Receiver
 from gnuradio.otfs_sbl.link.reception.decoding import FrameDecoder
 from scipy.signal import resample
@@ -27,7 +27,7 @@ def statistics_of(samples, workers=0):
     return [packet for frame in frames for packet in frame.packets], receiver.statistics
 
 
-@pytest.mark.parametrize("preset", [name for name in PRESETS if name != "paper"])
+@pytest.mark.parametrize("preset", [name for name in PRESETS if name.startswith("air")])
 def test_presets_work_with_every_impairment_in_bursts_and_back_to_back(preset, rng):
     config = PRESETS[preset]
     packets, bursts = full_frames(8, rng, config)

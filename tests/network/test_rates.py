@@ -5,8 +5,8 @@ import os
 
 import numpy as np
 import pytest
-from gnuradio.otfs_sbl.dsp.fading import ChannelModel
-from gnuradio.otfs_sbl.link.impairments import Impairments, RadioChannel
+from gnuradio.otfs_sbl.channels.fading import ChannelModel
+from gnuradio.otfs_sbl.channels.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.link.network.duplex.rates import modes_of
 from gnuradio.otfs_sbl.link.receiver import Receiver
 from gnuradio.otfs_sbl.link.reception.decoding import FrameDecoder

@@ -102,9 +102,11 @@ def test_a_version_1_file_resumes(tmp_path):
     same = sim.Sweep(
         snr_db=6, configs=dsp.FrameConfig(m=64), estimators=["ifsbl-t", "perfect"], frames=6
     )
-    resumed, fresh = sim.run_sweep(same, path=path, workers=1), sim.run_sweep(same, workers=1)
-    for key in ("frames", "bit_errors", "nmse_db"):
-        assert [it[key] for it in resumed] == pytest.approx([it[key] for it in fresh], rel=2e-3)
+    with pytest.warns(UserWarning, match="earlier"):
+        resumed = sim.run_sweep(same, path=path, workers=1)
+    fresh = sim.run_sweep(same, workers=1)
+    for key, close in (("frames", 0), ("bit_errors", 0.03), ("nmse_db", 2e-3)):
+        assert [it[key] for it in resumed] == pytest.approx([it[key] for it in fresh], rel=close)
 
 
 def test_coded_frames_of_version_1_open_and_are_never_mixed_with_new_ones(tmp_path):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, sim
+from gnuradio.otfs_sbl.channels.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.dsp.modulation import modulate_frame
-from gnuradio.otfs_sbl.link.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.link.reception.alignment import aligner_of
 from gnuradio.otfs_sbl.link.reception.statistics import Statistics
 from gnuradio.otfs_sbl.link.reception.synchroniser import Synchroniser

@@ -85,10 +85,11 @@ py::tuple peaks(const Rows& samples, const In<Complex>& spectra, int hop, int ce
 } // namespace
 
 void bind_arrays(py::module_& module) {
-    module.def("zak", transform, py::arg("grid"), py::arg("to_time"), py::arg("rows") = 0);
+    module.def("zak", transform, "grid"_a, "to_time"_a, "rows"_a = 0);
     module.def("power", power);
-    module.def("best_match", match);
-    module.def("correlation_peaks", peaks);
+    module.def("best_match", match, "samples"_a, "bank"_a, "omega"_a, "symbols"_a, "start"_a,
+               "lags"_a, "reach"_a);
+    module.def("correlation_peaks", peaks, "samples"_a, "spectra"_a, "hop"_a, "cell"_a, "span"_a);
 }
 
 } // namespace otfs_sbl

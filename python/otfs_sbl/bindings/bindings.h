@@ -17,6 +17,7 @@
 namespace otfs_sbl {
 
 namespace py = pybind11;
+using namespace py::literals;
 using Complex = std::complex<float>;
 
 // An input, converted if need be.
@@ -64,7 +65,7 @@ void bind_cleaning(py::module_& module);
 void bind_coding(py::module_& module);
 void bind_detection(py::module_& module);
 void bind_estimation(py::module_& module);
-void bind_feedback(py::module_& module);
+void bind_taps(py::module_& module);
 void bind_link(py::module_& module);
 
 } // namespace otfs_sbl

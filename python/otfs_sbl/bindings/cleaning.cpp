@@ -136,15 +136,16 @@ void subtract(const In<Complex>& spectra, const In<std::uint8_t>& shares, const 
 
 void bind_cleaning(py::module_& module) {
     module.attr("CELL_SAMPLES") = kCellSamples;
-    module.def("cell_powers", cell_powers);
-    module.def("mean_square", mean_square);
-    module.def("power_spectrum", spectrum_of);
-    module.def("steady_spectrum", steady_of);
-    module.def("find_outliers", outliers);
-    module.def("short_spectra", spectra_of);
-    module.def("subtract_shares", subtract, py::arg("spectra"), py::arg("shares"),
-               py::arg("window"), py::arg("starts"), py::arg("weights"),
-               py::arg("samples").noconvert());
+    module.def("cell_powers", cell_powers, "samples"_a);
+    module.def("mean_square", mean_square, "samples"_a, "weights"_a, "lag"_a, "parts"_a);
+    module.def("power_spectrum", spectrum_of, "samples"_a, "dc"_a, "window"_a, "starts"_a);
+    module.def("steady_spectrum", steady_of, "powers"_a, "levels"_a);
+    module.def("find_outliers", outliers, "powers"_a, "weights"_a, "share"_a, "group"_a,
+               "smoothing"_a, "lowest"_a, "certain"_a, "contrast"_a, "flank"_a, "widest"_a,
+               "growth"_a);
+    module.def("short_spectra", spectra_of, "samples"_a, "dc"_a, "window"_a, "starts"_a);
+    module.def("subtract_shares", subtract, "spectra"_a, "shares"_a, "window"_a, "starts"_a,
+               "weights"_a, "samples"_a.noconvert());
 }
 
 } // namespace otfs_sbl

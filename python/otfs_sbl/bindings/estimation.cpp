@@ -138,14 +138,14 @@ py::tuple list_rays(const In<std::int32_t>& counts, const In<float>& positions,
 void bind_estimation(py::module_& module) {
     module.attr("MAX_RAYS") = kMaxRays;
     module.attr("ATOM_PHASES") = kAtomPhases;
-    module.def("ifsbl_identity", ifsbl_identity);
-    module.def("ray_levels", levels);
-    module.def("list_rays", list_rays);
-    module.def("fit_rays", fit_rays, py::arg("shapes"), py::arg("search"), py::arg("candidates"),
-               py::arg("lowest"), py::arg("highest"), py::arg("observed"), py::arg("allowed"),
-               py::arg("noise"), py::arg("threshold"), py::arg("max_rays"), py::arg("work"),
-               py::arg("counts").noconvert(), py::arg("positions").noconvert(),
-               py::arg("gains").noconvert());
+    module.def("ifsbl_identity", ifsbl_identity, "power"_a, "rule"_a, "shrink"_a, "tolerance"_a,
+               "hyperprior"_a, "scepticism"_a, "max_iterations"_a, "looks"_a);
+    module.def("ray_levels", levels, "residual"_a, "counts"_a, "antennas"_a, "ray_freedom"_a);
+    module.def("list_rays", list_rays, "counts"_a, "positions"_a, "gains"_a, "antenna"_a, "zero"_a,
+               "scale"_a, "turn"_a, "turn_a_delay"_a);
+    module.def("fit_rays", fit_rays, "shapes"_a, "search"_a, "candidates"_a, "lowest"_a,
+               "highest"_a, "observed"_a, "allowed"_a, "noise"_a, "threshold"_a, "max_rays"_a,
+               "work"_a, "counts"_a.noconvert(), "positions"_a.noconvert(), "gains"_a.noconvert());
 }
 
 } // namespace otfs_sbl

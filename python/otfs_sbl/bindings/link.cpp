@@ -129,17 +129,17 @@ py::tuple survey(const In<Complex>& strips, int top, int rows, int height, int w
 } // namespace
 
 void bind_link(py::module_& module) {
-    module.def("shape_pulses", shape_pulses);
-    module.def("sample_symbols", sample_symbols, py::arg("samples"), py::arg("bank"), py::arg("dc"),
-               py::arg("gain"), py::arg("omega"), py::arg("step"), py::arg("starts"),
-               py::arg("count"), py::arg("image") = Complex());
-    module.def("survey_pilot", survey);
-    module.def("resample", resample);
-    module.def("add_echo", add_echo, py::arg("samples"), py::arg("taps"), py::arg("gains"),
-               py::arg("omegas"), py::arg("out").noconvert());
-    module.def("measure_samples", measure_samples, py::arg("samples"), py::arg("full_scale"),
-               py::arg("copy").noconvert());
-    module.def("correlate_pieces", correlate_pieces);
+    module.def("shape_pulses", shape_pulses, "symbols"_a, "pulse"_a, "peak"_a);
+    module.def("sample_symbols", sample_symbols, "samples"_a, "bank"_a, "dc"_a, "gain"_a, "omega"_a,
+               "step"_a, "starts"_a, "count"_a, "image"_a = Complex());
+    module.def("survey_pilot", survey, "strips"_a, "top"_a, "rows"_a, "height"_a, "width"_a,
+               "threshold"_a, "plateau"_a, "longest_lag"_a, "roll_off"_a);
+    module.def("resample", resample, "samples"_a, "bank"_a, "start"_a, "step"_a, "count"_a);
+    module.def("add_echo", add_echo, "samples"_a, "taps"_a, "gains"_a, "omegas"_a,
+               "out"_a.noconvert());
+    module.def("measure_samples", measure_samples, "samples"_a, "full_scale"_a,
+               "copy"_a.noconvert());
+    module.def("correlate_pieces", correlate_pieces, "samples"_a, "reference"_a, "lags"_a);
 }
 
 } // namespace otfs_sbl

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..channels.fading import ChannelFunction, ChannelModel
+from ..channels.frame_stream import StreamChannel
+from ..channels.impairments import Impairments, RadioChannel
 from ..dsp.arrays import Array
 from ..dsp.checks import check_carrier_offset, check_seed, check_snr
-from ..dsp.fading import ChannelFunction, ChannelModel
 from ..dsp.frame import FrameConfig, checked_config
-from ..dsp.frame_stream import StreamChannel
 from ..link.air.burst_format import burst_format_of
-from ..link.impairments import Impairments, RadioChannel
-from ..link.reception.antennas import check_antennas
+from ..link.options import check_antennas
 from .base import flowgraphs_of
 from .frames import Flushing, FrameBlock
 from .messages import channel_fields, to_pmt

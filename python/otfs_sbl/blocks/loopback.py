@@ -5,7 +5,7 @@ from typing import IO
 
 from gnuradio import blocks, gr
 
-from ..dsp.fading import ChannelModel
+from ..channels.fading import ChannelModel
 from ..dsp.frame import FrameConfig
 from . import channels
 from .stages import equalisation, mapping, modulation

@@ -56,7 +56,8 @@ def scalars_in(message: Any) -> dict[str, Any]:
 
 
 def channel_fields(channel: Channel) -> dict[str, Any]:
-    return vars(channel) | {"iterations": int(channel.iterations)}
+    fields = {name: value for name, value in vars(channel).items() if name != "trace"}
+    return fields | {"iterations": int(channel.iterations)}
 
 
 def channel_from_pmt(message: Any) -> Channel:

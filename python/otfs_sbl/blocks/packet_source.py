@@ -25,6 +25,10 @@ _TYPICAL_BYTES = 32  # of the PDUs in a flood: longer ones fill the queue sooner
 _TOO_FAST = "they come faster than the link carries: slow them, or raise queue_bytes"
 
 
+def check_queue_bytes(size: object) -> int:
+    return check_whole("queue_bytes", size, 1, 2**32)
+
+
 class PacketSource(Producer):
     """GNU Radio cannot slow a message's sender, so what the queue cannot hold is dropped.
 
@@ -38,7 +42,7 @@ class PacketSource(Producer):
         super().__init__(name, [], np.complex64, out_size)
         self.packets_dropped = 0
         self._link, self._continuous = link, continuous
-        self._queue_bytes = check_whole("queue_bytes", queue_bytes, 1, 2**32)
+        self._queue_bytes = check_queue_bytes(queue_bytes)
         self._port = self._add_input_port("pdus", self._take_pdu)
         self.set_msg_handler(SYSTEM, self._take_word)
         self._next_pdu = partial(self.delete_head_nowait, self._port)

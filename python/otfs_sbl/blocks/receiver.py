@@ -5,13 +5,12 @@ from collections.abc import Callable, Sequence
 from gnuradio import gr
 
 from ..dsp.arrays import Array
-from ..dsp.checks import check_name, check_whole
-from ..dsp.detectors import Detector
-from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
+from ..dsp.checks import check_name
+from ..dsp.detectors import DetectorChoice
+from ..dsp.estimators import DEFAULT_ESTIMATOR, EstimatorChoice
 from ..dsp.frame import FrameConfig, checked_config
-from ..link.reception.antennas import check_antennas
-from ..link.reception.decoding import EFFORTS, FrameDecoder, ReceivedFrame
-from ..link.reception.pool import MAX_WORKERS
+from ..link.options import EFFORTS, WORKERS, check_antennas
+from ..link.reception.decoding import FrameDecoder, ReceivedFrame
 from ..link.reception.statistics import Statistics
 from .base import Composite
 from .intake import PORTS, Intake, Settings
@@ -28,26 +27,30 @@ class receiver(Composite):
     `detector` "auto" is the waveform's own: "amp" for OTFS, and "ici" for OFDM.
     `when_behind` is "drop" (whole frames), "wait", or "auto": drop from a radio, wait for a file.
     `effort` is "live" (bounded work), "best", or "auto": live from a radio, best from a file.
+    `feedback` is "on", or "off" to run the estimator and the detector once.
     """
 
     def __init__(
         self,
         config: FrameConfig,
-        estimator: str | Estimator = DEFAULT_ESTIMATOR,
-        detector: str | Detector = "auto",
+        estimator: EstimatorChoice = DEFAULT_ESTIMATOR,
+        detector: DetectorChoice = "auto",
         workers: int = 1,
         when_behind: str = "auto",
         sample_rate: float | None = None,
         effort: str = "auto",
         antennas: int = 1,
+        feedback: str | bool = "on",
     ) -> None:
         check_name("choice for when_behind", when_behind, WHEN_BEHIND)
         check_name("effort", effort, ("auto", *EFFORTS))
         first_effort = "best" if effort == "auto" else effort
-        detector = chosen_detector(detector, checked_config(config))
-        self._decoder = FrameDecoder(config, estimator, detector, first_effort)
+        methods = estimator, chosen_detector(detector)
+        self._decoder = FrameDecoder(
+            checked_config(config), *methods, first_effort, feedback=feedback
+        )
         settings = Settings(
-            check_whole("workers", workers, 1, MAX_WORKERS),
+            WORKERS.check("workers", workers),
             when_behind,
             checked_rate(sample_rate, config),
             effort,
@@ -64,11 +67,15 @@ class receiver(Composite):
     def statistics(self) -> dict[str, float]:
         return self._intake.statistics.as_dict()
 
-    def set_estimator(self, estimator: str | Estimator) -> None:
-        self._decoder.use(estimator, self._decoder.methods[1])
+    def set_estimator(self, estimator: EstimatorChoice) -> None:
+        self._decoder.use(estimator, *self._decoder.methods[1:])
 
-    def set_detector(self, detector: str | Detector) -> None:
-        self._decoder.use(self._decoder.methods[0], chosen_detector(detector, self._decoder.config))
+    def set_detector(self, detector: DetectorChoice) -> None:
+        estimator, _, feedback = self._decoder.methods
+        self._decoder.use(estimator, chosen_detector(detector), feedback)
+
+    def set_feedback(self, feedback: str | bool) -> None:
+        self._decoder.use(*self._decoder.methods[:2], feedback)
 
 
 def tap(

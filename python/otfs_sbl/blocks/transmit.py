@@ -7,7 +7,7 @@ from ..dsp.arrays import Array
 from ..dsp.frame import FrameConfig, checked_config
 from ..link.air.burst_format import burst_format_of
 from ..link.air.ldpc import DEFAULT_CODE_RATE
-from ..link.transmitter import Transmitter
+from ..link.transmitter import Transmitter, fit_for_air
 from .base import Block
 from .frames import FrameBlock
 from .packet_source import PacketSource
@@ -48,7 +48,7 @@ class encoder(PacketSource):
         continuous: bool = False,
         queue_bytes: int = QUEUE_BYTES,
     ) -> None:
-        link = Transmitter(checked_config(config), code_rate)
+        link = Transmitter(fit_for_air(config), code_rate)
         super().__init__("encoder", link, config.data_symbols, continuous, queue_bytes)
 
 
@@ -84,7 +84,7 @@ class transmitter(PacketSource):
         length_tag: str = LENGTH_TAG,
         sample_rate: float | None = None,
     ) -> None:
-        link = Transmitter(checked_config(config), code_rate, sample_rate)
+        link = Transmitter(fit_for_air(config), code_rate, sample_rate)
         size = round(link.burst_format.burst_seconds * link.sample_rate)
         super().__init__("transmitter", link, size, continuous, queue_bytes)
         self._length_tag = length_tag

@@ -7,7 +7,7 @@ from typing import Any
 from .. import _kernels
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS, FrameConfig
-from ..link.reception.pool import MAX_WORKERS
+from ..link.options import MAX_WORKERS
 from ..sim.benchmarks import clean_band, hard_cases, kernels, modem
 from ..sim.benchmarks.workload import Workload
 from ..sim.tables import align

@@ -9,11 +9,11 @@ from contextlib import ExitStack, suppress
 import numpy as np
 
 from .._files import is_stream
+from ..channels.impairments import RadioChannel
 from ..dsp.arrays import Array, decibels
 from ..dsp.checks import check_number, check_seed, check_snr
 from ..dsp.frame import PRESETS, FrameConfig
 from ..link.air.burst_format import burst_format_of
-from ..link.impairments import RadioChannel
 from ..recordings.reader import open_recording
 from ..recordings.recording import Recording
 from ..recordings.writer import recording_paths

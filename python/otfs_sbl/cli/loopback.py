@@ -3,7 +3,6 @@ import shutil
 from pathlib import Path
 
 from .._files import replacing, scratch_file
-from ..dsp.detectors import detector_for
 from ..dsp.frame import PRESETS
 from .common import options as shared
 from .common import values
@@ -27,7 +26,7 @@ def run(options: argparse.Namespace) -> int:
     from ..blocks.running import running
 
     (config,) = shared.frame_configs(options, PRESETS["paper"])
-    methods = options.estimator, str(detector_for(options.detector, config))
+    methods = options.estimator, options.detector or "auto"
     link = Loopback(config, channel_model(options), options.snr, options.seed, methods)
     shared.check_outputs(options, options.input, options.output)
     # A copy, because a pipe does not tell its size.

@@ -6,10 +6,9 @@ from pathlib import Path
 from .._files import STANDARD_OUTPUT, check_writable, is_stream
 from ..dsp.checks import check_number, check_whole
 from ..dsp.frame import PRESETS
+from ..link.options import MAX_ANTENNAS, MAX_WORKERS
 from ..link.receiver import Receiver
-from ..link.reception.antennas import MAX_ANTENNAS
 from ..link.reception.decoding import FrameDecoder
-from ..link.reception.pool import MAX_WORKERS
 from ..recordings.names import KNOWN_TYPES
 from ..recordings.reader import open_recording
 from ..recordings.recording import Recording
@@ -62,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=values.whole, help=f"cores that decode (default: {_DEFAULT_WORKERS})")
     shared.add_receiver_options(parser)
     shared.add_effort_option(parser, "best for a recording, live for a radio")
+    shared.add_feedback_option(parser)
     shared.add_antennas_option(parser, "a recording's channels, or 1")
     endpoints.add_radio_options(parser)
     shared.add_frame_options(parser, "the recording's own, or air")
@@ -165,8 +165,8 @@ def run(options: argparse.Namespace) -> int:
         followed = _take_settings(recording, options) if recording else None
         options.antennas = options.antennas or 1
         (config,) = shared.frame_configs(options, own_config or PRESETS["air"])
-        shared.warn_of_idle_effort(options, [(options.detector, config)])
-        options.effort = options.effort or ("best" if recording else "live")
+        decoder = shared.frame_decoder(options, config, "best" if recording else "live")
+        options.effort = decoder.effort
         written = [options.output, options.report, options.paths]
         written += recording_paths(options.record) if options.record else []
         shared.check_outputs(options, *read, *written)
@@ -174,7 +174,7 @@ def run(options: argparse.Namespace) -> int:
         reception = Reception(options, config, stack, warnings, is_stored=bool(read))
         try:
             if recording:
-                _decode_recording(recording, followed, reception, options)
+                _decode_recording(recording, followed, reception, decoder, options)
             else:
                 live.receive(reception, options, reception.radio)
         except KeyboardInterrupt:
@@ -188,10 +188,13 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _decode_recording(
-    recording: Recording, frequency: float | None, reception: Reception, options: argparse.Namespace
+    recording: Recording,
+    frequency: float | None,
+    reception: Reception,
+    decoder: FrameDecoder,
+    options: argparse.Namespace,
 ) -> None:
     config, statistics = reception.config, reception.statistics
-    decoder = FrameDecoder(config, options.estimator, options.detector, options.effort)
     processes = options.workers if options.workers > 1 else 0
     chunks = recorded.link_samples(
         recording,

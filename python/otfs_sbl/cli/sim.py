@@ -4,23 +4,24 @@ import hashlib
 import json
 import math
 import os
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from ..dsp.checks import check_name
-from ..dsp.estimators import DEFAULT_ESTIMATOR
+from ..dsp.estimators import ESTIMATORS
 from ..dsp.frame import PRESETS
-from ..dsp.sparse import METHODS
-from ..link.air.ldpc import CODE_RATES
-from ..link.reception.decoding import EFFORTS
+from ..dsp.options import options_of
+from ..dsp.sparse.settings import SolverSettings
+from ..link.options import CODE_RATE
 from ..sim.exports import check_export, is_export, write_rows
 from ..sim.figures.canvas import check_figure_path
 from ..sim.figures.plots import plot_rows
+from ..sim.points import NO_DETECTOR
 from ..sim.rows import SETTINGS, Row
 from ..sim.runner import LEAST_FRAMES, Run
-from ..sim.store import conditions_of, source_digests
-from ..sim.sweep import NO_DETECTOR, Sweep
+from ..sim.store import conditions_of
+from ..sim.sweep import Sweep, check_target
 from ..sim.tables import describe_conditions, format_table
 from ..sim.target import HIGHEST_DB, LOWEST_DB
 from .common import channel_options, values
@@ -28,12 +29,7 @@ from .common import options as shared
 from .common.output import INTERRUPTED, SUCCESS, Progress, print_result, say, warn
 
 _SNRS, _FRAMES, _TARGET_LOSSES = (3, 6, 9, 12, 15, 18), 100, 20
-_ITERATING = (*METHODS, DEFAULT_ESTIMATOR)
-_READERS = {
-    "shrink": ("ifsbl-t", "ifsbl-t-literal", DEFAULT_ESTIMATOR),
-    "tolerance": tuple(name for name in _ITERATING if name != "omp"),
-    "max_iterations": _ITERATING,
-}
+_SOLVER_OPTIONS = options_of(SolverSettings)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,20 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="find the SNR that loses this share of frames",
     )
-    add(
-        "--code-rate",
-        type=values.list_of(values.code_rate),
-        metavar="R,R",
-        help=f"{', '.join(CODE_RATES)}: run the whole modem, and count lost packets",
-    )
-    add(
-        "--effort",
-        type=values.list_of(values.name_among(EFFORTS)),
-        help="of the coded receiver: live, best or both (default: best)",
-    )
-    add("--shrink", type=values.number, help="the paper's varsigma")
-    add("--tolerance", type=values.number, help="the paper's epsilon")
-    add("--max-iterations", type=values.whole, help="of an estimator")
+    note = "runs the whole modem, and counts lost packets"
+    shared.add_option(parser, "code_rate", CODE_RATE, lists=True, note=note)
+    shared.add_effort_option(parser, "best", lists=True)
+    shared.add_feedback_option(parser, lists=True)
+    for name, option in _SOLVER_OPTIONS.items():
+        shared.add_option(parser, name, option)
     add(
         "--output",
         type=Path,
@@ -103,7 +91,7 @@ def add_worker_options(parser: argparse.ArgumentParser) -> None:
 
 def _sweep_of(options: argparse.Namespace) -> Sweep:
     if not options.code_rate:
-        unused = "effort", *channel_options.FAULT_OPTIONS
+        unused = "effort", "feedback", *channel_options.FAULT_OPTIONS
         shared.refuse_unused(options, unused, "without the whole modem: give a code rate too")
     given: dict[str, Any] = {
         "snr_db": options.snr or (None if options.target_per else _SNRS),
@@ -112,9 +100,18 @@ def _sweep_of(options: argparse.Namespace) -> Sweep:
         "code_rates": options.code_rate,
         "frames": options.frames,
     }
-    if options.frames is None and (options.target_per or 0) > 0:
-        given["frames"] = max(_FRAMES, math.ceil(_TARGET_LOSSES / options.target_per))
-    for name in ("errors", "seed", "impairments", "antennas", "effort", "target_per", *_READERS):
+    if options.frames is None and options.target_per:
+        given["frames"] = max(_FRAMES, math.ceil(_TARGET_LOSSES / check_target(options.target_per)))
+    for name in (
+        "errors",
+        "seed",
+        "impairments",
+        "antennas",
+        "effort",
+        "feedback",
+        "target_per",
+        *_SOLVER_OPTIONS,
+    ):
         given[name] = vars(options)[name]
     sweep = Sweep(
         channel=channel_options.channel_models(options),
@@ -122,12 +119,16 @@ def _sweep_of(options: argparse.Namespace) -> Sweep:
         faults=channel_options.faults(options),
         **{name: value for name, value in given.items() if value is not None},
     )
-    estimators = {point.estimator for point in sweep.points()}
-    for name, readers in _READERS.items():
+    named, points = sweep.choices().estimators, sweep.points()
+    estimators = {
+        named[it.estimator].source if it.estimator in named else it.estimator for it in points
+    }
+    for name in _SOLVER_OPTIONS:
+        readers = [estimator for estimator, settings in ESTIMATORS.items() if name in settings]
         if estimators.isdisjoint(readers):
             reason = f"on these estimators: it is for {', '.join(readers)}"
             shared.refuse_unused(options, [name], reason)
-    shared.warn_of_idle_effort(options, ((it.detector, it.scene.config) for it in sweep.points()))
+    shared.warn_of_idle_loop(options, any(it.feedback == "on" for it in points))
     if sweep.detectors == (NO_DETECTOR,):
         shared.refuse_unused(options, ["errors"], "with no detector to make any: leave it out")
     if sweep.errors and sweep.frames <= LEAST_FRAMES:
@@ -148,13 +149,14 @@ def run(options: argparse.Namespace) -> int:
         warn(warning)
     status = complete(work, options, path)
     rows = work.rows()
-    # First, so that a file that cannot be written does not cost the numbers too.
-    print_result(options.json, rows, format_table(rows) if rows else "")
-    _explain_gaps(rows)
-    for export in exports if rows else []:
-        write_rows(rows, export)
-    if rows and options.plot:
-        plot_rows(rows, options.plot, describe_conditions(sweep), options.x)
+    # Each is tried whatever becomes of the others, such as a closed pipe or a full disk.
+    with ExitStack() as later:
+        if rows and options.plot:
+            later.callback(plot_rows, rows, options.plot, describe_conditions(sweep), options.x)
+        for export in exports if rows else []:
+            later.callback(write_rows, rows, export)
+        print_result(options.json, rows, format_table(rows) if rows else "")
+        _explain_gaps(rows)
     if status == SUCCESS and path and not stored:
         path.unlink(missing_ok=True)
     return status
@@ -218,7 +220,7 @@ def _checkpoint_for(sweep: Sweep) -> Path | None:
     """A file in the user's cache that only this very sweep will find."""
     points = [dataclasses.astuple(point) for point in sweep.points()]
     limits = sweep.frames, sweep.errors, sweep.target_per
-    identity = conditions_of(sweep), source_digests(sweep), points, limits
+    identity = conditions_of(sweep), sweep.fingerprints(), points, limits
     with suppress(OSError, RuntimeError):
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "otfs-sbl"
         folder.mkdir(parents=True, exist_ok=True)

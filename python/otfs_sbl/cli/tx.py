@@ -18,7 +18,7 @@ from ..dsp.frame import PRESETS, FrameConfig
 from ..link.air.ldpc import CODE_RATES, DEFAULT_CODE_RATE
 from ..link.network.pattern import pattern_packet
 from ..link.network.transfer import has_paused, transfer_packets
-from ..link.transmitter import Transmitter
+from ..link.transmitter import Transmitter, fit_for_air
 from ..recordings.names import KNOWN_TYPES
 from ..recordings.sample_formats import COMMON_FORMATS
 from ..recordings.writer import keeps_frequency, recording_paths
@@ -107,7 +107,7 @@ def run(options: argparse.Namespace) -> int:
     endless = _check(options)
     _warn_of_unused(options)
     (config,) = shared.frame_configs(options, PRESETS["air"])
-    link = Transmitter(config, options.code_rate)
+    link = Transmitter(fit_for_air(config), options.code_rate)
     burst_format, status, is_radio = link.burst_format, SUCCESS, endpoints.is_radio(options.output)
     taken: dict[str, Any] = {}
     if not is_radio:

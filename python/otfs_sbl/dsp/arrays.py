@@ -19,7 +19,7 @@ def power(values: Array) -> Array:
 
 
 def mean_power(values: Array) -> float:
-    return _kernels.measure_samples(values, 1, None)[1] / values.size
+    return _kernels.measure_samples(values, full_scale=1, copy=None)[1] / values.size
 
 
 def decibels(ratio: float) -> float:
@@ -67,6 +67,11 @@ def sum_of_tones(gains: Array, frequencies: Array, start: float, length: int) ->
     # Two rows at a time: a larger product wakes BLAS's threads, which then spin on other cores.
     pairs = coarse.astype(np.complex64).reshape(-1, 2, len(gains))
     return np.asarray(pairs @ fine).ravel()[:length]
+
+
+def doppler_response(offset: Array, n: int) -> Array:
+    """The mean of exp(j 2 pi offset i / n) over i < n."""
+    return doppler_spread(offset, n) * np.exp(1j * np.pi * offset * (n - 1) / n)
 
 
 def doppler_spread(offset: Array, n: int) -> Array:

@@ -4,16 +4,27 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from .. import _kernels
 from .arrays import Array, decibels, doppler_spread, mean_power, power, sum_of_tones
-from .frame import FrameConfig
 
 ROLL_OFF = 0.25
 PULSE_REACH = 6  # taps on either side of a fractional delay; the rest hold under -50 dB
-_FEW_PATHS = 128
+_FEW_PATHS = 128  # beyond it, their pairs take longer than the impulse response
+
+
+class Timing(Protocol):
+    """What a channel needs of a frame's configuration."""
+
+    @property
+    def cells(self) -> int: ...
+    @property
+    def prefix_length(self) -> int: ...
+    @property
+    def body_length(self) -> int: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +36,7 @@ class Channel:
     is a raised-cosine pulse of unit energy over the taps around it.
 
     An estimator also fills in `error_variance`, the power that it expects to have got wrong,
-    which detectors count as noise, and the `iterations` that it took.
+    which detectors count as noise, the `iterations` that it took, and on request their `trace`.
     """
 
     gains: Array
@@ -34,6 +45,7 @@ class Channel:
     noise_variance: float = 0.0
     error_variance: float = 0.0
     iterations: int = 0
+    trace: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
         for name, kind in (("gains", complex), ("delays", float), ("dopplers", float)):
@@ -41,13 +53,25 @@ class Channel:
         if not len(self.gains) == len(self.delays) == len(self.dopplers):
             raise ValueError("a channel needs as many gains as delays and Dopplers")
         variances = self.noise_variance, self.error_variance
-        valid, _, _ = _kernels.inspect_paths(self.gains, self.delays, self.dopplers)
+        valid, _, _ = _kernels.inspect_paths(**self.paths)
         if not (valid and math.isfinite(sum(variances)) and min(variances) >= 0):
             raise ValueError("a channel's values must be finite, and its delays and variances >= 0")
 
-    def on_taps(self, config: FrameConfig) -> "Channel":
+    def __repr__(self) -> str:
+        return (
+            f"<Channel: {len(self.gains)} paths, delays to {self.delays.max(initial=0):.3g}, "
+            f"Dopplers to {abs(self.dopplers).max(initial=0):.3g} bins, "
+            f"noise {self.noise_variance:.3g}, error {self.error_variance:.3g}>"
+        )
+
+    @property
+    def paths(self) -> dict[str, Array]:
+        """As the kernels take them."""
+        return {"gains": self.gains, "delays": self.delays, "dopplers": self.dopplers}
+
+    def on_taps(self, config: Timing) -> "Channel":
         """The same channel with whole delays."""
-        _, whole, _ = _kernels.inspect_paths(self.gains, self.delays, self.dopplers)
+        _, whole, _ = _kernels.inspect_paths(**self.paths)
         if whole:
             return self
         gains, delays, dopplers = [], [], []
@@ -65,7 +89,7 @@ class Channel:
             dopplers=np.concatenate(dopplers),
         )
 
-    def apply(self, samples: Array, config: FrameConfig, start: int | None = None) -> Array:
+    def apply(self, samples: Array, config: Timing, start: int | None = None) -> Array:
         """Passes time samples through the paths, without noise.
 
         `start` is q for the first sample: by default, the first of the prefix.
@@ -84,7 +108,7 @@ class Channel:
             received += gain * delayed
         return received
 
-    def impulse_response(self, config: FrameConfig) -> dict[int, Array]:
+    def impulse_response(self, config: Timing) -> dict[int, Array]:
         """For each tap, its gain at each sample q of the frame."""
         response: dict[int, Array] = {}
         for taps, weights, gain in self._processes(config, 0, config.body_length):
@@ -92,7 +116,7 @@ class Channel:
                 response[tap] = response.get(tap, 0) + weight * gain
         return response
 
-    def mean_power(self, config: FrameConfig) -> float:
+    def mean_power(self, config: Timing) -> float:
         """Of the impulse response. For few paths, its closed form is the quicker."""
         paths, cells, length = self.on_taps(config), config.cells, config.body_length
         if len(paths.gains) > _FEW_PATHS:
@@ -111,7 +135,7 @@ class Channel:
             yield delay, self.delays == delay, *_pulse_taps(delay)
 
     def _processes(
-        self, config: FrameConfig, start: int, length: int
+        self, config: Timing, start: int, length: int
     ) -> Iterator[tuple[Array, Array, Array]]:
         for delay, chosen, taps, weights in self._by_delay():
             frequencies = self.dopplers[chosen] / config.cells
@@ -150,7 +174,7 @@ def received_snr_db(grid: Array, channel: Channel) -> float:
     return decibels(max(level / noise - 1, 1e-3))
 
 
-def nmse(truth: Channel, estimate: Channel, config: FrameConfig) -> float:
+def nmse(truth: Channel, estimate: Channel, config: Timing) -> float:
     """The impulse response's squared error over the frame, relative to its power. Not in dB."""
     response = truth.impulse_response(config)
     return error_power(response, estimate.impulse_response(config)) / response_power(response)

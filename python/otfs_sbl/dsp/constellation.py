@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +13,14 @@ from .arrays import Array, frozen
 
 @dataclass(frozen=True, eq=False)
 class SoftSymbols:
-    """Posterior means, and the variances of their real and imaginary parts in turn.
+    """Posterior means, their mean `variance`, and that of each real and imaginary part in turn.
 
-    BPSK has only real parts. `doubt` is a symbol's mean variance.
+    BPSK has only real parts.
     """
 
     means: Array
+    variance: float
     axis_variances: Array
-    doubt: float
 
     @property
     def variances(self) -> Array:
@@ -69,25 +70,22 @@ class Constellation:
         self, symbols: Array, variance: Array | float, priors: Array | None = None
     ) -> Array:
         """As [bit of an axis, axis value]. Each leaves out its own entry of `priors`."""
-        return _kernels.demap(*self._on_axes(symbols, variance), priors)
+        return _kernels.demap(**self._on_axes(symbols, variance), priors=priors)
 
     def soften(
         self, symbols: Array, variance: Array | float, priors: Array | None = None
     ) -> SoftSymbols:
         """`priors` are LLRs from elsewhere, laid out as `planar_llrs` does."""
-        means, variances, doubt = _kernels.soften(*self._on_axes(symbols, variance), priors)
+        means, variances, total = _kernels.soften(**self._on_axes(symbols, variance), priors=priors)
         means = means.astype(np.complex64) if self.axes == 1 else means.view(np.complex64)
-        return SoftSymbols(means, variances, doubt / len(means))
+        return SoftSymbols(means, total / len(means), variances)
 
-    def _on_axes(self, symbols: Array, variance: Array | float) -> tuple[Array, int, float, Array]:
+    def _on_axes(self, symbols: Array, variance: Array | float) -> dict[str, Any]:
         symbols = np.ascontiguousarray(symbols, np.complex64)
         values = symbols.real if self.axes == 1 else symbols.view(np.float32)
-        variances = (
-            np.repeat(variance, self.axes)
-            if isinstance(variance, np.ndarray) and variance.ndim
-            else [variance]
-        )
-        return values, self.levels, self.unit, np.asarray(variances, np.float32)
+        variances = np.array(variance, np.float32, ndmin=1)
+        variances = variances.repeat(self.axes) if len(variances) > 1 else variances
+        return {"observed": values, "levels": self.levels, "unit": self.unit, "variance": variances}
 
     def bit_error_rate(self, snr: Array | float) -> Array:
         """The exact rate in Gaussian noise at a linear Es/N0."""

@@ -30,7 +30,9 @@ class Erasures:
         if self.in_frequency is not None:
             rows = self._segments_at(samples.shape[1], self.in_frequency.shape[2])
             pairs = zip(samples, self.in_frequency, strict=True)
-            samples = np.array([_kernels.mask_blocks(row, mask[rows]) for row, mask in pairs])
+            samples = np.array(
+                [_kernels.mask_blocks(samples=row, weights=mask[rows]) for row, mask in pairs]
+            )
         return samples if self.in_time is None else samples * self.in_time
 
     def kept_share(self) -> float:
@@ -42,22 +44,29 @@ class Erasures:
         """The share of each short spectrum's power that is left, as [antenna, block, bin]."""
         if not self:
             return None
-        kept: Array = np.ones((1, _kernels.short_time_blocks(length, size), size), np.float32)
+        kept: Array = np.ones(
+            (1, _kernels.short_time_blocks(length=length, size=size), size), np.float32
+        )
         if self.in_frequency is not None:
-            powers = np.square(self.in_frequency, dtype=np.float32)
-            centres = np.arange(size) * powers.shape[2] / size
-            pooled = _means_around(powers, centres, powers.shape[2] / size, "wrap")
-            kept = kept * pooled[:, self._segments_at(length, size)]
+            kept = kept * self.kept_bands(np.arange(kept.shape[1]) * (size // 2) / length, size)
         if self.in_time is not None:
             powers = np.square(self.in_time, dtype=np.float32)
             centres = np.arange(kept.shape[1]) * (size // 2)
             kept = kept * _means_around(powers, centres, size // 2, "clip")[..., None]
         return kept
 
+    def kept_bands(self, times: Array, size: int) -> Array:
+        """The share of the power in each of `size` bins, at `times` from 0 to 1 over the body."""
+        assert self.in_frequency is not None
+        powers = np.square(self.in_frequency, dtype=np.float32)
+        _, segments, bins = powers.shape
+        pooled = _means_around(powers, np.arange(size) * bins / size, bins / size, "wrap")
+        return pooled.take((times * segments).astype(int), axis=1, mode="clip")
+
     def _segments_at(self, length: int, size: int) -> Array:
         assert self.in_frequency is not None
         segments = self.in_frequency.shape[1]
-        centres = np.arange(_kernels.short_time_blocks(length, size)) * (size // 2)
+        centres = np.arange(_kernels.short_time_blocks(length=length, size=size)) * (size // 2)
         return np.minimum(centres * segments // length, segments - 1)
 
 

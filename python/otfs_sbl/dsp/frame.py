@@ -3,31 +3,21 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from .arrays import decibels
-from .checks import check_name, check_number, check_whole
+from . import plugins
+from .checks import check_name
 from .constellation import CONSTELLATIONS
+from .methods import Method
+from .options import option, options_of
 from .pilots import PILOTS, Layout
-from .waveforms import WAVEFORMS, waveform_of
-
-MAX_CELLS = 2**22
-GUARDS = ("reduced", "full")
-_LIGHT_KMH = 299_792_458 * 3.6
-
-_WHOLE_FIELDS = {
-    "m": (8, MAX_CELLS),
-    "n": (2, MAX_CELLS),
-    "l_max": (0, 1024),
-    "k_max": (0, 512),
-    "eta": (0, 64),
-    "pilot_rows": (1, 16),
-    "pilot_columns": (1, 16),
-}
+from .settings import FrameSettings
+from .waveforms import WAVEFORMS, Waveform, build_waveform, waveform_class
 
 
-@dataclass(frozen=True, kw_only=True)
-class FrameConfig:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FrameConfig(FrameSettings):
     """A frame's waveform, grid, pilot and constellation. The defaults are preset `paper`.
 
     m, n: delay and Doppler bins. A grid is X[k, l], of shape (n, m).
@@ -39,69 +29,41 @@ class FrameConfig:
     pilot_rows, pilot_columns: size of the pilot block in Doppler and delay.
     pilot_db: energy of all pilots over a data symbol's; None means what the guard frees.
     guard: "reduced", or "full" to clear every Doppler bin of the pilot's delays.
-    waveform: "rcp" (a prefix a frame), "cp" (one a block), "zp", "rzp" (zeros) or "ofdm".
-    pilot: "embedded", "spread" (a flat envelope) or "superimposed" (no guard).
+    waveform: "rcp" (a prefix a frame), "cp" (one a block), "zp", "rzp" (zeros) or "ofdm". Your
+        own is a `Waveform` class, "file.py:Class", or a `Method` of either. It is kept as text.
+    pilot: "embedded", "spread" (a flat envelope), "superimposed" (no guard) or "none".
     subcarriers: of OFDM, in the same bandwidth and frame time; None means m.
     """
 
-    m: int = 128
-    n: int = 128
-    spacing: float = 15e3
-    carrier: float = 4e9
-    l_max: int = 20
-    k_max: int = 16
-    eta: int = 5
-    prefix: int | None = None
-    pilot_rows: int = 1
-    pilot_columns: int = 1
-    pilot_db: float | None = None
-    guard: str = "reduced"
-    constellation: str = "4qam"
-    waveform: str = "rcp"
-    pilot: str = "embedded"
-    subcarriers: int | None = None
+    waveform: Any = option("rcp", "Waveform", "what is sent", choices=WAVEFORMS, own="Class")
+    pilot: str = option("embedded", "Pilot", "the known symbols", choices=PILOTS)
 
     def __post_init__(self) -> None:
-        clean: dict[str, float] = {
-            name: check_whole(name, getattr(self, name), *limits)
-            for name, limits in _WHOLE_FIELDS.items()
-        }
-        clean["spacing"] = check_number("spacing", self.spacing, 1e-3, 1e9)
-        clean["carrier"] = check_number("carrier", self.carrier, 1, 1e13)
-        if self.prefix is not None:
-            clean["prefix"] = check_whole("prefix", self.prefix, 0, MAX_CELLS)
-        if self.pilot_db is not None:
-            clean["pilot_db"] = check_number("pilot_db", self.pilot_db, -20, 70)
-        if self.subcarriers is not None:
-            clean["subcarriers"] = check_whole("subcarriers", self.subcarriers, 8, MAX_CELLS)
-        for name, value in clean.items():
-            object.__setattr__(self, name, value)
-        check_name("guard", self.guard, GUARDS)
-        check_name("constellation", self.constellation, CONSTELLATIONS)
-        check_name("waveform", self.waveform, WAVEFORMS)
-        check_name("pilot", self.pilot, PILOTS)
-        self._check_fit()
+        super().__post_init__()
+        method = Method.of(self.waveform)
+        if method.label:
+            raise ValueError("a waveform is named by its class and its settings: leave out label")
+        source = plugins.register(method.source) if callable(method.source) else method.source
+        text = repr(Method(source, **method.parameters))
+        object.__setattr__(self, "waveform", text)
+        waveform_of(self)  # building it checks that everything fits
 
-    def _check_fit(self) -> None:
-        m, n = self.m, self.n
-        if m * n > MAX_CELLS:
-            shorter = f"n <= {MAX_CELLS // m}" if m <= MAX_CELLS // 2 else "a smaller m"
-            raise ValueError(
-                f"a {n} x {m} grid is over the limit of {MAX_CELLS} cells: use {shorter}"
-            )
-        # Asking for the waveform also checks that its pilots fit.
-        waveform = waveform_of(self)
-        longest = waveform.shape[1] if waveform.first else m * n
-        if not self.l_max <= self.padding <= longest:
-            raise ValueError(
-                f"the prefix is {self.padding} samples and must cover l_max: "
-                f"use a prefix from {self.l_max} to {longest}"
-            )
-        if waveform.body_length > MAX_CELLS + self.padding:
-            raise ValueError(
-                f"with its prefixes the frame is over the limit of {MAX_CELLS} samples: "
-                f"use n <= {MAX_CELLS // waveform.stride}"
-            )
+    @cached_property
+    def _waveform(self) -> Waveform:
+        return build_waveform(FrameSettings(**self.__getstate__()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process builds the waveform for itself."""
+        return {name: getattr(self, name) for name in options_of(FrameConfig)}
+
+    def __eq__(self, other: object) -> bool:
+        """A waveform's class may have been edited since, under the same name."""
+        if not isinstance(other, FrameConfig) or self.__getstate__() != other.__getstate__():
+            return False
+        return type(self._waveform) is type(other._waveform)
+
+    def __hash__(self) -> int:
+        return hash((self.m, self.n, self.l_max, self.k_max, self.constellation, self.pilot_db))
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> "FrameConfig":
@@ -111,26 +73,25 @@ class FrameConfig:
 
     def replace(self, **changes: Any) -> "FrameConfig":
         for name in changes:
-            check_name("frame setting", name, [field.name for field in dataclasses.fields(self)])
+            check_name("frame setting", name, options_of(FrameConfig))
+        if "waveform" in changes:  # it inherits no setting that it does not have
+            kind = waveform_class(changes["waveform"])
+            unused = [name for name in kind.limited if not kind.takes(name, getattr(self, name))]
+            changes = {name: getattr(FrameConfig, name) for name in unused} | changes
         return dataclasses.replace(self, **changes)
 
     @property
     def layout(self) -> Layout:
-        return waveform_of(self).layout
+        return self._waveform.layout
 
     @property
     def shape(self) -> tuple[int, int]:
         """Of the grid: (n, m), or OFDM's symbols and subcarriers."""
-        return waveform_of(self).shape
+        return self._waveform.shape
 
     @property
     def grid_size(self) -> int:
         return math.prod(self.shape)
-
-    @property
-    def cells(self) -> int:
-        """M * N. A Doppler bin is one cycle in this many samples, whatever the waveform."""
-        return self.m * self.n
 
     @property
     def guard_shape(self) -> tuple[int, int]:
@@ -142,19 +103,14 @@ class FrameConfig:
         return self.layout.pilot_energy
 
     @property
-    def padding(self) -> int:
-        """Samples in each cyclic prefix or run of zeros."""
-        return self.l_max if self.prefix is None else self.prefix
-
-    @property
     def prefix_length(self) -> int:
-        """Samples before the body. Only waveform rcp has any."""
-        return waveform_of(self).prefix_length
+        """Samples before the body. A waveform that pads its blocks has none."""
+        return self._waveform.prefix_length
 
     @property
     def body_length(self) -> int:
         """Samples in a frame after its prefix, with the blocks' own prefixes or zeros."""
-        return waveform_of(self).body_length
+        return self._waveform.body_length
 
     @property
     def frame_length(self) -> int:
@@ -175,39 +131,21 @@ class FrameConfig:
         return 1 - self.data_symbols / self.frame_length
 
     @property
-    def sample_rate(self) -> float:
-        """At one sample a symbol. The air format runs at twice this."""
-        return self.m * self.spacing
-
-    @property
     def frame_seconds(self) -> float:
         return self.frame_length / self.sample_rate
 
-    @property
-    def doppler_resolution(self) -> float:
-        """Hz in a Doppler bin."""
-        return self.spacing / self.n
-
-    @property
-    def max_speed(self) -> float:
-        """The km/h that k_max covers."""
-        return self.k_max * self.doppler_resolution / self.carrier * _LIGHT_KMH
-
-    def doppler_bins(self, speed: float) -> float:
-        """The largest Doppler at a speed in km/h."""
-        return speed / _LIGHT_KMH * self.carrier / self.doppler_resolution
-
     def __str__(self) -> str:
-        kind = {self.waveform: "", self.pilot: " pilot"}
-        unusual = "".join(f", {k}{v}" for k, v in kind.items() if k not in ("rcp", "embedded"))
-        rows, columns = self.shape
         return (
-            f"{rows} x {columns} {self.constellation}{unusual}: {self.data_bits} bits in "
-            f"{self.frame_seconds * 1e3:.3g} ms at {self.sample_rate / 1e6:.4g} M symbols/s, "
-            f"{self.overhead:.1%} overhead, pilot {decibels(self.pilot_energy):.1f} dB; covers "
-            f"{self.l_max / self.sample_rate * 1e6:.3g} us and {self.max_speed:.0f} km/h "
-            f"at {self.carrier / 1e9:.4g} GHz"
+            f"{self._waveform.size_in_words()}, {self.waveform}, {self.constellation}: "
+            f"{self.data_bits} bits in {self.frame_seconds * 1e3:.3g} ms at "
+            f"{self.sample_rate / 1e6:.4g} M symbols/s, {self.overhead:.1%} overhead, "
+            f"{self.layout}; covers {self.l_max / self.sample_rate * 1e6:.3g} us and "
+            f"{self.max_speed:.0f} km/h at {self.carrier / 1e9:.4g} GHz"
         )
+
+
+def waveform_of(config: FrameConfig) -> Waveform:
+    return config._waveform
 
 
 # The air presets' pilots take about a tenth of the power, and stay below the data's peaks.
@@ -218,6 +156,8 @@ PRESETS = {
     "air-1m": FrameConfig(m=40, spacing=12.5e3, l_max=10, k_max=21, eta=2, pilot_db=31.4),
     "air-wide": FrameConfig(m=512, l_max=66, k_max=19, eta=3, pilot_db=31.4),
     "air-15m": FrameConfig(m=512, spacing=30e3, l_max=120, k_max=10, eta=3, pilot_db=31.4),
+    "small": FrameConfig(m=32, n=16, l_max=8, k_max=2, guard="full"),
+    "tiny": FrameConfig(m=12, n=14, l_max=2, k_max=2, guard="full"),
 }
 
 

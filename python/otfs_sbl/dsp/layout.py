@@ -5,18 +5,13 @@ import numpy as np
 from .arrays import Array
 from .constellation import CONSTELLATIONS
 from .frame import FrameConfig
-from .pilots import Layout
-
-
-def layout_of(config: FrameConfig) -> Layout:
-    return config.layout
 
 
 def build_grid(symbols: Array, config: FrameConfig) -> Array:
     """Places one frame of data symbols around the pilot and its guard."""
     if np.shape(symbols) != (config.data_symbols,):
         raise ValueError(f"a frame takes {config.data_symbols} symbols, not {np.shape(symbols)}")
-    return layout_of(config).grid_of(symbols)
+    return config.layout.grid_of(symbols)
 
 
 def map_bits(bits: Array, config: FrameConfig) -> Array:
@@ -35,10 +30,9 @@ def demap(symbols: Array, variance: Array | float, config: FrameConfig) -> Array
 
 def data_mask(config: FrameConfig) -> Array:
     """True on the cells that carry data. `grid[mask]` lists them in the order they are sent."""
-    return layout_of(config).is_data
+    return config.layout.is_data
 
 
 def pilot_position(config: FrameConfig) -> tuple[int, int]:
     """The row and column of the pilot, or of a pilot block's first cell."""
-    layout = layout_of(config)
-    return layout.pilot_row, layout.pilot_column
+    return config.layout.pilot_row, config.layout.pilot_column

@@ -4,9 +4,8 @@ import numpy as np
 
 from .. import _kernels
 from .arrays import Array
-from .frame import FrameConfig, checked_config
+from .frame import FrameConfig, checked_config, waveform_of
 from .layout import build_grid
-from .waveforms import waveform_of
 
 
 def modulate(grid: Array) -> Array:
@@ -57,7 +56,7 @@ def frame_to_grid(samples: Array, config: FrameConfig) -> Array:
 
 def is_usable(frame: Array) -> bool:
     """False for a frame of zeros, or one that holds a NaN, an infinity or a value over 1e12."""
-    _, energy, _, invalid = _kernels.measure_samples(frame, 1, None)
+    _, energy, _, invalid = _kernels.measure_samples(frame, full_scale=1, copy=None)
     return energy > 0 and not invalid
 
 
@@ -69,6 +68,9 @@ def _shaped(grid: Array, config: FrameConfig) -> Array:
 
 
 def checked_grid(grid: Array, config: FrameConfig) -> Array:
-    if not is_usable(grid := _shaped(grid, config)):
+    """One antenna's grid, or those of several along a leading axis."""
+    grids = np.asanyarray(grid, np.complex64)
+    _shaped(grids[0] if grids.ndim == 3 and len(grids) else grids, config)
+    if not is_usable(grids):
         raise ValueError("the grid is all zeros, or holds a NaN, an infinity or a value over 1e12")
-    return grid
+    return grids

@@ -8,7 +8,7 @@ import runpy
 import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -19,12 +19,15 @@ from .checks import check_name
 class _Script(NamedTuple):
     """A file as it was run: the modules beside it, and those that it has yet to import."""
 
+    files: list[Path]
     digest: str
     modules: set[str]
     late: set[str]
 
 
 _scripts: dict[Path, _Script] = {}
+loaded: dict[str, Callable[..., Any]] = {}  # by the text that names each
+registered: set[str] = set()  # the texts that another process could not load
 
 
 def resolve(kind: str, choice: object, built_in: Collection[str]) -> Callable[..., Any] | None:
@@ -32,8 +35,9 @@ def resolve(kind: str, choice: object, built_in: Collection[str]) -> Callable[..
     if callable(choice):
         return choice
     if isinstance(choice, str) and ":" in choice:
-        return _load(kind, choice)
-    check_name(kind, choice, built_in, ", or your own as file.py:function or module:function")
+        return loaded.get(choice) or loaded.setdefault(choice, _load(kind, choice))
+    what = "Class" if kind == "waveform" else "function"
+    check_name(kind, choice, built_in, f", or your own as file.py:{what} or module:{what}")
     return None
 
 
@@ -41,7 +45,13 @@ def name_of(choice: object) -> str:
     return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
 
 
-@cache
+def register(choice: Callable[..., Any]) -> str:
+    """Text for a callable, which `resolve` takes in this process and in those that it forks."""
+    loaded[text := f"{choice.__module__}:{name_of(choice)}"] = choice
+    registered.add(text)
+    return text
+
+
 def _load(kind: str, spec: str) -> Callable[..., Any]:
     source, _, name = spec.rpartition(":")
     try:
@@ -52,7 +62,7 @@ def _load(kind: str, spec: str) -> Callable[..., Any]:
         raise ValueError(f"cannot load the {kind} {spec!r}: {describe(error)}") from error
     found = names.get(name)
     if not callable(found):
-        raise ValueError(f"{source} has no function {name!r} to use as the {kind}")
+        raise ValueError(f"{source} has no function or class {name!r} to use as the {kind}")
     return found
 
 
@@ -70,7 +80,8 @@ def _run(script: Path) -> dict[str, Any]:
         with suppress(OSError):  # cached bytecode hides an edit that keeps the size and the second
             Path(importlib.util.cache_from_source(str(file))).unlink()
     names = runpy.run_path(str(script), run_name=script.stem)
-    own = _Script(_digest([script, *modules.values()]), set(modules), modules.keys() - sys.modules)
+    files = [script, *modules.values()]
+    own = _Script(files, digest_of(files), set(modules), modules.keys() - sys.modules)
     for other in others:
         if shared := own.late & other.modules | own.modules & other.late:
             raise ImportError(f"another plug-in has a module {min(shared)} too: rename one")
@@ -118,34 +129,10 @@ def _imports(file: Path, package: str) -> Iterator[str]:
                 yield from itertools.accumulate(parts, "{}.{}".format)
 
 
-def source_files(choice: object) -> list[Path]:
-    """The file of a user's function, then the modules beside it that it imports."""
-    while isinstance(choice, partial):
-        choice = choice.func
-    if isinstance(choice, str):
-        source = choice.rpartition(":")[0]
-        names = getattr(sys.modules.get(source), "__dict__", {})
-        file = source if source.endswith(".py") else names.get("__file__")
-    else:
-        function = choice if hasattr(choice, "__code__") else type(choice).__call__
-        file = getattr(getattr(function, "__code__", None), "co_filename", "")
-        names = getattr(function, "__globals__", {})
-    if not (script := Path(file or "").resolve()).is_file():
-        return []
-    with suppress(
-        SyntaxError, ValueError, IndexError
-    ):  # a compiled module, or a file that is being edited
-        return [script, *modules_beside(script, names.get("__package__") or "").values()]
-    return [script]
-
-
-def fingerprint(choice: object) -> str | None:
-    """Changes when the user's code does. None for a built-in name, and for code with no file."""
-    return _digest(files) if (files := source_files(choice)) else None
-
-
-def _digest(files: list[Path]) -> str:
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+def digest_of(files: list[Path]) -> str:
+    return hashlib.sha256(b"".join(it.read_bytes() for it in files if it.is_file())).hexdigest()[
+        :16
+    ]
 
 
 def own_modules() -> list[ModuleType]:
@@ -156,23 +143,25 @@ def own_modules() -> list[ModuleType]:
 
 def forget_edited() -> None:
     """So that a long-lived process, such as a notebook, runs the files as they now are."""
-    if any(fingerprint(f"{path}:") != script.digest for path, script in _scripts.items()):
+    if any(digest_of(script.files) != script.digest for script in _scripts.values()):
         _forget({name for script in _scripts.values() for name in script.modules})
         _scripts.clear()
-        _load.cache_clear()
+        for text in [text for text in loaded if text.rpartition(":")[0].endswith(".py")]:
+            del loaded[text]
 
 
-def call(kind: str, function: Callable[..., Any], expected: type, *arguments: object) -> Any:
+def call(
+    kind: str, function: Callable[..., Any], expected: type, *arguments: object, **keywords: object
+) -> Any:
     """Calls the user's function, and names it in any error."""
+    name = name_of(function.func if isinstance(function, partial) else function)
     try:
-        result = function(*arguments)
+        result = function(*arguments, **keywords)
     except (Exception, SystemExit) as error:
-        raise ValueError(f"the {kind} {name_of(function)} failed: {describe(error)}") from error
+        raise ValueError(f"the {kind} {name} failed: {describe(error)}") from error
     if not isinstance(result, expected):
-        raise ValueError(
-            f"the {kind} {name_of(function)} returned {type(result).__name__}: "
-            f"return a dsp.{expected.__name__}"
-        )
+        wanted = "list of dsp.Channel" if expected is list else f"dsp.{expected.__name__}"
+        raise ValueError(f"the {kind} {name} returned {type(result).__name__}: return a {wanted}")
     return result
 
 

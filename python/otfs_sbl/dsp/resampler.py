@@ -5,7 +5,7 @@ SciPy's resamplers neither stream nor take a real ratio. Time is the last axis o
 
 import cmath
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -56,12 +56,12 @@ class Resampler:
         samples = np.concatenate((held, samples), axis=-1, dtype=np.complex64)
         usable = samples.shape[-1] - self._taps
         count = max(math.ceil((usable - self._position) / self.step), 0)
-        how = self._bank, self._position, self.step, count
+        resample = partial(_kernels.resample, bank=self._bank, start=self._position, step=self.step)
         self._position = max(self._position + self.step * count - usable, 0)
         self._held = samples[..., usable:]
         if samples.ndim == 1:
-            return _kernels.resample(samples, *how)
-        rows = [_kernels.resample(row, *how) for row in samples]
+            return resample(samples, count=count)
+        rows = [resample(row, count=count) for row in samples]
         return rows[0][None] if len(rows) == 1 else np.stack(rows)
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ..dsp.arrays import Array
-from ..dsp.detectors import Detector
-from ..dsp.estimators import DEFAULT_ESTIMATOR, Estimator
+from ..dsp.detectors import DetectorChoice
+from ..dsp.estimators import DEFAULT_ESTIMATOR, EstimatorChoice
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from .air.burst_format import burst_format_of
 from .air.header import SEQUENCES, frames_between
@@ -127,18 +127,23 @@ class Receiver:
 def receive(
     samples: Array | Iterable[Array],
     config: FrameConfig = PRESETS["air"],
-    estimator: str | Estimator = DEFAULT_ESTIMATOR,
-    detector: str | Detector | None = None,
+    estimator: EstimatorChoice = DEFAULT_ESTIMATOR,
+    detector: DetectorChoice = None,
     *,
     antennas: int = 1,
     effort: str = "best",
+    feedback: str | bool = "on",
+    trace: bool = False,
 ) -> Iterator[ReceivedFrame]:
     """Every frame found in samples at twice `config.sample_rate`: one array, or chunks.
 
-    With several `antennas`, the array or each chunk has the shape (antennas, samples).
+    With several `antennas`, the array or each chunk has the shape (antennas, samples). With
+    `trace`, each frame has its `rounds`.
     """
     frames: deque[ReceivedFrame] = deque()
-    decoder = FrameDecoder(checked_config(config), estimator, detector, effort)
+    decoder = FrameDecoder(
+        checked_config(config), estimator, detector, effort, feedback=feedback, trace=trace
+    )
 
     def keep(frame: ReceivedFrame) -> None:
         frame.aligned = None  # a caller who keeps every frame should not keep its samples too

@@ -1,10 +1,11 @@
 """Packets to bursts."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..dsp.arrays import Array
+from ..dsp.arrays import Array, decibels
 from ..dsp.checks import check_name, check_whole
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from ..dsp.modulation import modulate_frame
@@ -24,6 +25,19 @@ def converted(samples: Array, converter: Converter) -> Array:
         return samples
     parts = converter.process(samples).view(np.float32)
     return parts.clip(-_FULL_SCALE, _FULL_SCALE, out=parts).view(np.complex64)
+
+
+def fit_for_air(choice: object) -> FrameConfig:
+    """A sweep may try any level. On the air, one that is known to lose frames is refused."""
+    config = checked_config(choice)
+    codec_of(config), burst_format_of(config)  # which have needs of their own
+    least, most = config.layout.least_db, decibels(config.data_symbols) + config.layout.most_db
+    if not least <= (level := decibels(config.pilot_energy)) <= most:
+        raise ValueError(
+            f"with a pilot of {level:.1f} dB a receiver loses frames even without noise: "
+            f"use pilot_db from {least:.0f} to {math.floor(most)}"
+        )
+    return config
 
 
 class Transmitter:
@@ -106,4 +120,4 @@ def transmit(
     sample_rate: float | None = None,
 ) -> Iterator[Array]:
     """Packets of up to 64 kB to bursts of samples, by default at twice `config.sample_rate`."""
-    return Transmitter(checked_config(config), code_rate, sample_rate).bursts(packets)
+    return Transmitter(fit_for_air(config), code_rate, sample_rate).bursts(packets)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..dsp.checks import check_number
-from ..dsp.frame import FrameConfig
+from ..dsp.settings import FrameSettings
 from .sample_formats import SampleFormat
 
 CHUNK = 2**16  # samples that are read at a time
@@ -34,7 +34,7 @@ class Metadata:
     sample_rate: float | None = None
     frequency: float | None = None
     channels: int | None = None
-    config: FrameConfig | None = None
+    config: FrameSettings | None = None
     air_format: object = None
     captures: list[Capture] = field(default_factory=list)
     bits: int | None = None

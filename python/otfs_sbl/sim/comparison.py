@@ -11,10 +11,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ..channels.fading import ChannelModel
 from ..dsp.constellation import CONSTELLATIONS
+from ..dsp.detectors import ChosenDetector
 from ..dsp.estimators import DEFAULT_ESTIMATOR
-from ..dsp.fading import ChannelModel
-from ..dsp.frame import GUARDS, FrameConfig
+from ..dsp.frame import FrameConfig
 from ..link.air.coding import codec_of
 from ..link.air.ldpc import CODE_RATES
 from .points import ChannelLabel, Point, Scene
@@ -101,7 +102,8 @@ class Comparison:
         self, who: Contender, config: FrameConfig, rate: str, channel: ChannelModel
     ) -> Point:
         scene = Scene(config, rate, ChannelLabel.of(channel), 1, self.snr_db)
-        return Point(scene, who.estimator, who.detector, self.effort)
+        feedback = "on" if ChosenDetector(who.detector, config).takes_prior else "off"
+        return Point(scene, who.estimator, who.detector, self.effort, feedback)
 
     def _losses(self, measure: Measure) -> Iterator[Row]:
         for who, (constellation, rate) in itertools.product(CONTENDERS, MODES):
@@ -137,7 +139,7 @@ class Comparison:
         """Every constellation and spacing that can follow this speed, with the least guard."""
         k_max = math.ceil(self.config.doppler_bins(speed)) + _SPARE_BINS
         for name, spacing in itertools.product(CONSTELLATIONS, who.spacings(self.config)):
-            for guard in GUARDS:
+            for guard in ("reduced", "full"):
                 with suppress(ValueError):
                     changes = {"k_max": k_max, "constellation": name, "guard": guard, **spacing}
                     codec_of(config := who.frame(self.config, **changes))

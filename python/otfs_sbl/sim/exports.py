@@ -10,15 +10,16 @@ import numpy as np
 
 from .._files import check_writable, replacing
 from ..dsp.arrays import Array
-from .rows import FRAME_SETTINGS, Row, setting
-from .store import FORMAT
+from .results import FORMAT
+from .rows import FRAME_SETTINGS, PARAMETERS, Row, setting
 
 # Names that promise another kind of file than any that we write rows or settings to.
 FOREIGN_SUFFIXES = {
     *(".xlsx", ".xls", ".ods", ".tsv", ".npy", ".h5", ".hdf5", ".pkl", ".pickle", ".parquet"),
     *(".png", ".pdf", ".svg", ".jpg", ".eps", ".yaml", ".yml", ".toml", ".xml", ".gz", ".zip"),
 }
-_TEXTS = "code_rate", "effort", "paths"
+_TEXTS = "code_rate", "effort", "feedback", "paths"
+_MAPPINGS = "faults", *PARAMETERS
 
 
 def _flat(rows: Sequence[Row]) -> list[Row]:
@@ -27,7 +28,7 @@ def _flat(rows: Sequence[Row]) -> list[Row]:
     names = [*keys[: keys.index("goodput")], *FRAME_SETTINGS, *keys]
     return [
         {name: setting(row, name) for name in names}
-        | {"faults": " ".join(f"{name}={value}" for name, value in row["faults"].items())}
+        | {key: " ".join(f"{name}={it}" for name, it in row[key].items()) for key in _MAPPINGS}
         for row in rows
     ]
 

@@ -3,11 +3,13 @@
 import hashlib
 from dataclasses import dataclass
 
+from ..channels.fading import ChannelModel
+from ..channels.taps import Taps
 from ..dsp import plugins
-from ..dsp.fading import ChannelModel
-from ..dsp.fading.taps import Taps
 from ..dsp.frame import FrameConfig
 
+PERFECT, KNOWN_PATHS = GENIES = "perfect", "known-paths"
+NO_DETECTOR = "none"
 _MOST_PATHS_SHOWN = 16
 
 
@@ -59,9 +61,15 @@ class Point:
     """One row of the results. The estimator and the detector go by name.
 
     `effort` is None without a code, and for the single-pass receiver of a version 1 file.
+    `feedback` is what the methods really got: "on", "off", or None without a code. In a version 2
+    file it can be "detector", for a loop that left the estimate as it was.
+    The methods' parameters are JSON.
     """
 
     scene: Scene
     estimator: str
     detector: str
     effort: str | None
+    feedback: str | None
+    estimator_parameters: str = "{}"
+    detector_parameters: str = "{}"

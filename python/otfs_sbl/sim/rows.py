@@ -1,6 +1,7 @@
 """A point's results as one row, which says all that made it."""
 
 import dataclasses
+import json
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -25,11 +26,13 @@ SETTINGS = (
     "detector",
     "code_rate",
     "effort",
+    "feedback",
     "antennas",
     *_CHANNEL_KEYS,
     *FRAME_SETTINGS,
     "snr_db",
 )
+PARAMETERS = "estimator_parameters", "detector_parameters"
 _PEAK_SAMPLES = 2**19  # the 99.9th percentile is then good to about 0.05 dB
 
 
@@ -51,15 +54,20 @@ def row_of(point: Point, totals: Totals, conditions: Mapping[str, Any]) -> Row:
         "effort": point.effort,
         **vars(scene.channel),
         **conditions,
+        "feedback": point.feedback,
+        "estimator_parameters": json.loads(point.estimator_parameters),
+        "detector_parameters": json.loads(point.detector_parameters),
         "frame": config_fields(scene.config),
     }
 
 
-def point_of(row: Row) -> Point:
+def point_of(row: Row, config: FrameConfig) -> Point:
     channel = ChannelLabel(*(row[key] for key in _CHANNEL_KEYS))
-    config, snr_db = FrameConfig(**row["frame"]), float(row["snr_db"])
-    scene = Scene(config, row["code_rate"], channel, row["antennas"], snr_db)
-    return Point(scene, row["estimator"], row["detector"], row["effort"])
+    scene = Scene(config, row["code_rate"], channel, row["antennas"], float(row["snr_db"]))
+    parameters = (json.dumps(row[key], sort_keys=True) for key in PARAMETERS)
+    return Point(
+        scene, row["estimator"], row["detector"], row["effort"], row["feedback"], *parameters
+    )
 
 
 def setting(row: Row, name: str) -> Any:

@@ -1,22 +1,23 @@
 """A sweep's results on disk, which are also its checkpoint."""
 
-import dataclasses
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._files import check_format, check_writable, read_json, write_json
-from ..dsp import plugins
-from ..dsp.checks import check_name
+from .._files import check_writable, write_json
 from ..dsp.estimators import DEFAULT_ESTIMATOR
-from ..dsp.fading import CHANNELS, ChannelModel
-from .points import ChannelLabel, Point
-from .rows import Row, point_of, row_of
+from .fingerprints import UNKNOWN
+from .points import Point
+from .results import FORMAT, MAX_ROWS, VERSION, Results, read_results
+from .rows import Row, row_of
 from .sweep import Sweep
 from .totals import Totals
 
-FORMAT, _VERSION = "otfs-sbl-sweep", 2
 _CONDITIONS = "seed", "impairments", "faults", "shrink", "tolerance", "max_iterations"
 
 
@@ -26,89 +27,105 @@ def conditions_of(sweep: Sweep) -> dict[str, Any]:
     return {name: getattr(sweep, name) for name in _CONDITIONS} | {"faults": faults}
 
 
-def source_digests(sweep: Sweep) -> dict[str, str]:
-    """A fingerprint of the user's code, for each estimator, detector or channel of theirs."""
-    choices = *sweep.estimators, *sweep.detectors, *(it.name for it in sweep.channels().values())
-    digests = {plugins.name_of(one): plugins.fingerprint(one) for one in choices if one}
-    return {name: digest for name, digest in digests.items() if digest}
-
-
 class Store:
-    """Points that the file holds and this sweep does not ask for are kept."""
+    """Points that the file holds and this sweep does not ask for are kept.
+
+    So are those that another sweep adds meanwhile: each save first takes in what is on the disk.
+    """
 
     def __init__(self, sweep: Sweep, path: Path | None) -> None:
         self.totals: dict[Point, Totals] = {}
-        self._path, self._conditions = path, conditions_of(sweep)
-        self._sources = source_digests(sweep)
+        self._sweep, self._path, self._conditions = sweep, path, conditions_of(sweep)
+        self._own = sweep.fingerprints() if path else {}
+        self._others = Results(VERSION, self._conditions, {}, {}, [])
+        self._stamp: object = None
         self.warning: str | None = None
         if path:
             check_writable(path)
-            if path.is_file() and path.stat().st_size:
-                self._resume(path, sweep)
+            if self._take_in(path):
+                self._resume(path)
 
-    def _resume(self, path: Path, sweep: Sweep) -> None:
-        document, self.totals = _read(path)
-        stored, sources = document["conditions"], document["sources"]
-        changed = [name for name, value in self._conditions.items() if stored.get(name) != value]
-        changed += [name for name, now in self._sources.items() if sources.get(name, now) != now]
+    def _take_in(self, path: Path) -> bool:
+        """False if the file holds nothing that is new to us."""
+        if not (path.is_file() and path.stat().st_size) or _stamp_of(path) == self._stamp:
+            return False
+        self._stamp, stored = _stamp_of(path), read_results(path, self._sweep.configs)
+        changed = [
+            name for name, it in self._conditions.items() if stored.conditions.get(name) != it
+        ]
+        names = stored.method_names()
+        changed += [name for name in self._own if name in names and not self._is_same(name, stored)]
         if changed:
+            unsure = any(self._own.get(name, "").startswith(UNKNOWN) for name in changed)
             raise ValueError(
-                f"{path} holds a sweep that differs in {', '.join(changed)}: "
-                "write to another file, or remove this one"
+                f"{path} holds a sweep that {'may differ' if unsure else 'differs'} in "
+                f"{', '.join(changed)}: write to another file, or remove this one"
             )
-        if sweep.code_rates and any(
-            point.scene.code_rate and not point.effort for point in self.totals
+        self._others = stored
+        return True
+
+    def _is_same(self, name: str, stored: Results) -> bool:
+        then, now = stored.sources.get(name, ""), self._own[name]
+        # Before version 3 only a method's file was noted. That is all of one given as file.py:name.
+        return then == now or (":" in name and bool(then) and then == now.partition("+")[0])
+
+    def _resume(self, path: Path) -> None:
+        stored, wanted = self._others, set(self._sweep.points())
+        if len(wanted | stored.totals.keys()) + len(stored.unloaded) > MAX_ROWS:
+            raise ValueError(f"{path} would hold over {MAX_ROWS} rows: write to another file")
+        if self._sweep.code_rates and any(
+            it.scene.code_rate and not it.effort for it in stored.totals
         ):
             raise ValueError(
                 f"{path} cannot be resumed: its coded frames are from an earlier receiver, which "
                 "did not iterate. Write to another file; sim.load_results still reads this one"
             )
-        resumed = self.totals.keys() & set(sweep.points()) if document["version"] == 1 else ()
-        if any(point.estimator == DEFAULT_ESTIMATOR for point in resumed):
+        self.totals.update(stored.totals)
+        resumed = stored.totals.keys() & wanted if stored.version < VERSION else ()
+        if any(it.estimator == DEFAULT_ESTIMATOR or it.detector == "amp" for it in resumed):
             self.warning = (
-                f"the frames in {path} are from an earlier {DEFAULT_ESTIMATOR}, which did a little "
-                "worse on diffuse channels: write to another file to keep them apart"
+                f"the frames in {path} are from an earlier {DEFAULT_ESTIMATOR} and amp, which did "
+                "worse on small frames and diffuse channels: write to another file to keep them "
+                "apart"
             )
-        self._sources = sources | self._sources
 
     def row(self, point: Point) -> Row:
         return row_of(point, self.totals[point], self._conditions)
 
     def save(self) -> None:
-        measured = {point: totals for point, totals in self.totals.items() if totals.frames}
-        if self._path and measured:
-            rows = [self.row(point) | {"totals": vars(it)} for point, it in measured.items()]
-            header = {"format": FORMAT, "version": _VERSION, "conditions": self._conditions}
-            write_json(self._path, header | {"sources": self._sources, "rows": rows})
+        if not (self._path and any(it.frames for it in self.totals.values())):
+            return
+        with _alone_in(Path(os.path.realpath(self._path)).parent):
+            self._take_in(self._path)
+            merged = dict(self._others.totals)
+            for point, totals in list(self.totals.items()):
+                # Both began at frame 0 on the same draws, so the longer run holds the shorter.
+                if totals.frames >= merged.get(point, Totals(frames=1)).frames:
+                    merged[point] = totals
+            rows = [
+                row_of(*it, self._conditions) | {"totals": vars(it[1])} for it in merged.items()
+            ]
+            header = {"format": FORMAT, "version": VERSION, "conditions": self._conditions}
+            sources = {name: it for name, it in (self._others.sources | self._own).items() if it}
+            write_json(
+                self._path, header | {"sources": sources, "rows": rows + self._others.unloaded}
+            )
+            self._stamp = _stamp_of(self._path)
 
 
-def _from_version_1(document: dict[str, Any]) -> None:
-    """It had one channel, one antenna and no effort."""
-    settings = dict(document["conditions"].pop("channel"))
-    check_name("channel", settings["name"], CHANNELS)  # a file never names code to run
-    settings["paths"] = [(complex(real, imag), *rest) for real, imag, *rest in settings["paths"]]
-    shared = dataclasses.asdict(ChannelLabel.of(ChannelModel(**settings, taps=None)))
-    document["rows"] = [row | shared | {"antennas": 1, "effort": None} for row in document["rows"]]
-    document["conditions"]["faults"] = {}
+def _stamp_of(path: Path) -> object:
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[Point, Totals]]:
-    with path.open("rb") as file:
-        document = read_json(file, path)
-    check_format(document, FORMAT, _VERSION, path)
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """The folder is locked, since each save replaces the file. Some file systems have no locks."""
+    descriptor = None
+    with suppress(OSError):
+        fcntl.flock(descriptor := os.open(folder, os.O_RDONLY), fcntl.LOCK_EX)
     try:
-        document |= {name: dict(document[name]) for name in ("conditions", "sources")}
-        if document["version"] == 1:
-            _from_version_1(document)
-        rows = document["rows"]
-        return document, {point_of(row): Totals.from_document(row["totals"]) for row in rows}
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"{path} is damaged ({error!r}): restore it, or use another file"
-        ) from None
-
-
-def load_results(path: str | Path) -> list[Row]:
-    """The rows of a stored sweep, finished or not."""
-    document, totals = _read(Path(path))
-    return [row_of(*entry, document["conditions"]) for entry in totals.items()]
+        yield
+    finally:
+        if descriptor is not None:
+            os.close(descriptor)

@@ -1,32 +1,39 @@
 """What a sweep measures."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..channels.fading import ChannelFunction, ChannelModel
+from ..channels.impairments import CARRIER_OFFSET_LIMIT, Impairments
 from ..dsp import plugins
 from ..dsp.checks import check_name, check_number, check_seed, check_snr, check_whole
-from ..dsp.detectors import DETECTORS, Detector
-from ..dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS, Estimator
-from ..dsp.fading import ChannelFunction, ChannelModel
+from ..dsp.detectors import DetectorChoice
+from ..dsp.estimators import EstimatorChoice
 from ..dsp.frame import FrameConfig, checked_config
+from ..dsp.methods import Method
+from ..dsp.options import options_of
 from ..dsp.sparse.settings import SolverSettings
-from ..dsp.waveforms import waveform_of
+from ..link.air.burst_format import burst_format_of
 from ..link.air.coding import codec_of
-from ..link.air.ldpc import CODE_RATES
-from ..link.impairments import CARRIER_OFFSET_LIMIT, Impairments
+from ..link.options import CODE_RATE, EFFORT, check_antennas, check_feedback
 from ..link.reception.acquisition.preamble import finder_of
-from ..link.reception.antennas import check_antennas
-from ..link.reception.decoding import EFFORTS
-from .points import ChannelLabel, Point, Scene
+from .choices import Choices, by_name, count_variants, fingerprints_of
+from .points import KNOWN_PATHS, NO_DETECTOR, PERFECT, ChannelLabel, Point, Scene
 
-PERFECT, KNOWN_PATHS = GENIES = "perfect", "known-paths"
-NO_DETECTOR = "none"
 MAX_POINTS = 100_000
-_LISTS = "snr_db", "configs", "estimators", "detectors", "code_rates", "antennas", "effort"
+_LISTS = (
+    "snr_db",
+    "configs",
+    "estimators",
+    "detectors",
+    "code_rates",
+    "antennas",
+    "effort",
+    "feedback",
+)
 _LEAST_EXPECTED_LOSSES = 4  # with fewer, not even a run without loss is surely under the target
 
 
@@ -35,7 +42,10 @@ class Sweep:
     """Every combination of the lists, each on the same draws of channel, bits and noise.
 
     channel: a model, a function (config, rng) -> Channel, or a list of them.
+    estimators: None stands for the default, which is "perfect" where there is no pilot.
     detectors: a waveform runs those that it takes, or else its default, for which None stands.
+        Each estimator or detector may be a `dsp.Method`, whose lists of parameters are swept.
+    feedback: "on", "off" or both: whether the decoder helps the methods that can take its help.
     frames: the most frames at a point.
     errors: stops a point early at this many bit errors, or lost frames when coded.
     code_rates: if given, the whole modem runs, from packets to packets.
@@ -52,8 +62,8 @@ class Sweep:
         default_factory=ChannelModel
     )
     configs: Sequence[FrameConfig] = (FrameConfig(),)
-    estimators: Sequence[str | Estimator] = (DEFAULT_ESTIMATOR,)
-    detectors: Sequence[str | Detector | None] = (None,)
+    estimators: Sequence[EstimatorChoice | None] = (None,)
+    detectors: Sequence[DetectorChoice] = (None,)
     frames: int = 100
     errors: int | None = None
     seed: int = 0
@@ -66,6 +76,7 @@ class Sweep:
     effort: Sequence[str] = ("best",)
     faults: Mapping[str, Any] = field(default_factory=dict, hash=False)
     target_per: float | None = None
+    feedback: Sequence[str] = ("on",)
 
     def __post_init__(self) -> None:
         plugins.forget_edited()
@@ -73,7 +84,16 @@ class Sweep:
             if not (values := _listed(getattr(self, name))) and name != "code_rates":
                 raise ValueError(f"{name} is empty: give at least one")
             object.__setattr__(self, name, values)
-        size = len(self.channels()) * math.prod(len(getattr(self, name)) or 1 for name in _LISTS)
+        # Anew, in case a waveform's file has been edited.
+        object.__setattr__(
+            self, "configs", tuple(checked_config(it).replace() for it in self.configs)
+        )
+        object.__setattr__(self, "feedback", _listed(map(check_feedback, self.feedback)))
+        counts = {name: len(getattr(self, name)) or 1 for name in _LISTS}
+        counts |= {
+            name: count_variants(getattr(self, name)) for name in ("estimators", "detectors")
+        }
+        size = len(self.channels()) * math.prod(counts.values())
         if not 0 < size <= MAX_POINTS:
             raise ValueError(f"the sweep has {size} points: use from 1 to {MAX_POINTS}")
         object.__setattr__(self, "snr_db", tuple(map(check_snr, self.snr_db)))
@@ -88,49 +108,53 @@ class Sweep:
         self._check_target()
 
     def _check_methods(self) -> None:
-        used = {name for config in self.configs for name in self._detectors_of(config)}
-        if unused := [name for name in self.named_detectors() if name not in used]:
-            taken = ", ".join(waveform_of(self.configs[0]).detectors)
-            raise ValueError(
-                f"waveform {self.configs[0].waveform} has no detector {unused[0]!r}: use {taken}"
-            )
-        if KNOWN_PATHS in self.named_estimators():
-            if self.code_rates or not all(it.layout.is_reference for it in self.configs):
-                raise ValueError(
-                    f"{KNOWN_PATHS!r} needs an uncoded sweep with the embedded pilot, and no "
-                    f"prefix between blocks: use {PERFECT!r}"
-                )
+        choices = self.choices()
+        choices.check(self.configs)
+        if self.code_rates and KNOWN_PATHS in [it.source for it in choices.estimators.values()]:
+            raise ValueError(f"{KNOWN_PATHS!r} needs an uncoded sweep: use {PERFECT!r}")
+        for config in self.configs:  # which checks the detectors' parameters
+            list(choices.receivers(config, (), ()))
 
     def _check_modem(self) -> None:
         for rate in self.code_rates:
-            check_name("code rate", rate, CODE_RATES)
+            CODE_RATE.check("code_rate", rate)
         for effort in self.effort:
-            check_name("effort", effort, EFFORTS)
+            EFFORT.check("effort", effort)
         for name in self.faults:
-            check_name("fault", name, [field.name for field in dataclasses.fields(Impairments)])
+            check_name("fault", name, options_of(Impairments))
         Impairments(**self.faults)
         if not self.code_rates:
-            if self.impairments or self.faults or self.effort != ("best",):
+            if (
+                self.impairments
+                or self.faults
+                or self.effort != ("best",)
+                or self.feedback != ("on",)
+            ):
                 raise ValueError(
-                    "impairments and effort need the whole modem: give a code rate too"
+                    "impairments, effort and feedback need the whole modem: give a code rate too"
                 )
             return
         for config in self.configs:
             codec_of(config)
-        if NO_DETECTOR in self.detectors:
+            burst_format_of(config)
+        if self.detects_nothing():
             raise ValueError("the coded receiver needs a detector: leave out 'none', or the code")
 
     def _check_target(self) -> None:
-        if NO_DETECTOR in self.detectors and self.target_per is not None:
+        if self.detects_nothing() and self.target_per is not None:
             raise ValueError("detector 'none' loses no frames: leave it out, or the target")
         if self.target_per is not None:
-            share = check_number("the target share of lost frames", self.target_per, 1e-6, 0.9)
+            share = check_target(self.target_per)
             if self.frames < (least := math.ceil(_LEAST_EXPECTED_LOSSES / min(share, 1 - share))):
                 raise ValueError(f"a target of {share:g} needs at least {least} frames")
             if self.errors is not None:
                 raise ValueError(
                     "a search for a target has its own stopping rule: leave out errors"
                 )
+
+    def detects_nothing(self) -> bool:
+        """Whether one of its detectors is "none"."""
+        return any(it.source == NO_DETECTOR for it in self.choices().detectors.values())
 
     def settings(self) -> SolverSettings:
         return SolverSettings(
@@ -141,22 +165,19 @@ class Sweep:
         models = [ChannelModel(one) if callable(one) else one for one in _listed(self.channel)]
         if not all(isinstance(model, ChannelModel) for model in models):
             raise ValueError(f"channel is {self.channel!r}: pass a dsp.ChannelModel or a function")
-        _by_name("channel", {model.name for model in models if callable(model.name)}, ())
+        by_name("channel", {model.name for model in models if callable(model.name)}, ())
         return {ChannelLabel.of(model): model for model in models}
 
-    def named_estimators(self) -> dict[str, Any]:
-        return _by_name("estimator", self.estimators, (*ESTIMATORS, *GENIES))
+    def choices(self) -> Choices:
+        return Choices(self.estimators, self.detectors)
 
-    def named_detectors(self) -> dict[str, Any]:
-        return _by_name(
-            "detector", [it for it in self.detectors if it is not None], (*DETECTORS, NO_DETECTOR)
-        )
-
-    def _detectors_of(self, config: FrameConfig) -> list[str]:
-        waveform = waveform_of(checked_config(config))
-        names = (plugins.name_of(one or waveform.detector) for one in self.detectors)
-        taken = [name for name in names if name in waveform.detectors or name not in DETECTORS]
-        return list(dict.fromkeys(taken)) or [waveform.detector]
+    def fingerprints(self) -> dict[str, str]:
+        """Of every estimator, detector, channel and waveform, by the name that its rows bear."""
+        choices, methods = self.choices(), [Method(it.name) for it in self.channels().values()]
+        for config in self.configs:
+            methods += [*choices.estimators_of(config), *choices.detectors_of(config)]
+        methods += map(Method.of, {config.waveform for config in self.configs})
+        return fingerprints_of(dict.fromkeys(methods))
 
     def misfits(self) -> Iterator[str]:
         """What lies beyond the reach of a frame's guard, or of its preamble."""
@@ -170,26 +191,21 @@ class Sweep:
 
     def points(self) -> list[Point]:
         rates: Sequence[str | None] = self.code_rates or (None,)
-        efforts: Sequence[str | None] = self.effort if self.code_rates else (None,)
+        choices, efforts = self.choices(), self.effort if self.code_rates else ()
+        receivers = {it: list(choices.receivers(it, efforts, self.feedback)) for it in self.configs}
         scenes = itertools.product(self.channels(), self.configs, rates, self.antennas)
         return [
-            Point(Scene(config, rate, channel, antennas, snr), *receiver)
+            Point(Scene(config, rate, channel, antennas, snr), **receiver)
             for channel, config, rate, antennas in scenes
-            for receiver in itertools.product(
-                self.named_estimators(), self._detectors_of(config), efforts
-            )
+            for receiver in receivers[config]
             for snr in self.snr_db
         ]
+
+
+def check_target(share: object) -> float:
+    return check_number("the target share of lost frames", share, 1e-6, 0.9)
 
 
 def _listed(given: Any) -> tuple[Any, ...]:
     single = isinstance(given, str) or not hasattr(given, "__iter__")
     return tuple(dict.fromkeys([given] if single else given))
-
-
-def _by_name(kind: str, choices: Any, built_in: Sequence[str]) -> dict[str, Any]:
-    """Each choice as a built-in name or a loaded callable, under the name of its rows."""
-    found = {plugins.name_of(one): plugins.resolve(kind, one, built_in) or one for one in choices}
-    if len(found) < len(choices):
-        raise ValueError(f"two {kind}s have the same name: rename one of the functions")
-    return found

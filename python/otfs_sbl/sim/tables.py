@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..dsp.fading import ChannelModel
+from ..channels.fading import ChannelModel
 from .points import ChannelLabel
 from .rows import Row, setting, varying_settings
 from .sweep import Sweep

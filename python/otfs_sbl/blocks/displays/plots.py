@@ -11,8 +11,7 @@ from ...dsp.arrays import Array
 from ...dsp.channel import NO_PATHS, Channel
 from ...dsp.constellation import CONSTELLATIONS
 from ...dsp.delay_doppler_map import FLOOR_DB, delay_doppler_map, path_units
-from ...dsp.frame import FrameConfig
-from ...dsp.waveforms import waveform_of
+from ...dsp.frame import FrameConfig, waveform_of
 from ..monitor import SPECTRA_A_SECOND, SPECTRUM_BINS
 from .base import Qt, pg
 
@@ -96,13 +95,11 @@ class GridPlot(_Picture):
         layout, (n, m) = config.layout, config.shape
         self._span((-0.5, m - 0.5), (-0.5, n - 0.5))
         self._add_scale(_GRID_LEVELS_DB, "Power over the mean (dB)")
-        if not all(layout.guard_shape):
-            return
-        rows, columns = (~layout.is_data).nonzero()
-        xs, ys = (np.array([cells.min() - 0.5, cells.max() + 0.5]) for cells in (columns, rows))
-        self._axes.plot(xs[[0, 1, 1, 0, 0]], ys[[0, 0, 1, 1, 0]], pen=pg.mkPen("w", width=1.5))
-        self._axes.addItem(pilot := _rings(9))
-        pilot.setData([layout.pilot_column], [layout.pilot_row])
+        for rows, columns in layout.guards:
+            xs, ys = (np.array([cells.start, cells.stop]) - 0.5 for cells in (columns, rows))
+            self._axes.plot(xs[[0, 1, 1, 0, 0]], ys[[0, 0, 1, 1, 0]], pen=pg.mkPen("w", width=1.5))
+            self._axes.addItem(pilot := _rings(9))
+            pilot.setData([layout.pilot_column], [layout.pilot_row])
 
 
 class _Dots(pg.GraphicsObject):

@@ -258,12 +258,17 @@ class Radio(End):
             self.say(f"warning: its {setting} is {taken}, not {asked}")
 
 
-def open_end(wishes: Wishes, config: FrameConfig, transmit: bool) -> End:
-    kind = str(wishes.device).partition(":")[0]
+def kind_of(device: object) -> str:
+    kind = str(device).partition(":")[0]
     if kind not in (*DRIVERS, "zmq"):
         raise ValueError(
-            f"unknown device {wishes.device!r}: use usrp, usrp:ARGS, soapy:ARGS or zmq:ADDRESS"
+            f"unknown device {device!r}: use usrp, usrp:ARGS, soapy:ARGS or zmq:ADDRESS"
         )
+    return kind
+
+
+def open_end(wishes: Wishes, config: FrameConfig, transmit: bool) -> End:
+    kind = kind_of(wishes.device)
     try:
         return (Socket if kind == "zmq" else Radio)(wishes, config, transmit)
     except ValueError as error:

@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig, checked_config
-from ...link.reception.antennas import check_antennas
+from ...link.options import check_antennas
 from ..base import Block, Composite, ask_for_buffer
 from ..radio_tags import level_tag
 from .ends import Gain, Wishes

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...dsp.arrays import Array
 from ...dsp.channel import NO_PATHS, received_snr_db
-from ...dsp.detectors import Detector, detector_for, erasure, find_detector
-from ...dsp.estimators import DEFAULT_ESTIMATOR, Estimator, find_estimator
+from ...dsp.detectors import ChosenDetector, DetectorChoice, erasure
+from ...dsp.estimators import DEFAULT_ESTIMATOR, EstimatorChoice, find_estimator
 from ...dsp.frame import FrameConfig, checked_config
-from ...dsp.layout import layout_of
 from ...dsp.modulation import is_usable
+from ...dsp.observation import Observation
 from ...dsp.sparse.settings import SolverSettings
 from ..frames import FrameBlock
 from ..messages import Pacer, channel_fields, channel_from_pmt, to_pmt
@@ -29,7 +29,7 @@ class estimator(FrameBlock):
     def __init__(
         self,
         config: FrameConfig,
-        method: str | Estimator = DEFAULT_ESTIMATOR,
+        method: EstimatorChoice = DEFAULT_ESTIMATOR,
         shrink: float = SolverSettings.shrink,
         tolerance: float = SolverSettings.tolerance,
         max_iterations: int = SolverSettings.max_iterations,
@@ -44,13 +44,13 @@ class estimator(FrameBlock):
         self._port = self._add_output_port("estimate")
         self.set_method(method)
 
-    def set_method(self, method: str | Estimator) -> None:
+    def set_method(self, method: EstimatorChoice) -> None:
         self._estimate = find_estimator(method, self._settings)
 
     def _process(self, frame: Array) -> Array:
         grid = frame.reshape(self._config.shape)
         if is_usable(grid):
-            channel = self._estimate(grid.copy(), self._config)
+            channel = self._estimate(grid[None], self._config)[0]
         else:
             channel = NO_PATHS
             grid[:] = 0
@@ -65,9 +65,9 @@ class estimator(FrameBlock):
         return frame
 
 
-def chosen_detector(choice: str | Detector | None, config: FrameConfig) -> str | Detector:
+def chosen_detector(choice: DetectorChoice) -> DetectorChoice:
     """GRC's lists hold only names, so the waveform's default has one."""
-    return detector_for(None if choice == "auto" else choice, config)
+    return None if choice == "auto" else choice
 
 
 class detector(FrameBlock):
@@ -77,7 +77,7 @@ class detector(FrameBlock):
     `monitor` feeds the displays.
     """
 
-    def __init__(self, config: FrameConfig, method: str | Detector = "auto") -> None:
+    def __init__(self, config: FrameConfig, method: DetectorChoice = "auto") -> None:
         self._config = checked_config(config)
         super().__init__(
             "detector", np.complex64, config.grid_size, np.complex64, config.data_symbols
@@ -85,8 +85,8 @@ class detector(FrameBlock):
         self._monitor, self._pacer = self._add_output_port("monitor"), Pacer()
         self.set_method(method)
 
-    def set_method(self, method: str | Detector) -> None:
-        self._detect = find_detector(chosen_detector(method, self._config))
+    def set_method(self, method: DetectorChoice) -> None:
+        self._detect = ChosenDetector(chosen_detector(method), self._config)
 
     def _process(self, frame: Array) -> Array:
         if (tagged := self._frame_tag(CHANNEL)) is None:
@@ -98,8 +98,8 @@ class detector(FrameBlock):
         if not (is_usable(grid) and channel.gains.any()):
             self._flag_bad_frame()
             self._tag_frame(VARIANCE, to_pmt(math.inf))
-            return erasure(self._config).symbols
-        found = self._detect(grid, channel, self._config)
+            return erasure(self._config.data_symbols).symbols
+        found = self._detect(Observation(grid[None], [channel], self._config.layout))
         variance = np.asarray(found.variance, np.float32)
         self._tag_frame(VARIANCE, to_pmt(variance if variance.ndim else float(variance)))
         if self._is_heard(self._monitor) and self._pacer.is_due():
@@ -109,5 +109,5 @@ class detector(FrameBlock):
         return found.symbols
 
     def _place(self, index: int) -> int:
-        place = int(np.searchsorted(layout_of(self._config).data_cells, index))
+        place = int(np.searchsorted(self._config.layout.data_cells, index))
         return min(place, self._config.data_symbols - 1)

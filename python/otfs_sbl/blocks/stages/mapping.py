@@ -85,6 +85,10 @@ class _Demapper(FrameBlock):
         return (self._first_bit() % 8 + bit) // 8 if self._output == "bytes" else bit
 
 
+def check_noise_variance(variance: object) -> float:
+    return check_number("noise_variance", variance, 1e-12, 1e12)
+
+
 class demapper(Flushing):
     """Symbols to "bytes", "bits", "llrs" (positive for 0) or "soft" (positive for 1, as in gr-fec).
 
@@ -99,5 +103,5 @@ class demapper(Flushing):
         noise_variance: float = 0.1,
     ) -> None:
         check_name("output", output, OUTPUTS)
-        variance = check_number("noise_variance", noise_variance, 1e-12, 1e12)
+        variance = check_noise_variance(noise_variance)
         super().__init__("demapper", _Demapper(checked_config(config), output, whiten, variance))

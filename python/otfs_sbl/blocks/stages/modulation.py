@@ -3,10 +3,9 @@
 import numpy as np
 
 from ...dsp.arrays import Array
-from ...dsp.frame import FrameConfig, checked_config
-from ...dsp.layout import build_grid, layout_of
+from ...dsp.frame import FrameConfig, checked_config, waveform_of
+from ...dsp.layout import build_grid
 from ...dsp.modulation import frame_to_grid, grid_to_frame, is_usable
-from ...dsp.waveforms import waveform_of
 from ...dsp.whitening import prbs_bits
 from ..frames import Flushing, FrameBlock
 
@@ -15,7 +14,7 @@ class _Framer(FrameBlock):
     def __init__(self, config: FrameConfig) -> None:
         size = config.grid_size
         super().__init__("framer", np.complex64, config.data_symbols, np.complex64, size)
-        self._config, self._layout = config, layout_of(config)
+        self._config, self._layout = config, config.layout
 
     def _process(self, frame: Array) -> Array:
         if missing := self._in_size - len(frame):

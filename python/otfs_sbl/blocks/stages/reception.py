@@ -125,9 +125,12 @@ class decoder(FrameBlock):
             NO_PATHS,
             symbols,
         )
-        noise = 0.1 if variance is None else variance_from_pmt(variance)
+        noise = 1.0 if variance is None else variance_from_pmt(variance)
         detection = Detection(np.nan_to_num(symbols, posinf=0, neginf=0), noise)
-        if read_header(frame, detection, self._config):
+        if header := read_header(frame, detection, self._config):
+            if variance is None:  # no detector has said, so the header's known symbols do
+                measured = codec_of(self._config).decoder_for(header).noise_ratio(detection)
+                detection = Detection(detection.symbols, max(measured, 1e-6))
             read_payload(frame, detection, self._config)
         self._tally.add(frame)
         for pdu in pdus_of(frame):

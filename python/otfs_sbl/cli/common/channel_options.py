@@ -2,36 +2,20 @@
 
 import argparse
 import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...dsp.fading import CHANNELS, ChannelModel
-from ...link.impairments import Impairments
+from ...channels.fading import CHANNELS, ChannelModel
+from ...channels.impairments import Impairments
+from ...dsp.options import options_of
 from . import values
-from .options import combinations, is_given, refuse_unused
+from .options import add_option, combinations, is_given, refuse_unused
 from .output import warn
 
-# For each flag: its field of Impairments, and its type, placeholder and help.
-_FAULTS: dict[str, tuple[str, Callable[[str], Any], str, str]] = {
-    "interference": (
-        "interference",
-        str,
-        "KIND:DB[@HZ],...",
-        "tone, fm, channel or bursts, as in tone:30@-200k,bursts:30",
-    ),
-    "carrier_offset": ("carrier_offset_hz", values.hertz, "HZ", "between the two radios"),
-    "clock_offset": ("clock_offset_ppm", values.ppm, "PPM", "between their sample clocks"),
-    "linewidth": ("linewidth_hz", values.hertz, "HZ", "of the oscillators' phase noise"),
-    "leak": ("leak_db", values.level, "DB", "the transmitter's carrier leak"),
-    "back_off": ("back_off_db", values.level, "DB", "an amplifier that saturates at this level"),
-    "dc": ("dc_db", values.level, "DB", "the receiver's DC spur"),
-    "iq_gain": ("iq_gain_db", values.level, "DB", "the receiver's imbalance of Q against I"),
-    "iq_phase": ("iq_phase_degrees", values.degrees, "DEGREES", "and its skew"),
-    "clip": ("clip_db", values.level, "DB", "an ADC that clips at this level"),
-}
-FAULT_OPTIONS = ("impairments", "swap_iq", *_FAULTS)
+# Those with a help text are offered, under their flags.
+_FAULTS = {it.flag or name: (name, it) for name, it in options_of(Impairments).items() if it.help}
+FAULT_OPTIONS = ("impairments", *_FAULTS)
 
 
 def _path(text: str) -> tuple[complex, float, float]:
@@ -49,27 +33,11 @@ def add_channel_options(
 ) -> None:
     parser.set_defaults(default_channel=default)
     note = "The channel, the speed and the delay spread may be lists." if lists else None
-    add = parser.add_argument_group("channel", note).add_argument
-    name = values.name_among(CHANNELS)
-    add(
-        "--channel",
-        type=values.list_of(name) if lists else name,
-        help=f"{', '.join(CHANNELS)}, or your own as file.py:function (default: {default})",
-    )
-    for flag, kind, text in (
-        ("--speed", values.speed, "km/h (default: 500)"),
-        ("--delay-spread", values.short_time, "rms, of a TDL channel (default: 300ns)"),
-    ):
-        add(flag, type=values.ranges_of(kind) if lists else kind, help=text)
-    add("--normalize", action="store_true", help="scale each frame's channel to power 1")
-    add("--jakes", action="store_true", help="a Jakes spectrum on each path, in place of one ray")
-    add("--fixed-powers", action="store_true", help="draw each path's phase, but not its power")
-    add(
-        "--los-db",
-        type=values.level,
-        metavar="K",
-        help="add a line-of-sight ray with this K factor",
-    )
+    group = parser.add_argument_group("channel", note)
+    add, swept = group.add_argument, {"name": default, "speed": "500", "delay_spread": "300ns"}
+    for name, option in options_of(ChannelModel).items():
+        note = f"default: {swept[name]}" if name in swept else ""
+        add_option(group, name, option, lists and name in swept, note=note)
     add("--integer-doppler", action="store_true", help="round each Doppler to a whole bin")
     add(
         "--path",
@@ -139,18 +107,18 @@ def channel_model(options: argparse.Namespace) -> ChannelModel:
 
 def add_fault_options(parser: argparse.ArgumentParser) -> None:
     note = "Levels are in dB against the signal's mean power."
-    add = parser.add_argument_group("faults of the radios and the band", note).add_argument
-    add("--impairments", action="store_true", help="offsets, DC, imbalance and phase noise at once")
-    for name, (_, kind, metavar, text) in _FAULTS.items():
-        add(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=text)
-    add("--swap-iq", action="store_true", help="swap I and Q, which mirrors the spectrum")
+    group = parser.add_argument_group("faults of the radios and the band", note)
+    text = "offsets, DC, imbalance and phase noise at once"
+    group.add_argument("--impairments", action="store_true", help=text)
+    for name, option in _FAULTS.values():
+        add_option(group, name, option)
 
 
 def faults(options: argparse.Namespace) -> dict[str, Any]:
     """The fields of Impairments that were given."""
-    given = {field: vars(options)[name] for name, (field, *_) in _FAULTS.items()}
-    given["swap_iq"] = options.swap_iq or None
-    return {field: value for field, value in given.items() if value is not None}
+    return {
+        name: vars(options)[flag] for flag, (name, _) in _FAULTS.items() if is_given(options, flag)
+    }
 
 
 def impairments(options: argparse.Namespace, rng: np.random.Generator) -> Impairments:

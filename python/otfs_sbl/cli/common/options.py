@@ -2,48 +2,59 @@
 
 import argparse
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..._files import check_distinct, is_stream
-from ...dsp import plugins
-from ...dsp.config_file import load_config
-from ...dsp.constellation import CONSTELLATIONS
-from ...dsp.detectors import DEFAULT_DETECTOR, DETECTORS, Detector
-from ...dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
-from ...dsp.frame import GUARDS, PRESETS, FrameConfig
-from ...dsp.pilots import PILOTS
-from ...dsp.waveforms import WAVEFORMS, waveform_of
-from ...link.reception.decoding import EFFORTS
+from ...dsp.config_file import config_from, load_settings
+from ...dsp.detectors import ChosenDetector
+from ...dsp.frame import PRESETS, FrameConfig
+from ...dsp.methods import Method
+from ...dsp.options import Option, options_of
+from ...dsp.settings import FrameSettings
+from ...dsp.waveforms import waveform_class
+from ...link.options import ANTENNAS, DECODER_FEEDBACK, DETECTOR, EFFORT, ESTIMATOR
+from ...link.reception.decoding import FrameDecoder
 from ...sim.exports import EXPORT_SUFFIXES, FOREIGN_SUFFIXES
-from ...sim.sweep import GENIES, NO_DETECTOR
+from ...sim.fingerprints import source_files
+from ...sim.points import GENIES, NO_DETECTOR
 from . import values
 from .output import warn
 
-_WAVEFORM_ALIASES = {"otfs": "rcp", "cpofdm": "ofdm"} | {
-    f"{name}otfs": name for name in WAVEFORMS if name != "ofdm"
+_ALIASES = {
+    "waveform": {"otfs": "rcp", "cpofdm": "ofdm"}
+    | {f"{it}otfs": it for it in ("rcp", "cp", "zp", "rzp")},
+    "constellation": values.CONSTELLATION_ALIASES,
 }
-_FRAME_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
-    "m": (values.whole, "delay bins"),
-    "n": (values.whole, "Doppler bins"),
-    "spacing": (values.hertz, "subcarrier spacing in Hz; the symbol rate is m times this"),
-    "carrier": (values.hertz, "Hz at which speeds become Dopplers; it tunes no radio"),
-    "l_max": (values.whole, "largest delay that the guard covers, in symbols"),
-    "k_max": (values.whole, "largest Doppler that the guard covers, in bins"),
-    "eta": (values.whole, "extra guard rows for fractional Doppler"),
-    "prefix": (values.whole, "cyclic prefix in symbols"),
-    "pilot_rows": (values.whole, "pilot block's size in Doppler"),
-    "pilot_columns": (values.whole, "pilot block's size in delay"),
-    "pilot_db": (values.level, "pilot energy in dB over a data symbol"),
-    "guard": (values.name_among(GUARDS), " or ".join(GUARDS)),
-    "constellation": (values.constellation, ", ".join(CONSTELLATIONS)),
-    "waveform": (values.name_among(WAVEFORMS, **_WAVEFORM_ALIASES), ", ".join(WAVEFORMS)),
-    "pilot": (values.name_among(PILOTS), f"of OTFS: {', '.join(PILOTS)}"),
-    "subcarriers": (values.whole, "of OFDM, in the same bandwidth and frame time (default: m)"),
-}
-_LACKS, _OTFS_LACKS = {"ofdm": {"pilot", "pilot_rows", "pilot_columns", "guard"}}, {"subcarriers"}
+_PLACEHOLDERS = {"hertz": "HZ", "level": "DB", "ppm": "PPM", "degrees": "DEGREES", "name": "NAME"}
+_FRAME_OPTIONS = options_of(FrameConfig)
 _LOWEST_LIKELY = {"carrier": 1e4, "spacing": 500}  # Hz: anything less was meant in GHz or kHz
+
+
+def add_option(
+    parser: Any,
+    name: str,
+    option: Option,
+    lists: bool = False,
+    more: Iterable[str] = (),
+    note: str = "",
+) -> None:
+    """The flag of a declared option, which is None or False unless it is given.
+
+    With `lists` it takes several values. `more` are further choices, and `note` ends the help.
+    """
+    flag, choices = f"--{(option.flag or name).replace('_', '-')}", [*option.choices, *more]
+    if option.unit == "switch":
+        parser.add_argument(flag, action="store_true", help=option.help)
+        return
+    named = values.name_among(choices, **_ALIASES.get(name, {}))
+    kind: Any = {"name": named, "text": str}.get(option.unit) or getattr(values, option.unit)
+    if lists:
+        kind = values.ranges_of(kind) if option.limits else values.list_of(kind)
+    listed = ", ".join(choices) + f", or your own as file.py:{option.own}" * bool(option.own)
+    text = option.help + f": {listed}" * bool(choices) + f" ({note})" * bool(note)
+    parser.add_argument(flag, type=kind, metavar=_PLACEHOLDERS.get(option.unit), help=text)
 
 
 def add_frame_options(parser: argparse.ArgumentParser, default: str, lists: bool = False) -> None:
@@ -56,20 +67,21 @@ def add_frame_options(parser: argparse.ArgumentParser, default: str, lists: bool
         help=f"{', '.join(PRESETS)} (default: {default})",
     )
     base.add_argument("--config", metavar="FILE", help="settings saved by `otfs-sbl config`")
-    for name, (kind, text) in _FRAME_OPTIONS.items():
-        flag = f"--{name.replace('_', '-')}"
-        group.add_argument(flag, type=values.list_of(kind) if lists else kind, help=text)
+    for name, option in _FRAME_OPTIONS.items():
+        add_option(group, name, option, lists)
 
 
-def frame_configs(options: argparse.Namespace, default: FrameConfig) -> list[FrameConfig]:
+def frame_configs(options: argparse.Namespace, default: FrameSettings) -> list[FrameConfig]:
     """Every combination of the fields given, on top of the preset, the file or else `default`."""
     if options.config:
-        default = load_config(options.config)
+        default = load_settings(options.config)
     elif options.preset:
         default = FrameConfig.preset(options.preset)
     given = {
         name: vars(options)[name] for name in _FRAME_OPTIONS if vars(options)[name] is not None
     }
+    if isinstance(waveforms := given.get("waveform"), list):
+        given["waveform"] = [one for it in waveforms for one in Method.of(it).variants()]
     configs = _configs(default, combinations(given))
     for name, lowest in _LOWEST_LIKELY.items():
         if name in given and (least := min(getattr(it, name) for it in configs)) < lowest:
@@ -77,15 +89,22 @@ def frame_configs(options: argparse.Namespace, default: FrameConfig) -> list[Fra
     return configs
 
 
-def _configs(base: FrameConfig, wanted: list[dict[str, Any]]) -> list[FrameConfig]:
-    """In a list of waveforms, a setting that only some of them have is for those."""
-    lacks = [_LACKS.get(it.get("waveform", base.waveform), _OTFS_LACKS) for it in wanted]
-    nobodys = set.intersection(*lacks)  # these stay, to be refused with their reason
-    configs = (
-        base.replace(**{name: changes[name] for name in changes.keys() - (lacked - nobodys)})
-        for changes, lacked in zip(wanted, lacks, strict=True)
-    )
-    return list(dict.fromkeys(configs))
+def _configs(base: FrameSettings, wanted: list[dict[str, Any]]) -> list[FrameConfig]:
+    """In a list of waveforms, a setting that only some of them take is for those."""
+    kinds = {waveform_class(it["waveform"]) for it in wanted if "waveform" in it}
+
+    def taken(changes: dict[str, Any]) -> dict[str, Any]:
+        if len(kinds) < 2:
+            return changes
+        own = waveform_class(changes["waveform"])
+        # What none of them takes stays, to be refused with its reason.
+        return {
+            name: value
+            for name, value in changes.items()
+            if own.takes(name, value) or not any(kind.takes(name, value) for kind in kinds)
+        }
+
+    return list(dict.fromkeys(config_from(base, **taken(changes)) for changes in wanted))
 
 
 def combinations(given: dict[str, Any]) -> list[dict[str, Any]]:
@@ -107,48 +126,40 @@ def refuse_unused(options: argparse.Namespace, names: Iterable[str], reason: str
 
 def add_receiver_options(parser: argparse.ArgumentParser, lists: bool = False) -> None:
     """With `lists`, they are the simulator's, which has a few choices more."""
-    for flag, names, more, default in (
-        ("--estimator", ESTIMATORS, "the genies perfect and known-paths", DEFAULT_ESTIMATOR),
-        ("--detector", DETECTORS, "none for NMSE alone", None),
-    ):
-        choices = ", ".join([*names, *[more] * lists])
-        kind = values.name_among([*names, *GENIES, NO_DETECTOR])
-        shown = default or f"{DEFAULT_DETECTOR}, or ici on OFDM"
-        parser.add_argument(
-            flag,
-            type=values.list_of(kind) if lists else kind,
-            default=None if lists else default,
-            metavar="A,B" if lists else "NAME",
-            help=f"{choices}, or your own as file.py:function (default: {shown})",
-        )
+    note = f"default: {ESTIMATOR.default}; give parameters as in 'ifsbl-t(shrink=5)'"
+    add_option(parser, "estimator", ESTIMATOR, lists, GENIES * lists, note)
+    add_option(parser, "detector", DETECTOR, lists, [NO_DETECTOR] * lists)
+    parser.set_defaults(estimator=None if lists else ESTIMATOR.default)
 
 
-def add_effort_option(parser: argparse.ArgumentParser, default: str) -> None:
+def add_effort_option(parser: argparse.ArgumentParser, default: str, lists: bool = False) -> None:
     """`default` is for the help: the option is None unless it is given."""
-    parser.add_argument(
-        "--effort",
-        type=values.name_among(EFFORTS),
-        choices=EFFORTS,
-        help=f"live bounds the work on a frame; best goes on while it gains (default: {default})",
-    )
+    add_option(parser, "effort", EFFORT, lists, note=f"default: {default}")
 
 
-def warn_of_idle_effort(
-    options: argparse.Namespace, runs: Iterable[tuple[str | Detector | None, FrameConfig]]
-) -> None:
-    """`runs` are the detectors, each with its frame. Only a waveform's own runs in a loop."""
-    if options.effort and not any(name in (None, waveform_of(it).detector) for name, it in runs):
-        warn("--effort has no effect: this detector runs once, and only the default one iterates")
+def add_feedback_option(parser: argparse.ArgumentParser, lists: bool = False) -> None:
+    add_option(parser, "feedback", DECODER_FEEDBACK, lists, note="default: on")
+
+
+def warn_of_idle_loop(options: argparse.Namespace, loops: bool) -> None:
+    """`loops` says whether any detector runs in the loop."""
+    if options.effort and not loops:
+        warn("--effort has no effect: without feedback, the detector runs once")
+    if "on" in (options.feedback or ()) and not loops:
+        warn("--feedback on has no effect: this detector takes no prior, and runs once")
+
+
+def frame_decoder(options: argparse.Namespace, config: FrameConfig, effort: str) -> FrameDecoder:
+    """`effort` is the default."""
+    feedback, methods = options.feedback or "on", (options.estimator, options.detector)
+    decoder = FrameDecoder(config, *methods, options.effort or effort, feedback=feedback)
+    warn_of_idle_loop(options, feedback == "on" and ChosenDetector(methods[1], config).takes_prior)
+    return decoder
 
 
 def add_antennas_option(parser: argparse.ArgumentParser, default: str, lists: bool = False) -> None:
     """`default` is for the help: the option is None unless it is given."""
-    parser.add_argument(
-        "--antennas",
-        type=values.ranges_of(values.whole) if lists else values.whole,
-        metavar="N,N" if lists else "N",
-        help=f"receive antennas, 1 to 4 (default: {default})",
-    )
+    add_option(parser, "antennas", ANTENNAS, lists, note=f"1 to 4; default: {default}")
 
 
 def check_suffix(path: Path | None, flag: str, suffix: str) -> None:
@@ -163,8 +174,10 @@ def check_suffix(path: Path | None, flag: str, suffix: str) -> None:
 
 def check_outputs(options: argparse.Namespace, *files: str | Path | None) -> None:
     """None of `files` may be another, the configuration, the taps, or the user's own code."""
-    given = (vars(options).get(kind) or [] for kind in ("estimator", "detector", "channel"))
+    given = (
+        vars(options).get(kind) or [] for kind in ("estimator", "detector", "channel", "waveform")
+    )
     names = [name for one in given for name in ([one] if isinstance(one, str) else one)]
-    sources = {file for name in names for file in plugins.source_files(name)}
+    sources = {file for name in names for file in source_files(Method.of(name).source)}
     read = options.config, vars(options).get("taps"), *sources
     check_distinct(*read, *(name for name in files if name != "-"))

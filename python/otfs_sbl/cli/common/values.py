@@ -88,10 +88,16 @@ def _letters(text: str) -> str:
 def name_among(choices: Collection[str], **aliases: str) -> Callable[[str], str]:
     """Whatever its case and hyphens. Any other text, such as a plug-in's, passes unchanged."""
     known = {_letters(choice): choice for choice in choices} | aliases
-    return lambda text: known.get(_letters(text), text)
+
+    def read(text: str) -> str:
+        name, bracket, parameters = text.partition("(")
+        return known.get(_letters(name), name) + bracket + parameters
+
+    return read
 
 
-constellation = name_among(CONSTELLATIONS, qpsk="4qam", qam4="4qam", qam16="16qam", qam64="64qam")
+CONSTELLATION_ALIASES = {"qpsk": "4qam", "qam4": "4qam", "qam16": "16qam", "qam64": "64qam"}
+constellation = name_among(CONSTELLATIONS, **CONSTELLATION_ALIASES)
 
 
 def code_rate(text: str) -> str:
@@ -102,7 +108,16 @@ def code_rate(text: str) -> str:
 
 
 def list_of(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
-    return lambda text: [kind(part.strip()) for part in text.split(",")]
+    """A comma inside brackets, as in omp,ifsbl-t(shrink=[5,10]), separates nothing."""
+
+    def read(text: str) -> list[Any]:
+        parts: list[str] = []
+        for part in text.split(","):
+            is_open = parts and parts[-1].count("(") > parts[-1].count(")")
+            parts.append(f"{parts.pop()},{part}" if is_open else part)
+        return [kind(part.strip()) for part in parts]
+
+    return read
 
 
 def ranges_of(kind: Callable[[str], float]) -> Callable[[str], list[float]]:

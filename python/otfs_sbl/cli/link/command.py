@@ -17,9 +17,7 @@ from ...link.network.duplex.message import MAX_PACKET
 from ...link.network.duplex.rates import modes_of
 from ...link.network.duplex.station import Station
 from ...link.network.tun import Address, open_tun
-from ...link.reception.antennas import MAX_ANTENNAS
-from ...link.reception.decoding import FrameDecoder
-from ...link.reception.pool import MAX_WORKERS
+from ...link.options import MAX_ANTENNAS, MAX_WORKERS
 from ...recordings.writer import recording_paths
 from ..common import options as shared
 from ..common import values
@@ -72,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=values.whole, default=1, help="cores that decode (default: 1)")
     shared.add_receiver_options(parser)
     shared.add_effort_option(parser, "live")
+    shared.add_feedback_option(parser)
     shared.add_antennas_option(parser, "1")
     add_way_options(parser)
     shared.add_frame_options(parser, "air")
@@ -87,7 +86,6 @@ def _check(options: argparse.Namespace, tx: Way, rx: Way, config: FrameConfig) -
         least = _LEAST_MTU[max((it.version for it in options.address), default=4)]
         check_whole("--mtu", options.mtu, least, MAX_PACKET)
     shared.check_suffix(options.log, "--log", ".csv")
-    shared.warn_of_idle_effort(options, [(options.detector, config)])
     if options.carrier is not None:
         warn("--carrier has no effect: --tx-frequency and --rx-frequency tune the radios")
     if tx.endpoint == rx.endpoint != "-" and not tx.is_radio:
@@ -111,7 +109,7 @@ def run(options: argparse.Namespace) -> int:
     _check(options, tx, rx, config)
     modes = modes_of(config, options.constellation, options.code_rate)
     antennas = options.antennas or 1
-    decoder = FrameDecoder(config, options.estimator, options.detector, options.effort or "live")
+    decoder = shared.frame_decoder(options, config, "live")
     with ExitStack() as stack:
         tun = stack.enter_context(open_tun(options.tun, options.address, options.mtu))
         workers = options.workers if options.workers > 1 else 0

@@ -65,7 +65,13 @@ def receive(reception: Reception, options: argparse.Namespace, taken: dict[str, 
     # ZeroMQ can hold its sender back, and a radio cannot.
     when_behind = "drop" if source.end.is_paced else "wait"
     settings = options.estimator, options.detector, options.workers, when_behind
-    block = receiver(config, *settings, effort=options.effort, antennas=antennas)
+    block = receiver(
+        config,
+        *settings,
+        effort=options.effort,
+        antennas=antennas,
+        feedback=options.feedback or "on",
+    )
     reception.statistics = statistics = tap(
         block, reception.deliver, reception.on_samples, reception.watches_frames
     )

@@ -1,62 +1,80 @@
-"""Detectors: each takes a grid, a Channel and the configuration, and returns a Detection."""
+"""Detectors: each takes a grid, a Channel and the configuration, and returns a Detection.
 
-from collections.abc import Callable
+One with the keyword `prior` joins the receiver's loop, and gets all the antennas at once.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .. import plugins
 from ..arrays import Array
 from ..channel import Channel
-from ..frame import FrameConfig
+from ..frame import FrameConfig, waveform_of
+from ..methods import Method, asks_for
 from ..modulation import checked_grid
-from ..waveforms import waveform_of
-from . import amp, ep, mp, ofdm
-from .problem import Detection, Problem, erasure
+from ..observation import Observation
+from .beliefs import Detection, Prior, combine, erasure
+from .mp import mp
+from .one_tap import one_tap
+from .propagation import amp, ep, lmmse
 
-Detector = Callable[[Array, Channel, FrameConfig], Detection]
+Detector = Callable[..., Detection]
+DetectorChoice = str | Method | Detector | None
 
-DEFAULT_DETECTOR = "amp"
-_FOR_OTFS = {"amp": amp.amp, "mp": mp.mp, "ep": ep.ep, "lmmse": ep.lmmse}
-_FOR_OFDM = {"ici": ofdm.ici, "one-tap": ofdm.one_tap}
-DETECTORS = (*_FOR_OTFS, *_FOR_OFDM)
-
-
-def detector_for(choice: str | Detector | None, config: FrameConfig) -> str | Detector:
-    """The waveform's default for None. Refuses a detector that is made for other waveforms."""
-    waveform = waveform_of(config)
-    if choice in DETECTORS and choice not in waveform.detectors:
-        raise ValueError(
-            f"the {choice} detector does not work on waveform {config.waveform}: "
-            f"use one of {', '.join(waveform.detectors)}"
-        )
-    return waveform.detector if choice is None else choice
+# `ici` is what OFDM's literature calls `ep`: it cancels inter-carrier interference.
+DETECTORS: dict[str, Detector] = {
+    "amp": amp,
+    "mp": mp,
+    "ep": ep,
+    "lmmse": lmmse,
+    "ici": ep,
+    "one-tap": one_tap,
+}
 
 
-def find_detector(choice: str | Detector | None, good_enough: float = 0.0) -> Detector:
-    """A built-in detector may stop as soon as its variance is down to `good_enough`."""
-    if choice is not None and (own := plugins.resolve("detector", choice, DETECTORS)):
-        return partial(_run_own, own)
-    return partial(_run_built_in, choice, good_enough)
+def suits(choice: DetectorChoice, config: FrameConfig) -> bool:
+    source = Method.of(choice).source
+    return source not in DETECTORS or source in waveform_of(config).detectors
 
 
-def _run_built_in(
-    choice: str | Detector | None,
-    good_enough: float,
-    grid: Array,
-    channel: Channel,
-    config: FrameConfig,
+class ChosenDetector:
+    """Ours or a user's, behind one call. None stands for the waveform's default."""
+
+    def __init__(self, choice: DetectorChoice, config: FrameConfig) -> None:
+        self.config, names = config, waveform_of(config).detectors
+        self.method = method = Method.of(names[0] if choice is None else choice)
+        self._function = method.load("detector", DETECTORS)
+        if not suits(method, config):
+            raise ValueError(
+                f"the {method.source} detector does not work on waveform {config.waveform}: "
+                f"use one of {', '.join(names)}"
+            )
+        self.takes_prior = asks_for(self._function.func, "prior")
+        is_ours = self._function.func in DETECTORS.values()
+        self._call = self._function if is_ours else partial(_call_checked, self._function)
+
+    def __call__(self, seen: Observation, prior: Prior | None = None) -> Detection:
+        config = self.config
+        if not any(moments[0] for moments in seen.moments):
+            return erasure(config.data_symbols)
+        if self.takes_prior:
+            return self._call(*seen.arguments(), config, prior=prior)
+        if len(seen.channels) == 1:
+            return self._call(*seen.arguments(), config)
+        pairs = zip(seen.grids, seen.channels, strict=True)
+        return combine([self._call(grid, channel, config) for grid, channel in pairs])
+
+
+def _call_checked(
+    own: "partial[Any]", grid: Array, channel: Any, config: FrameConfig, **prior: Any
 ) -> Detection:
-    name = str(detector_for(choice, config))
-    if not channel.gains.any():
-        return erasure(config)
-    if name in _FOR_OFDM:
-        return _FOR_OFDM[name](grid, channel, config)
-    return _FOR_OTFS[name](Problem(grid, channel, config), good_enough)
-
-
-def _run_own(own: Detector, grid: Array, channel: Channel, config: FrameConfig) -> Detection:
-    found = plugins.call("detector", own, Detection, grid, channel, config)
+    mine = grid.copy()  # it may write to it
+    if seen := getattr(grid, "observation", None):
+        mine.observation = seen  # type: ignore[attr-defined]
+    found = plugins.call("detector", own, Detection, mine, channel, config, **prior)
     shape = (config.data_symbols,)
     if (
         np.shape(found.symbols) != shape
@@ -64,16 +82,47 @@ def _run_own(own: Detector, grid: Array, channel: Channel, config: FrameConfig) 
         or not (np.isfinite(found.symbols).all() and np.all(np.greater(found.variance, 0)))
     ):
         raise ValueError(
-            f"the detector {plugins.name_of(own)} must return {shape[0]} finite symbols, "
+            f"the detector {plugins.name_of(own.func)} must return {shape[0]} finite symbols, "
             "and one positive variance or one for each"
         )
+    variance = np.asarray(found.variance, np.float32) if np.ndim(found.variance) else None
+    symbols = np.ascontiguousarray(found.symbols, np.complex64)
     return Detection(
-        np.asarray(found.symbols, np.complex64), np.asarray(found.variance), found.iterations
+        symbols, float(found.variance) if variance is None else variance, found.iterations
     )
 
 
 def detect(
-    grid: Array, channel: Channel, config: FrameConfig, method: str | Detector | None = None
+    grid: Array,
+    channel: Channel | Sequence[Channel],
+    config: FrameConfig,
+    method: DetectorChoice = None,
+    *,
+    prior: Prior | None = None,
 ) -> Detection:
-    """Recovers the data symbols from a received grid, given a channel at the grid's own gain."""
-    return find_detector(method)(checked_grid(grid, config), channel, config)
+    """Recovers the data symbols from a received grid, given a channel at the grid's own gain.
+
+    For several antennas, give the grids along a leading axis, and a list of channels.
+    """
+    seen = Observation.of(checked_grid(grid, config), channel, config.layout)
+    detector = ChosenDetector(method, config)
+    if prior is not None and not detector.takes_prior:
+        raise ValueError(f"the detector {detector.method} takes no prior: leave it out")
+    return detector(seen, prior if prior is None else _checked_prior(prior, config))
+
+
+def _checked_prior(prior: Prior, config: FrameConfig) -> Prior:
+    shape = (config.data_symbols,)
+    if not (
+        isinstance(prior, Prior)
+        and np.shape(prior.means) == shape
+        and np.shape(prior.variance) in ((), shape)
+        and (prior.llrs is None or np.shape(prior.llrs) == (config.data_bits,))
+        and np.isfinite(np.sum(prior.means) + prior.mean_variance)
+        and np.min(prior.variance) >= 0
+    ):
+        raise ValueError(
+            f"prior must be a dsp.Prior of {shape[0]} finite means, a variance >= 0 or one for "
+            f"each, and {config.data_bits} LLRs or none"
+        )
+    return prior.usable()

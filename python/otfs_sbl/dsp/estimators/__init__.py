@@ -1,51 +1,105 @@
-"""Channel estimators: each takes a received grid and the configuration, and returns a Channel."""
+"""Channel estimators: each takes a received grid and the configuration, and returns a Channel.
 
+One with the keyword `antennas` gets all their grids along a leading axis, and returns a list.
+"""
+
+import dataclasses
 from collections.abc import Callable
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from .. import plugins
 from ..arrays import Array
 from ..channel import Channel
+from ..checks import check_name
 from ..frame import FrameConfig
+from ..methods import Method, asks_for
 from ..modulation import checked_grid
-from ..sparse import METHODS
+from ..pilots.sounding import Sounding
 from ..sparse.settings import SolverSettings
 from .off_grid import estimate_off_grid
 from .on_grid import estimate_on_grid
 from .wiener import estimate_wiener
 
-Estimator = Callable[[Array, FrameConfig], Channel]
+Estimator = Callable[..., Any]
+EstimatorChoice = str | Method | Estimator
 
 DEFAULT_ESTIMATOR = "ifsbl-t-offgrid"
-ESTIMATORS = ("threshold", *METHODS, DEFAULT_ESTIMATOR, "wiener")
+_ITERATIVE = "tolerance", "max_iterations"
+# Each with the solver's settings that it reads.
+ESTIMATORS: dict[str, tuple[str, ...]] = {
+    "threshold": (),
+    "omp": ("max_iterations",),
+    "sbl": _ITERATIVE,
+    "ifsbl": _ITERATIVE,
+    **dict.fromkeys(("ifsbl-t-literal", "ifsbl-t", DEFAULT_ESTIMATOR), ("shrink", *_ITERATIVE)),
+    "wiener": (),
+}
 
 
-def find_estimator(choice: str | Estimator, settings: SolverSettings | None = None) -> Estimator:
-    settings = settings or SolverSettings()
-    if own := plugins.resolve("estimator", choice, ESTIMATORS):
-        return partial(plugins.call, "estimator", own, Channel)
-    if choice == DEFAULT_ESTIMATOR:
-        return partial(from_any_pilot, partial(estimate_off_grid, settings=settings))
-    if choice == "wiener":
-        return partial(from_any_pilot, estimate_wiener)
-    return partial(from_any_pilot, partial(estimate_on_grid, method=str(choice), settings=settings))
+def sound(grid: Array, config: FrameConfig) -> Sounding:
+    """The pilots' echoes in one antenna's grid, and the dictionary that explains them."""
+    return Sounding(checked_grid(grid, config).reshape(config.shape), config.layout)
 
 
-def from_any_pilot(estimate: Estimator, grid: Array, config: FrameConfig) -> Channel:
-    """Runs an estimator that is written for the embedded pilot, on any waveform and pilot."""
-    layout = config.layout
-    return layout.restore(estimate(layout.sound(grid), layout.reference), grid)
+def find_estimator(
+    choice: EstimatorChoice, settings: SolverSettings | None = None
+) -> Callable[[Array, FrameConfig], list[Channel]]:
+    """Ours or a user's, as a function of every antenna's grid."""
+    method, settings = Method.of(choice), settings or SolverSettings()
+    if plugins.resolve("estimator", method.source, ESTIMATORS):
+        return partial(_call_checked, method.load("estimator", {}))
+    for name in method.parameters:
+        if not ESTIMATORS[method.source]:
+            raise ValueError(f"{method.source} has no parameters to set")
+        check_name(f"parameter of {method.source},", name, ESTIMATORS[method.source])
+    return partial(_from_pilots, method.source, dataclasses.replace(settings, **method.parameters))
+
+
+def _from_pilots(
+    name: str, settings: SolverSettings, grids: Array, config: FrameConfig
+) -> list[Channel]:
+    soundings = [Sounding(grid, config.layout) for grid in grids]
+    if name == DEFAULT_ESTIMATOR:
+        found = estimate_off_grid(soundings, settings)
+    elif name == "wiener":
+        found = list(map(estimate_wiener, soundings))
+    else:
+        found = [estimate_on_grid(it, settings, name) for it in soundings]
+    return list(map(config.layout.restore, found, grids))
+
+
+def _call_checked(own: "partial[Any]", grids: Array, config: FrameConfig) -> list[Channel]:
+    grids = np.array(grids)  # it may write to them
+    if not asks_for(own.func, "antennas"):
+        return [plugins.call("estimator", own, Channel, grid, config) for grid in grids]
+    found: list[Channel] = plugins.call("estimator", own, list, grids, config, antennas=len(grids))
+    if len(found) != len(grids) or not all(isinstance(it, Channel) for it in found):
+        name = plugins.name_of(own.func)
+        raise ValueError(f"the estimator {name} must return a dsp.Channel for each antenna")
+    return found
 
 
 def estimate_channel(
     grid: Array,
     config: FrameConfig,
-    method: str | Estimator = DEFAULT_ESTIMATOR,
+    method: EstimatorChoice = DEFAULT_ESTIMATOR,
     *,
     shrink: float = SolverSettings.shrink,
     tolerance: float = SolverSettings.tolerance,
     max_iterations: int = SolverSettings.max_iterations,
-) -> Channel:
-    """Estimates the paths and the noise from a received grid, at any gain."""
-    settings = SolverSettings(shrink=shrink, tolerance=tolerance, max_iterations=max_iterations)
-    return find_estimator(method, settings)(checked_grid(grid, config), config)
+    trace: bool = False,
+) -> Any:
+    """Estimates the paths and the noise from a received grid, at any gain.
+
+    Several antennas' grids, along a leading axis, give a list of channels. With `trace`, a channel
+    also holds the sparse solver's state after each iteration.
+    """
+    settings = SolverSettings(
+        shrink=shrink, tolerance=tolerance, max_iterations=max_iterations, trace=trace
+    )
+    grids = np.asarray(checked_grid(grid, config))
+    found = find_estimator(method, settings)(grids.reshape(-1, *config.shape), config)
+    return found if grids.ndim == 3 else found[0]

@@ -4,12 +4,13 @@
 2. On that support, each delay gets a few rays whose Dopplers are free to move.
 3. The noise is measured again from what is left, now free of the rays' leakage, and the search
    goes on over all Dopplers at that level.
-4. A delay that a few rays cannot explain is diffuse: its remainder gets an LMMSE fit. Where many
-   are, that fit takes the rays' place.
+4. A delay that a few rays cannot explain is diffuse, and gets an LMMSE fit: beside its rays or in
+   their place, whichever has more evidence.
 
 Several antennas share the support and the rays' Dopplers. Each has its own gains and noise.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -19,12 +20,12 @@ import numpy as np
 from ... import _kernels
 from ..arrays import Array, mean_power, power
 from ..channel import NO_PATHS, Channel
-from ..frame import FrameConfig
+from ..pilots.sounding import Sounding
 from ..sparse.ifsbl import ifsbl_identity
 from ..sparse.problem import SparseResult
 from ..sparse.settings import SolverSettings
 from .diffuse import DiffusePaths, fit_diffuse
-from .on_grid import estimate_on_grid, solve_window
+from .on_grid import FEW_CELLS, estimate_on_grid, solve_window
 from .pilot_model import PilotModel, pilot_model_of
 from .ray_model import RayModel, ray_model_of
 
@@ -32,46 +33,43 @@ _RAY_THRESHOLD = 9.5  # noise variances: a false ray in every few frames at pres
 _THRESHOLD_AN_ANTENNA = 2.4  # more, for as few false rays
 _WORK_A_DELAY = 110  # bounds the search: see fit_rays
 _RAY_FREEDOM = 1.5  # a complex gain and a real Doppler
-_DIFFUSE_SIGMAS = 4.0
+_DIFFUSE_SIGMAS = 4.0  # of a delay's residual: noise alone gets there in one frame of a hundred
 _NOISE_FLOOR = 1e-7  # of the window's mean power: what single precision can resolve
-_WIDESPREAD = 4  # unexplained delays: the whole channel is then diffuse, and rays would fit noise
-_BLOCK_SWEEPS = 8
+_BLOCK_SWEEPS = 8  # over the delays that a block of pilots couples
 
 
-def estimate_off_grid(grid: Array, config: FrameConfig, settings: SolverSettings) -> Channel:
-    return estimate_jointly([grid], config, settings)[0]
-
-
-def estimate_jointly(
-    grids: Sequence[Array], config: FrameConfig, settings: SolverSettings
-) -> list[Channel]:
-    """One channel for each antenna's grid."""
-    coarse, model = pilot_model_of(config), ray_model_of(config)
-    if len(model.rows) < 3:
-        return [estimate_on_grid(grid, config, "ifsbl-t", settings) for grid in grids]
-    windows = [np.ascontiguousarray(model.observe(grid), np.complex64) for grid in grids]
+def estimate_off_grid(soundings: Sequence[Sounding], settings: SolverSettings) -> list[Channel]:
+    """One channel for each antenna."""
+    layout = soundings[0].layout
+    coarse, model = pilot_model_of(layout), ray_model_of(layout)
+    if len(model.rows) < 3 or len(model.rows) * len(model.columns) < FEW_CELLS:
+        return [estimate_on_grid(it, settings, "ifsbl-t") for it in soundings]
+    if settings.trace:  # of step 1, for each antenna by itself
+        found = estimate_off_grid(soundings, dataclasses.replace(settings, trace=False))
+        traces = (estimate_on_grid(it, settings, "ifsbl-t").trace for it in soundings)
+        return [dataclasses.replace(it, trace=next(traces)) for it in found]
+    windows = [np.ascontiguousarray(model.observe(it.all_echoes), "c8") for it in soundings]
     levels = _levels_for(windows)
     if not all(levels):
-        heard = [grid for grid, level in zip(grids, levels, strict=True) if level]
-        found = iter(estimate_jointly(heard, config, settings) if heard else ())
-        return [next(found) if level else NO_PATHS for level in levels]
+        heard = [it for it, level in zip(soundings, levels, strict=True) if level]
+        rest = iter(estimate_off_grid(heard, settings) if heard else ())
+        return [next(rest) if level else NO_PATHS for level in levels]
     scales = [1 / math.sqrt(level) for level in levels]
     for window, scale in zip(windows, scales, strict=True):
         window *= scale
     fit = _RayFit(model, windows)
     if coarse.single:
         # Turning the cells changes nothing to IFSBL-T, whose window is the narrower.
-        inner = fit.window.take(_inner_cells(model, coarse, len(grids)))
+        inner = fit.window.take(_inner_cells(model, coarse, len(windows)))
         start = ifsbl_identity(inner, "repaired", settings)
     else:
-        cells = [
-            coarse.cut(grid).ravel() * scale for grid, scale in zip(grids, scales, strict=True)
-        ]
+        pairs = zip(soundings, scales, strict=True)
+        cells = [coarse.cut(it.all_echoes).ravel() * scale for it, scale in pairs]
         start = _solve_each(coarse, cells, settings)
-    if config.pilot_columns > 1:
-        fit.start_from(coarse, start.taps * math.sqrt(config.pilot_energy))
+    if layout.config.pilot_columns > 1:
+        fit.start_from(coarse, start.taps * math.sqrt(model.energy))
     fit.refine(_near_support(model, coarse, start), start.noise_variance)
-    for _ in range(1 if config.pilot_columns == 1 else _BLOCK_SWEEPS):
+    for _ in range(1 if layout.config.pilot_columns == 1 else _BLOCK_SWEEPS):
         fit.refine(model.everywhere, fit.disturbance)
     return [fit.channel(antenna, level, start.iterations) for antenna, level in enumerate(levels)]
 
@@ -148,7 +146,10 @@ class _RayFit:
         # Leaked data alternates smoothly down a turned column. The rough levels are those of
         # neighbours' sums, which cancel it.
         self._levels = _kernels.ray_levels(
-            self._residual, self._counts, self._antennas, _RAY_FREEDOM
+            residual=self._residual,
+            counts=self._counts,
+            antennas=self._antennas,
+            ray_freedom=_RAY_FREEDOM,
         )
         self.disturbance = sum(level for level, _, _ in self._levels) / self._antennas
 
@@ -168,27 +169,46 @@ class _RayFit:
     def _fit_rays(self, target: Array, allowed: Array, noise: float, *fit: Array) -> Array:
         """Updates `fit`, the counts, positions and gains, and returns what is left of `target`."""
         model = self._model
-        atoms = model.shapes, model.search, model.candidates, *model.limits
-        threshold = (_RAY_THRESHOLD + _THRESHOLD_AN_ANTENNA * (self._antennas - 1)) * noise
-        limits = noise, threshold, model.max_rays, _WORK_A_DELAY * max(len(target), 20)
-        return _kernels.fit_rays(*atoms, target, allowed, *limits, *fit)
+        return _kernels.fit_rays(
+            shapes=model.shapes,
+            search=model.search,
+            candidates=model.candidates,
+            lowest=model.limits[0],
+            highest=model.limits[1],
+            observed=target,
+            allowed=allowed,
+            noise=noise,
+            threshold=(_RAY_THRESHOLD + _THRESHOLD_AN_ANTENNA * (self._antennas - 1)) * noise,
+            max_rays=model.max_rays,
+            work=_WORK_A_DELAY * max(len(target), 20),
+            counts=fit[0],
+            positions=fit[1],
+            gains=fit[2],
+        )
 
     def channel(self, antenna: int, level: float, iterations: int) -> Channel:
         """`level` is the power that this antenna's window was divided by."""
-        model, config = self._model, self._model.config
+        model = self._model
         disturbance, noise, rough = self._levels[antenna]
-        unit = level / config.pilot_energy
+        unit, noise = level / model.energy, min(noise, disturbance)
         counts: Array = self._counts
         bar = disturbance * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
-        if diffuse := max(rough) > bar:
-            unexplained = np.array(rough) > bar
-            widespread = np.count_nonzero(unexplained) >= _WIDESPREAD
-            crowded = (unexplained | (counts > 1)) & widespread
-            counts = counts * ~crowded
+        if diffuse := model.is_coarse or max(rough) > bar:
+            rest = self._diffuse(antenna, noise)
+            counts = counts * ~rest.replaces
+            if rest.noise < noise:  # the rest of that level was channel
+                noise, disturbance = rest.noise, disturbance * rest.noise / noise
 
-        turn = model.mid_frame, 1 / config.cells
-        rays = counts, self._positions, self._gains, antenna, model.zero
-        gains, delays, dopplers = _kernels.list_rays(*rays, math.sqrt(unit), *turn)
+        gains, delays, dopplers = _kernels.list_rays(
+            counts=counts,
+            positions=self._positions,
+            gains=self._gains,
+            antenna=antenna,
+            zero=model.zero,
+            scale=math.sqrt(unit),
+            turn=model.mid_frame,
+            turn_a_delay=model.turn_a_delay,
+        )
         freedom = _RAY_FREEDOM * len(gains)
         if self._antennas > 1:  # the rays may be the others' alone
             belief = max(
@@ -196,19 +216,15 @@ class _RayFit:
             )
             gains, freedom = gains * belief, freedom * belief
         if diffuse:
-            rest = self._diffuse(antenna, crowded, unexplained, min(noise, disturbance))
             turned = rest.gains * math.sqrt(unit) / model.path_phase(rest.delays, rest.dopplers)
             gains, freedom = np.append(gains, turned), freedom + rest.freedom
             delays, dopplers = np.append(delays, rest.delays), np.append(dopplers, rest.dopplers)
-        variances = min(noise, disturbance) * level, freedom * disturbance * unit
+        variances = noise * level, freedom * disturbance * unit
         return Channel(gains, delays, dopplers, *variances, iterations)
 
-    def _diffuse(
-        self, antenna: int, crowded: Array, unexplained: Array, noise: float
-    ) -> DiffusePaths:
-        """The whole of the `crowded` delays, and what the rays leave of the others."""
+    def _diffuse(self, antenna: int, noise: float) -> DiffusePaths:
         whole = self.window if self._stride == 1 else self._explained + self._residual
         window, left = (np.hsplit(it, self._antennas)[antenna] for it in (whole, self._residual))
-        delays = np.flatnonzero(crowded | unexplained)
-        columns = np.where(crowded[:, None], window, left)[delays]
-        return fit_diffuse(self._model, window, columns, delays, noise)
+        is_ray = np.arange(_kernels.MAX_RAYS) < self._counts[:, None]
+        ray_powers = power(self._gains[:, :, antenna].copy()) * is_ray
+        return fit_diffuse(self._model, window, left, ray_powers, max(noise, _NOISE_FLOOR))

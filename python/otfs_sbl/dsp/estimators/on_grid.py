@@ -1,55 +1,52 @@
 """Estimators whose paths lie on whole delay and Doppler bins."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, power
+from ..arrays import Array, mean_power, power
 from ..channel import NO_PATHS, Channel
-from ..frame import FrameConfig
+from ..pilots.sounding import Sounding
 from ..sparse import solve
 from ..sparse.ifsbl import THRESHOLD_RULES, ifsbl_identity
-from ..sparse.problem import SparseResult
+from ..sparse.problem import Iteration, SparseResult
 from ..sparse.settings import SolverSettings
 from .pilot_model import PilotModel, pilot_model_of
 
 _THRESHOLD_SIGMAS = 3  # as in Raviteja, Phan and Hong (2019)
-_LEAK_OVER_NEXT_ROWS = 1.5
-_BLOCK_RIDGE = 0.05
+_LEAK_OVER_NEXT_ROWS = 1.5  # a leak falls as 1 / row², so the next few rows hold two thirds
+_BLOCK_RIDGE = 0.05  # of a column's energy: a block's shifted copies are nearly dependent
+# So few cells can all be echoes. The noise is then guessed low, since the data will correct that.
+FEW_CELLS, _GUESSED_NOISE = 4, 1e-3
 _NEGLIGIBLE = 1e-3  # of the noise on a tap: dropping such taps saves the detector work
 
 
 def solve_window(
-    model: PilotModel,
-    y: Array,
-    method: str,
-    settings: SolverSettings,
-    noise_variance: float | None = None,
+    model: PilotModel, y: Array, method: str, settings: SolverSettings
 ) -> SparseResult:
     if method == "threshold":
-        return _threshold(model, y, noise_variance)
-    if model.single and method in THRESHOLD_RULES:
+        return _threshold(model, y, _median_noise(y))
+    if model.single and method in THRESHOLD_RULES and not settings.trace:
         found = ifsbl_identity(y, THRESHOLD_RULES[method], settings)
         taps = found.taps * model.unscale
         return SparseResult(taps, found.noise_variance, found.iterations, found.support)
-    return solve(model.dictionary, y, method, settings, noise_variance)
+    return solve(model.dictionary, y, method, settings)
 
 
-def estimate_on_grid(
-    grid: Array,
-    config: FrameConfig,
-    method: str,
-    settings: SolverSettings,
-    noise_variance: float | None = None,
-) -> Channel:
-    model = pilot_model_of(config)
-    y = model.cut(grid).astype(complex).ravel()
+def estimate_on_grid(sounding: Sounding, settings: SolverSettings, method: str) -> Channel:
+    model = pilot_model_of(sounding.layout)
+    y = model.cut(sounding.all_echoes).astype(complex).ravel()
     if not y.any():
         return NO_PATHS
-    found = solve_window(model, y, method, settings, noise_variance)
-    # With as many taps as cells, SBL and IFSBL can fit the noise and then report almost none.
-    noise = max(found.noise_variance, _median_noise(y))
-    tap_noise = noise / config.pilot_energy
+    if y.size < FEW_CELLS:
+        noise = min(_median_noise(y), _GUESSED_NOISE * mean_power(sounding.grid))
+        found = _threshold(model, y, noise)
+    else:
+        found = solve_window(model, y, method, settings)
+        # With as many taps as cells, SBL and IFSBL can fit the noise and then report almost none.
+        noise = max(found.noise_variance, _median_noise(y))
+    tap_noise = noise / model.energy
     tap_powers = power(found.taps)
     kept = np.flatnonzero(tap_powers > _NEGLIGIBLE * tap_noise)
     return Channel(
@@ -57,28 +54,37 @@ def estimate_on_grid(
         model.delays[kept],
         model.dopplers[kept],
         noise_variance=noise,
-        error_variance=float(np.minimum(tap_powers, tap_noise).sum()) + _missed(grid, model, noise),
+        error_variance=float(np.minimum(tap_powers, tap_noise).sum())
+        + _missed(sounding, model, noise),
         iterations=found.iterations,
+        trace=on_tap_grid(found.trace, model),
     )
+
+
+def on_tap_grid(trace: tuple[Iteration, ...], model: PilotModel) -> tuple[Iteration, ...]:
+    """With each array as [Doppler, delay], and no Doppler in its middle row."""
+
+    def shaped(value: Any) -> Any:
+        return value.reshape(model.tap_shape) if np.ndim(value) else value
+
+    return tuple(Iteration(*map(shaped, vars(it).values())) for it in trace)
 
 
 def _median_noise(y: Array) -> float:
     return float(np.median(power(y))) / math.log(2)
 
 
-def _missed(grid: Array, model: PilotModel, noise: float) -> float:
+def _missed(sounding: Sounding, model: PilotModel, noise: float) -> float:
     """The power that fractional Dopplers leak past the window, judged from the next rows."""
-    beside = power(model.cut_beside(grid).astype(complex))
+    beside = power(sounding.all_echoes.take(model.rows_beside, axis=0, mode="wrap"))
     excess = max(float(beside.sum()) - noise * beside.size, 0)
-    return _LEAK_OVER_NEXT_ROWS * excess / model.config.pilot_energy
+    return _LEAK_OVER_NEXT_ROWS * excess / model.energy
 
 
-def _threshold(model: PilotModel, y: Array, noise_variance: float | None) -> SparseResult:
+def _threshold(model: PilotModel, y: Array, noise_variance: float) -> SparseResult:
     """Keeps the taps that stand three standard deviations above the noise."""
     phi = model.dictionary
     matched = phi.adjoint @ y
-    if noise_variance is None:
-        noise_variance = _median_noise(y)
     bar = _THRESHOLD_SIGMAS**2 * noise_variance
     support = power(matched) > bar * phi.energies
     taps = np.where(support, matched, 0)

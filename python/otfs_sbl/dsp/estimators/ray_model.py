@@ -7,9 +7,11 @@ import numpy as np
 
 from ... import _kernels
 from ..arrays import Array, doppler_spread, round_up
-from ..frame import FrameConfig
+from ..pilots import Layout
 from ..pilots.embedded import centring_phase, pilot_signs
-from .pilot_model import PilotWindow
+from ..pilots.sounding import WIDEST_MARGIN, PilotWindow
+
+_FEW_BINS = 4
 
 
 class RayModel(PilotWindow):
@@ -18,28 +20,32 @@ class RayModel(PilotWindow):
     A ray's position is its Doppler plus `zero`, the index of the pilot's own row.
     """
 
-    def __init__(self, config: FrameConfig) -> None:
-        # A ray near k_max spreads past the paper's window. Half of eta is still clear of data.
-        room = (config.n - config.pilot_rows) // 2 - config.k_max
-        super().__init__(
-            config, min(room, config.eta if config.guard == "full" else config.eta // 2)
-        )
+    def __init__(self, layout: Layout) -> None:
+        # A ray near k_max spreads past the paper's window.
+        super().__init__(layout, WIDEST_MARGIN)
+        config, n = self.config, layout.soundings
         size = len(self.rows)
         self.zero = -int(self.rows[0])
         # When the pilot passes the middle of the frame, as a share of the frame.
-        self.mid_frame = (config.n - 1) / (2 * config.n) + self.layout.pilot_column / config.cells
-        reach = min(config.k_max + 0.5, self.zero)
+        self.mid_frame = (n - 1) / (2 * n) + layout.sent / layout.span
+        fastest = round(2 * config.k_max * layout.span / config.cells) / 2
+        reach = min(fastest + 0.5, self.zero)
         self.limits = self.zero - reach, self.zero + reach
+        # Then rays cannot be resolved, or what they leave is too diluted by empty rows to show.
+        self.is_coarse = layout.k_max <= _FEW_BINS or self.zero >= layout.k_max + _FEW_BINS
         self.max_rays = max(1, min(_kernels.MAX_RAYS, size // 3))
-        # Over a block's few columns, a row's own Doppler is close enough to that of its rays.
-        turn = np.exp(-2j * np.pi * np.outer(self.columns, self.rows) / config.cells)
-        self._turn = (turn * centring_phase(self.rows, config.n)).astype(np.complex64)
+        # A ray turns along the columns of a block of pilots, and a row's own Doppler is close
+        # enough to undo that. One pilot needs no such approximation, which small frames would feel.
+        self.turn_a_delay = (config.pilot_columns > 1) / layout.span
+        turn = np.exp(-2j * np.pi * np.outer(self.columns, self.rows) * self.turn_a_delay)
+        self._turn = (turn * centring_phase(self.rows, n)).astype(np.complex64)
 
         phases = np.arange(_kernels.ATOM_PHASES + 1) / _kernels.ATOM_PHASES
         offsets = np.arange(2 * size + _kernels.MAX_LANES) - size
         self.shapes = self._shape(offsets - phases[:, None]).astype(np.float32)
 
         self.half_bins = np.arange(self.limits[0], self.limits[1] + 0.25, 0.5)
+        self.within_guard = np.flatnonzero(abs(self.half_bins - self.zero) <= fastest)[[0, -1]]
         self.atoms = self.atoms_at(self.half_bins)
         padding = round_up(len(self.half_bins), _kernels.MAX_LANES) - len(self.half_bins)
         unit_atoms = self.atoms / np.linalg.norm(self.atoms, axis=1, keepdims=True)
@@ -49,19 +55,19 @@ class RayModel(PilotWindow):
 
     def _shape(self, offsets: Array) -> Array:
         signs = pilot_signs(self.config.pilot_rows)
-        spreads = doppler_spread(offsets[..., None] - np.arange(len(signs)), self.config.n)
+        spreads = doppler_spread(offsets[..., None] - np.arange(len(signs)), self.layout.soundings)
         return spreads @ signs / math.sqrt(len(signs))
 
     def atoms_at(self, positions: Array) -> Array:
         return self._shape(np.arange(len(self.rows)) - positions[:, None])
 
-    def observe(self, grid: Array) -> Array:
+    def observe(self, echoes: Array) -> Array:
         """The turned window, as [column, row]."""
-        return self.cut(grid).T * self._turn
+        return self.cut(echoes).T * self._turn
 
     def path_phase(self, delays: Array, dopplers: Array) -> Array:
         """A ray's gain in the turned window, over its gain as a path, at unit pilot energy."""
-        return np.exp(2j * np.pi * dopplers * (self.mid_frame - delays / self.config.cells))
+        return np.exp(2j * np.pi * dopplers * (self.mid_frame - delays * self.turn_a_delay))
 
     @cached_property
     def smear(self) -> Array:

@@ -8,19 +8,19 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, power
+from ..arrays import power
 from ..channel import NO_PATHS, Channel
-from ..frame import FrameConfig
+from ..pilots.sounding import Sounding
 from .ray_model import ray_model_of
 
-_SIGMAS = 2.5  # how far above the noise a delay must stand
-_QUIET_SIGMAS = 5.0
+_SIGMAS = 2.5  # how far above the noise a delay must stand: one empty delay in a hundred does
+_QUIET_SIGMAS = 5.0  # above the lower quartile: all empty delays lie within it
 _NOISE_FLOOR = 1e-7  # of the window's mean power: what single precision can resolve
 
 
-def estimate_wiener(grid: Array, config: FrameConfig) -> Channel:
-    model = ray_model_of(config)
-    window = np.linalg.lstsq(model.smear, model.observe(grid), rcond=None)[0]
+def estimate_wiener(sounding: Sounding) -> Channel:
+    model = ray_model_of(sounding.layout)
+    window = np.linalg.lstsq(model.smear, model.observe(sounding.all_echoes), rcond=None)[0]
     levels, chance = power(window).mean(axis=1), 1 / math.sqrt(len(model.rows))
     if not levels.any():
         return NO_PATHS
@@ -31,7 +31,7 @@ def estimate_wiener(grid: Array, config: FrameConfig) -> Channel:
     left, values, right = model.diffuse_modes
     profile = (levels[taps] - noise)[:, None]
     weights = profile * values / (profile * values**2 + noise)
-    spectra = (window[taps] @ left * weights) @ right / math.sqrt(2 * config.pilot_energy)
+    spectra = (window[taps] @ left * weights) @ right / math.sqrt(2 * model.energy)
     delays = np.repeat(taps, len(model.half_bins))
     dopplers = np.tile(model.half_bins - model.zero, len(taps))
     return Channel(
@@ -39,5 +39,5 @@ def estimate_wiener(grid: Array, config: FrameConfig) -> Channel:
         delays,
         dopplers,
         noise_variance=noise,
-        error_variance=float(np.sum(weights * values)) * noise / config.pilot_energy,
+        error_variance=float(np.sum(weights * values)) * noise / model.energy,
     )

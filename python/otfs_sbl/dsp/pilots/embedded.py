@@ -1,19 +1,17 @@
 """The paper's pilot: one cell, or a small block, inside a guard of empty cells."""
 
-from __future__ import annotations
-
-from functools import cache, cached_property
-from typing import TYPE_CHECKING
+import math
+from functools import cache
 
 import numpy as np
 
 from ..arrays import Array, frozen
+from ..channel import Channel
+from ..framing import Framing
+from .correlators import PilotCorrelator, SpikeCorrelator
 from .layout import Layout, or_at_most
 
-if TYPE_CHECKING:
-    from ..channel import Channel
-    from ..frame import FrameConfig
-    from ..waveforms import Waveform
+_PULSE_REACH = 8  # symbols, beyond which a pulse is 50 dB down
 
 
 @cache
@@ -34,13 +32,20 @@ def centring_phase(rows: Array, n: int) -> Array:
     return np.exp(1j * np.pi * rows * (n - 1) / n)
 
 
+def pilot_block(layout: Layout) -> Array:
+    """[row, column], of energy 1."""
+    rows, columns = layout.config.pilot_rows, layout.config.pilot_columns
+    down = pilot_signs(rows) / centring_phase(np.arange(rows), layout.soundings)
+    return np.outer(down, pilot_signs(columns)) / math.sqrt(rows * columns)
+
+
 class Guarded(Layout):
     """The guard is centred on the grid, or shares the zeros that end each block.
 
     The pilot takes `width` columns from `pilot_column` on.
     """
 
-    def __init__(self, waveform: Waveform, width: int) -> None:
+    def __init__(self, waveform: Framing, width: int) -> None:
         super().__init__(waveform)
         config, self._open = self.config, self.config.m - waveform.zeros
         reduced = 2 * (2 * self.k_max + config.eta) + config.pilot_rows
@@ -52,6 +57,12 @@ class Guarded(Layout):
         self._columns = config.l_max + width if waveform.zeros else self.guard_shape[1]
         self.data_symbols = config.n * self._open - rows * self._columns
         self._check_fit()
+        if config.l_max >= _PULSE_REACH:
+            self.most_db = 11.0  # then the preamble, which is at the data's level, sets the limit
+        top = 0 if config.guard == "full" else self.pilot_row - (rows - config.pilot_rows) // 2
+        left = self.pilot_column - config.l_max
+        self.guards = ((slice(top, top + rows), slice(left, left + self._columns)),)
+        self.leaking_rows = np.r_[:top, top + rows : config.n] - self.pilot_row
 
     def _check_fit(self) -> None:
         config, (n, m) = self.config, self.waveform.shape
@@ -77,17 +88,13 @@ class Guarded(Layout):
         return self.config.cells - self.data_symbols
 
     @property
-    def _reference_guard(self) -> str:
-        return self.config.guard
+    def clear_rows(self) -> int:
+        """A fractional Doppler spreads the data too, so the two share a reduced guard's eta."""
+        return self.config.eta // 2 if self.config.guard == "reduced" else self.soundings
 
-    def _data_mask(self) -> Array:
-        config, rows = self.config, self.guard_shape[0]
-        top = 0 if config.guard == "full" else self.pilot_row - (rows - config.pilot_rows) // 2
-        left = self.pilot_column - config.l_max
-        is_data = np.ones(config.shape, bool)
-        is_data[top : top + rows, left : left + self._columns] = False
-        is_data[:, self._open :] = False
-        return is_data
+    def distortion(self, estimate: Channel, noise: float) -> float:
+        """Distortion follows the signal's power, and the guard has none."""
+        return noise - estimate.noise_variance
 
 
 def check_doppler_window(layout: Layout, needed: bool = True) -> int:
@@ -104,35 +111,20 @@ def check_doppler_window(layout: Layout, needed: bool = True) -> int:
 
 
 class Embedded(Guarded):
-    """Where the blocks follow each other with nothing between, it is its own reference."""
-
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: Framing) -> None:
         super().__init__(waveform, waveform.config.pilot_columns)
         self.sent = waveform.first + self.pilot_column
-        self.is_reference = self.interval == self.config.m
-
-    @cached_property
-    def pilot_block(self) -> Array:
-        config = self.config
-        rows = np.arange(config.pilot_rows)
-        down = pilot_signs(config.pilot_rows) / centring_phase(rows, config.n)
-        block = np.outer(down, pilot_signs(config.pilot_columns))
-        return frozen(block * np.sqrt(self.pilot_energy / block.size))
 
     def _place_pilots(self, grid: Array) -> None:
-        rows, columns = self.pilot_block.shape
-        grid[self.pilot_row :, self.pilot_column :][:rows, :columns] = self.pilot_block
+        block = pilot_block(self) * math.sqrt(self.pilot_energy)
+        grid[self.pilot_row :, self.pilot_column :][: len(block), : block.shape[1]] = block
 
-    def _window(self, grid: Array) -> Array:
-        window = grid[:, self.pilot_column :][:, : self.config.l_max + self.config.pilot_columns]
-        return np.roll(window, -self.pilot_row, axis=0)
+    def echoes(self, grid: Array) -> Array:
+        heard = grid[:, self.pilot_column :][:, : self.config.l_max + self.config.pilot_columns]
+        return np.concatenate((heard[self.pilot_row :], heard[: self.pilot_row]))
 
-    @cached_property
-    def reference(self) -> FrameConfig:
-        return self.config if self.is_reference else super().reference
-
-    def sound(self, grid: Array) -> Array:
-        return grid if self.is_reference else super().sound(grid)
-
-    def restore(self, found: Channel, grid: Array) -> Channel:
-        return found if self.is_reference else super().restore(found, grid)
+    def correlator(self, carrier_error: float) -> PilotCorrelator:
+        # Prefixes set the spikes further apart, and their aliases closer in Doppler.
+        if self.waveform.first or pilot_block(self).size > 1:
+            return super().correlator(carrier_error)
+        return SpikeCorrelator(self.waveform, self.pilot_row, self.pilot_column)

@@ -1,62 +1,65 @@
 """What every pilot scheme offers."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array, decibels, from_decibels, frozen
+from ..channel import Channel
 from ..constellation import CONSTELLATIONS
-
-if TYPE_CHECKING:
-    from ..channel import Channel
-    from ..frame import FrameConfig
-    from ..waveforms import Waveform
+from ..framing import Framing
+from .correlators import PieceCorrelator, PilotCorrelator
 
 
 class Layout(ABC):
     """A grid is `pilot_grid`, plus the data symbols in the cells of `is_data`, row by row.
 
-    The estimators know one pilot only: the paper's, embedded in a `reference` frame. `sound`
-    turns a received grid into the grid that this frame would have brought through the same
-    channel, and `restore` turns what is estimated from it back into this frame's channel.
-
     The pilots sound the channel `soundings` times: at sample `sent` of the body, and then once
-    every `interval` samples. A receiver can use the share `efficiency` of their energy.
+    every `interval` samples. A transform over those times gives `echoes`, the picture that the
+    paper's embedded pilot gives directly. Its Doppler bin is one cycle in `span` samples, and the
+    share `efficiency` of the pilots' energy reaches it.
     """
 
     data_symbols: int
-    guard_shape = 0, 0
-    pilot_row = pilot_column = 0  # of the first pilot cell
     sent: float
     efficiency = 1.0
-    is_reference = False
-    under_data = False  # whether pilots and data share cells
+    guard_shape = 0, 0
+    pilot_row = pilot_column = 0  # of the first pilot cell
+    guards: tuple[tuple[slice, slice], ...] = ()  # rows and columns that are kept empty
+    leaking_rows: Array = np.zeros(0)  # of data in the pilot's columns, counted from the pilot
+    estimator = "ifsbl-t-offgrid"  # the default
+    least_db = 15.0  # of the pilots' energy: with less, a receiver cannot tell them from data
+    most_db = 0.0  # over the data's energy: with more, the least error in timing swamps the data
 
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: Framing) -> None:
         self.waveform, self.config = waveform, waveform.config
         self.constellation = CONSTELLATIONS[self.config.constellation]
         self.soundings, self.interval = waveform.shape[0], waveform.stride
 
-    @abstractmethod
-    def _data_mask(self) -> Array: ...
+    def __str__(self) -> str:
+        return f"{type(self).__name__.lower()} pilot {decibels(self.pilot_energy):.1f} dB"
 
     @abstractmethod
     def _place_pilots(self, grid: Array) -> None: ...
 
     @abstractmethod
-    def _window(self, grid: Array) -> Array:
-        """[Doppler bin, delay]: the pilots' echoes, with no Doppler in the first row."""
+    def echoes(self, grid: Array) -> Array:
+        """[Doppler bin, delay] of a received grid, with the bins in FFT order."""
 
     @property
     @abstractmethod
     def _usual_energy(self) -> float:
         """Of all pilots, where the configuration leaves it open."""
+
+    def _data_mask(self) -> Array:
+        is_data = np.ones(self.waveform.shape, bool)
+        is_data[:, is_data.shape[1] - self.waveform.zeros :] = False
+        for cells in self.guards:
+            is_data[cells] = False
+        return is_data
 
     @cached_property
     def pilot_energy(self) -> float:
@@ -78,15 +81,8 @@ class Layout(ABC):
         return frozen(grid)
 
     @cached_property
-    def known_grid(self) -> Array:
-        """The pilots that have their cells to themselves."""
-        return frozen(self.pilot_grid * ~self.is_data)
-
-    @cached_property
-    def unknown_axes(self) -> Array:
-        """1 for each real and imaginary part that carries data."""
-        carries = [True, self.constellation.axes == 2]
-        return frozen((self.is_data[..., None] & carries).astype(np.float32))
+    def pilot_body(self) -> Array:
+        return frozen(self.waveform.to_samples(self.pilot_grid))
 
     def grid_of(self, symbols: Array) -> Array:
         """Pilots and data symbols, as they are sent."""
@@ -94,49 +90,68 @@ class Layout(ABC):
         grid[self.is_data] = symbols
         return grid
 
-    def data_of(self, grid: Array) -> Array:
-        """Undoes `grid_of`."""
-        return grid.take(self.data_cells)
+    def data_grid(self, values: Array) -> Array:
+        """A value for each data cell, and zeros elsewhere."""
+        grid = np.zeros(self.waveform.shape, values.dtype)
+        grid[self.is_data] = values
+        return grid
+
+    @property
+    def span(self) -> int:
+        return self.soundings * self.interval
 
     @property
     def k_max(self) -> int:
-        """The configuration's, in the Doppler bins of these soundings."""
-        return math.ceil(self.config.k_max * self.soundings * self.interval / self.config.cells)
-
-    @cached_property
-    def reference(self) -> FrameConfig:
-        return self.config.replace(
-            waveform="rcp",
-            pilot="embedded",
-            subcarriers=None,
-            prefix=None,
-            m=max(self.interval, 2 * self.config.l_max + self.config.pilot_columns + 1),
-            n=self.soundings,
-            k_max=self.k_max,
-            pilot_db=decibels(self.pilot_energy),
-            guard=self._reference_guard,
-        )
+        """The configuration's, in the Doppler bins of `echoes`."""
+        return math.ceil(self.config.k_max * self.span / self.config.cells)
 
     @property
-    def _reference_guard(self) -> str:
-        return "full"
-
-    def sound(self, grid: Array) -> Array:
-        layout, window = self.reference.layout, self._window(grid)
-        sounded = np.zeros(self.reference.shape, np.complex64)
-        columns = slice(layout.pilot_column, layout.pilot_column + window.shape[1])
-        sounded[:, columns] = np.roll(window, layout.pilot_row, axis=0)
-        return sounded
+    def clear_rows(self) -> int:
+        """Rows of `echoes` beyond k_max, on each side, that no data reaches."""
+        return self.soundings
 
     def restore(self, found: Channel, grid: Array) -> Channel:
-        """`grid` is the one that was sounded."""
-        reference, span = self.reference, self.soundings * self.interval
-        turns = reference.layout.pilot_column / reference.cells - self.sent / span
-        return dataclasses.replace(
-            found,
-            gains=found.gains * np.exp(2j * np.pi * found.dopplers * turns) / self.efficiency**0.5,
-            dopplers=found.dopplers * (self.config.cells / span),
-            error_variance=found.error_variance / self.efficiency,
+        """From paths that were fitted to this grid's `echoes`, in their bins, to the channel."""
+        if self.span == self.config.cells:
+            return found
+        return dataclasses.replace(found, dopplers=found.dopplers * (self.config.cells / self.span))
+
+    def least_noise(self, estimate: Channel) -> float:
+        """The noise that the pilots have shown to be there. Data can only reveal more."""
+        return estimate.noise_variance
+
+    def distortion(self, estimate: Channel, noise: float) -> float:
+        """The part of the data's `noise` that the pilots are spared, where they can tell."""
+        return 0.0
+
+    def correlator(self, carrier_error: float) -> PilotCorrelator:
+        """For a receiver whose carrier may still be off by so many cycles a symbol."""
+        return PieceCorrelator(self.waveform, self.pilot_body, carrier_error)
+
+
+class NoPilot(Layout):
+    """For studies with a known channel: every cell carries data."""
+
+    estimator = "perfect"
+    _usual_energy = pilot_energy = 0.0
+
+    def __init__(self, waveform: Framing) -> None:
+        super().__init__(waveform)
+        rows, columns = waveform.shape
+        self.data_symbols = rows * (columns - waveform.zeros)
+        if self.data_symbols <= 0:
+            raise ValueError(f"the frame has no room for data: use m >= {waveform.zeros + 1}")
+
+    def __str__(self) -> str:
+        return "no pilot"
+
+    def _place_pilots(self, grid: Array) -> None:
+        """There are none."""
+
+    def echoes(self, grid: Array) -> Array:
+        raise ValueError(
+            "pilot none gives an estimator nothing to go on: "
+            "use another pilot, or in a sweep the estimator perfect"
         )
 
 

@@ -1,33 +1,31 @@
 """OFDM's pilots: a comb in every few symbols, dense enough for `l_max` and `k_max`."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ... import _kernels
 from ..arrays import Array, frozen, power
+from ..channel import Channel
+from ..framing import Framing
 from ..whitening import prbs_bits
+from .correlators import PieceCorrelator, PilotCorrelator
 from .layout import Layout, or_at_most
-
-if TYPE_CHECKING:
-    from ..channel import Channel
-    from ..waveforms import Waveform
 
 _TIME_MARGIN, _FREQUENCY_MARGIN = 1.25, 1.125  # over the Nyquist density
 # Between combs further apart than this, an alias is as strong as its path. A receiver that does
 # not know its carrier then needs room for the Doppler spread on either side of the mean.
 _SPARSE_STEP, _SPARSE_MARGIN = 5, 2.25
-_LEAST_SOUNDINGS = 8
+_LEAST_SOUNDINGS = 8  # in a frame; this and the margins above are part of the air format
 _PRBS_START = 16384
+_ALIASED_STEP = 4  # symbols between combs from which an alias is within 1 dB of its path
 _LEAST_NOISE = 0.1  # of noise and ICI together: what their difference can resolve
 
 
 class Scattered(Layout):
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: Framing) -> None:
         super().__init__(waveform)
         config, (symbols, width) = self.config, waveform.shape
         nyquist = config.cells / (waveform.stride * (2 * config.k_max + 1))
@@ -78,7 +76,7 @@ class Scattered(Layout):
         turns = np.outer(np.arange(self.config.l_max + 1), self.cells[1]) / self.waveform.shape[1]
         return frozen(np.linalg.pinv(np.exp(-2j * np.pi * turns)).astype(np.complex64))
 
-    def _window(self, grid: Array) -> Array:
+    def echoes(self, grid: Array) -> Array:
         taps = grid[self.cells] / self.pilot_grid[self.cells] @ self._least_squares
         return np.fft.fft(taps, axis=0) * (math.sqrt(self.pilot_energy) / self.soundings)
 
@@ -90,3 +88,26 @@ class Scattered(Layout):
         leaked = float(np.sum(power(gains) * (1 - kept**2)))
         noise = max(found.noise_variance - leaked, _LEAST_NOISE * found.noise_variance)
         return dataclasses.replace(found, gains=gains, noise_variance=noise)
+
+    def correlator(self, carrier_error: float) -> PilotCorrelator:
+        if self._step < _ALIASED_STEP:
+            return super().correlator(carrier_error)
+        return _PrefixAidedCorrelator(self, carrier_error)
+
+
+class _PrefixAidedCorrelator(PieceCorrelator):
+    """Keeps the Dopplers around their mean, which is how far each cyclic prefix has turned."""
+
+    def __init__(self, layout: Layout, carrier_error: float) -> None:
+        super().__init__(layout.waveform, layout.pilot_body, carrier_error)
+        config = layout.config
+        self._reach = max(2 * (config.k_max + 1) / config.cells, 0.5 / layout.interval)
+
+    def _without_aliases(self, response: Array, heard: Array) -> Array:
+        waveform, width = self.waveform, self.waveform.shape[1]
+        blocks = heard[waveform.config.l_max :][: waveform.body_length].reshape(-1, waveform.stride)
+        turn = np.angle(np.sum(blocks[:, width:] * blocks[:, : waveform.first].conj()))
+        frequencies = np.fft.fftfreq(self.times, self.interval)
+        spectra = _kernels.zak(response.reshape(self.times, -1), to_time=False)
+        spectra[abs(frequencies - turn / (2 * np.pi * width)) > self._reach] = 0
+        return _kernels.zak(spectra, to_time=True).reshape(response.shape)

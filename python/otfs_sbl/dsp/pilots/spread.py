@@ -4,22 +4,17 @@ A Zadoff-Chu chirp is orthogonal to its own cyclic shifts, so correlating with i
 echo back into one cell, and leaves the noise white.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array, power
+from ..channel import Channel
+from ..framing import Framing
 from .embedded import Guarded, check_doppler_window
 from .layout import Layout, or_at_most
-
-if TYPE_CHECKING:
-    from ..channel import Channel
-    from ..waveforms import Waveform
 
 _SUPERIMPOSED_SHARE = 0.1  # of the data's energy
 _LEAST_NOISE = 0.01  # of the received power: what the difference of two powers can resolve
@@ -43,7 +38,7 @@ class _Chirped(Layout):
             )
 
     @cached_property
-    def _correlator(self) -> tuple[Array, Array, Array]:
+    def _despreader(self) -> tuple[Array, Array, Array]:
         columns, delays = np.arange(self._heard), np.arange(self.config.l_max + 1)
         shifts = chirp(columns[:, None] - delays, self._period).conj() / math.sqrt(self._period)
         # A row's own Doppler is close enough to that of its rays to undo their turn along it.
@@ -52,8 +47,8 @@ class _Chirped(Layout):
         before, after = np.exp(turns * (middle - columns)), np.exp(turns * delays)
         return before.astype(np.complex64), shifts.astype(np.complex64), after.astype(np.complex64)
 
-    def _window(self, grid: Array) -> Array:
-        before, shifts, after = self._correlator
+    def echoes(self, grid: Array) -> Array:
+        before, shifts, after = self._despreader
         heard = np.roll(grid[:, self.pilot_column :][:, : self._heard], -self.pilot_row, axis=0)
         # A row at a time: a larger product wakes BLAS's threads.
         return np.asarray(((heard * before)[:, None] @ shifts)[:, 0] * after)
@@ -62,7 +57,7 @@ class _Chirped(Layout):
 class Spread(_Chirped, Guarded):
     """One period and its cyclic prefix fill the width of the embedded pilot's guard."""
 
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: Framing) -> None:
         self._period = self._heard = waveform.config.l_max + 1
         super().__init__(waveform, self._period)
         self._check_single()
@@ -78,9 +73,9 @@ class Spread(_Chirped, Guarded):
 class Superimposed(_Chirped):
     """The chirp lies under the data of the first row, and so repeats in every block."""
 
-    under_data = True
+    least_db = 21.0  # the data is its noise
 
-    def __init__(self, waveform: Waveform) -> None:
+    def __init__(self, waveform: Framing) -> None:
         super().__init__(waveform)
         config = self.config
         self._period, self._heard = config.m - waveform.zeros, config.m
@@ -101,9 +96,6 @@ class Superimposed(_Chirped):
     def _usual_energy(self) -> float:
         return _SUPERIMPOSED_SHARE * self.data_symbols
 
-    def _data_mask(self) -> Array:
-        return np.tile(np.arange(self.config.m) < self._period, (self.config.n, 1))
-
     def _place_pilots(self, grid: Array) -> None:
         level = math.sqrt(self.pilot_energy / self._period)
         grid[0, : self._period] = level * chirp(np.arange(self._period), self._period)
@@ -113,12 +105,13 @@ class Superimposed(_Chirped):
         grid[:, : self._period] += np.reshape(symbols, (-1, self._period))
         return grid
 
-    def data_of(self, grid: Array) -> Array:
-        return np.asarray(grid - self.pilot_grid).take(self.data_cells)
+    def least_noise(self, estimate: Channel) -> float:
+        """A pilot under the data hardly shows the noise at all."""
+        return 0.0
 
     def restore(self, found: Channel, grid: Array) -> Channel:
         """The estimator took the data for noise. The true noise is what the paths leave over."""
         found, level = super().restore(found, grid), float(np.mean(power(grid)))
         sent = (self.data_symbols + self.pilot_energy) / self.config.cells
-        noise = level - sent * found.mean_power(self.config)
+        noise = level - sent * found.mean_power(self.waveform)
         return dataclasses.replace(found, noise_variance=max(noise, _LEAST_NOISE * level))

@@ -40,14 +40,18 @@ def recover_sparse(
     shrink: float = SolverSettings.shrink,
     tolerance: float = SolverSettings.tolerance,
     max_iterations: int = SolverSettings.max_iterations,
+    trace: bool = False,
 ) -> SparseResult:
     """Finds a sparse h in y = phi @ h + noise, for any real or complex matrix.
 
     `method` is "omp", "sbl", "ifsbl", "ifsbl-t-literal" or "ifsbl-t". Only "omp" can be told
     the noise variance; the others learn it. The result does not depend on the scale of phi or y.
+    With `trace`, it also holds the state after each iteration.
     """
     check_name("method", method, METHODS)
-    settings = SolverSettings(shrink=shrink, tolerance=tolerance, max_iterations=max_iterations)
+    settings = SolverSettings(
+        shrink=shrink, tolerance=tolerance, max_iterations=max_iterations, trace=trace
+    )
     if noise_variance is not None:
         check_number("noise_variance", noise_variance, 0, np.inf)
         if method != "omp":

@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import _kernels
 from ..arrays import Array, power
-from .problem import HYPERPRIOR, Dictionary, SparseResult, settled
+from .problem import HYPERPRIOR, Dictionary, Iteration, SparseResult, settled
 from .settings import SolverSettings
 
 THRESHOLD_RULES = {"ifsbl": "none", "ifsbl-t-literal": "literal", "ifsbl-t": "repaired"}
@@ -27,7 +27,7 @@ def ifsbl(phi: Dictionary, y: Array, rule: str, settings: SolverSettings) -> Spa
         misfit = np.sum(power(residual)) + lipschitz * variances.sum()
         return float(HYPERPRIOR + misfit) / (HYPERPRIOR + len(y))
 
-    iterations = 0
+    iterations, trace = 0, []
     while iterations < settings.max_iterations:
         iterations += 1
         gradient = phi.adjoint @ residual
@@ -51,15 +51,17 @@ def ifsbl(phi: Dictionary, y: Array, rule: str, settings: SolverSettings) -> Spa
         variances = 1 / (lipschitz * gamma + alpha)
         before, taps = taps, gamma * variances * (lipschitz * taps + gradient)
         residual = y - phi.matrix @ taps
-        if settings.watch:
-            settings.watch(taps)
+        if settings.trace:
+            trace.append(
+                Iteration(taps, noise(), alpha, None if rule == "none" else log_odds.copy())
+            )
         if settled(taps, before, settings.tolerance):
             if rule == "repaired":
-                # The sums of evidence say only yes or no. Doubtful taps do better by their odds.
+                # The sums of evidence say only yes or no. Marginal taps do better by their odds.
                 belief = 1 / (1 + np.exp(_SCEPTICISM - evidence))
                 taps = free_taps * (1 - if_real / if_noise) * belief
             break
-    return SparseResult(taps, noise(), iterations, log_odds >= 0)
+    return SparseResult(taps, noise(), iterations, log_odds >= 0, tuple(trace))
 
 
 def ifsbl_identity(y: Array, rule: str, settings: SolverSettings) -> SparseResult:
@@ -71,13 +73,13 @@ def ifsbl_identity(y: Array, rule: str, settings: SolverSettings) -> SparseResul
     energy = power(y).reshape(looks, -1).mean(axis=0) if looks > 1 else power(y).ravel()
     level = float(energy.sum()) / energy.size
     weights, log_odds, noise, iterations = _kernels.ifsbl_identity(
-        energy / level,
-        rule,
-        settings.shrink,
-        settings.tolerance,
-        HYPERPRIOR,
-        _SCEPTICISM,
-        settings.max_iterations,
-        looks,
+        power=energy / level,
+        rule=rule,
+        shrink=settings.shrink,
+        tolerance=settings.tolerance,
+        hyperprior=HYPERPRIOR,
+        scepticism=_SCEPTICISM,
+        max_iterations=settings.max_iterations,
+        looks=looks,
     )
     return SparseResult(weights * y, noise * level, iterations, log_odds >= 0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array, power
-from .problem import HYPERPRIOR, Dictionary, SparseResult
+from .problem import HYPERPRIOR, Dictionary, Iteration, SparseResult
 from .settings import SolverSettings
 
 
@@ -23,7 +23,14 @@ def omp(
     limit = min(rows, columns, settings.max_iterations)
     basis = np.zeros((limit, rows), residual.dtype)
     chosen: list[int] = []
-    left = 1.0
+    left, trace = 1.0, []
+
+    def fitted() -> Array:
+        taps = np.zeros(columns, residual.dtype)
+        if chosen:
+            taps[chosen] = np.linalg.lstsq(phi.dense[:, chosen], y, rcond=None)[0]
+        return taps
+
     while len(chosen) < limit:
         noise = left if noise_variance is None else noise_variance
         matches = power(phi.adjoint @ residual) / phi.energies
@@ -36,8 +43,7 @@ def omp(
         residual = residual - direction * np.vdot(direction, residual)
         chosen.append(best)
         left = float(np.sum(power(residual))) / max(rows - len(chosen), 1)
-
-    taps = np.zeros(columns, residual.dtype)
-    if chosen:
-        taps[chosen] = np.linalg.lstsq(phi.dense[:, chosen], y, rcond=None)[0]
-    return SparseResult(taps, left, len(chosen), taps != 0)
+        if settings.trace:
+            trace.append(Iteration(fitted(), left))
+    taps = fitted()
+    return SparseResult(taps, left, len(chosen), taps != 0, tuple(trace))

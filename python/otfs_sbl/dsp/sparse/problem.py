@@ -13,6 +13,23 @@ _LARGEST_DENSE_EIGENPROBLEM = 1500
 
 
 @dataclass(frozen=True, eq=False)
+class Iteration:
+    """A solver's state: the paper's mean of h, alpha, 1 / gamma, and the threshold's log-odds.
+
+    What a method does not have is None. A tap is kept while its log-odds are at least 0.
+    """
+
+    taps: Array
+    noise_variance: float
+    precisions: Array | None = None
+    log_odds: Array | None = None
+
+    def __repr__(self) -> str:
+        kept = "" if self.log_odds is None else f", {np.count_nonzero(self.log_odds >= 0)} kept"
+        return f"<Iteration: {self.taps.size} taps{kept}, noise {self.noise_variance:.3g}>"
+
+
+@dataclass(frozen=True, eq=False)
 class SparseResult:
     """`support` marks the taps that the solver holds to be real."""
 
@@ -20,6 +37,13 @@ class SparseResult:
     noise_variance: float
     iterations: int
     support: Array
+    trace: tuple[Iteration, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<SparseResult: {np.count_nonzero(self.support)} of {self.support.size} taps, "
+            f"noise {self.noise_variance:.3g}, {self.iterations} iterations>"
+        )
 
 
 class Dictionary:
@@ -68,11 +92,28 @@ class Dictionary:
 
     def restore(self, result: SparseResult, level: float) -> SparseResult:
         """A solver's result in the caller's units, with the empty columns put back."""
-        taps = np.zeros(len(self.observed), result.taps.dtype)
-        support = np.zeros(len(self.observed), bool)
-        taps[self.observed] = result.taps * (level / self.scale)
-        support[self.observed] = result.support
-        return SparseResult(taps, result.noise_variance * level**2, result.iterations, support)
+        unit = level / self.scale
+
+        def whole(values: Array | None, factor: Any, absent: float = 0) -> Any:
+            if values is None:
+                return None
+            full = np.full(len(self.observed), absent, values.dtype)
+            full[self.observed] = values * factor
+            return full
+
+        trace = tuple(
+            Iteration(
+                whole(it.taps, unit),
+                it.noise_variance * level**2,
+                whole(it.precisions, unit**-2, np.inf),
+                whole(it.log_odds, 1, -np.inf),
+            )
+            for it in result.trace
+        )
+        taps, support = whole(result.taps, unit), whole(result.support, True)
+        return SparseResult(
+            taps, result.noise_variance * level**2, result.iterations, support, trace
+        )
 
 
 def settled(taps: Array, before: Array, tolerance: float) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, power
-from .problem import HYPERPRIOR, Dictionary, SparseResult, settled
+from .problem import HYPERPRIOR, Dictionary, Iteration, SparseResult, settled
 from .settings import SolverSettings
 
 
@@ -15,13 +15,13 @@ def sbl(phi: Dictionary, y: Array, settings: SolverSettings) -> SparseResult:
     orthogonal = np.count_nonzero(gram) == len(gram)
     taps = matched / phi.lipschitz
     variances = np.full(len(taps), len(y) / phi.energies.sum())
-    doubt = float(len(y))  # trace(Phi Sigma Phi')
+    spread = float(len(y))  # trace(Phi Sigma Phi')
 
     def noise() -> float:
-        misfit = np.sum(power(y - phi.matrix @ taps)) + doubt
+        misfit = np.sum(power(y - phi.matrix @ taps)) + spread
         return float(HYPERPRIOR + misfit) / (HYPERPRIOR + len(y))
 
-    iterations = 0
+    iterations, trace = 0, []
     while iterations < settings.max_iterations:
         iterations += 1
         gamma = 1 / noise()
@@ -35,9 +35,9 @@ def sbl(phi: Dictionary, y: Array, settings: SolverSettings) -> SparseResult:
             root = solve_triangular(factor, np.eye(len(taps)), lower=True, check_finite=False)
             variances = power(root).sum(axis=0)
             taps = gamma * (root.conj().T @ (root @ matched))
-        doubt = float(np.sum(1 - alpha * variances)) / gamma
-        if settings.watch:
-            settings.watch(taps)
+        spread = float(np.sum(1 - alpha * variances)) / gamma
+        if settings.trace:
+            trace.append(Iteration(taps, noise(), alpha))
         if settled(taps, before, settings.tolerance):
             break
-    return SparseResult(taps, noise(), iterations, power(taps) > variances)
+    return SparseResult(taps, noise(), iterations, power(taps) > variances, tuple(trace))

@@ -1,24 +1,27 @@
-from collections.abc import Callable
+"""What the sparse solvers can be told."""
+
 from dataclasses import dataclass
 
-from ..arrays import Array
-from ..checks import check_number, check_whole
+from ..options import Checked, option
 
 
 @dataclass(frozen=True, kw_only=True)
-class SolverSettings:
-    """The paper's varsigma (`shrink`), epsilon (`tolerance`) and iteration cap.
+class SolverSettings(Checked):
+    """With `trace`, a solver keeps its state after each iteration."""
 
-    `watch` sees the taps after each iteration, in the solver's own units.
-    """
-
-    shrink: float = 10.0
-    tolerance: float = 1e-8
-    max_iterations: int = 1000
-    watch: Callable[[Array], None] | None = None
-
-    def __post_init__(self) -> None:
-        check_number("shrink", self.shrink, 1, 1e6)
-        check_number("tolerance", self.tolerance, 0, 1)
-        cap = check_whole("max_iterations", self.max_iterations, 1, 100_000)
-        object.__setattr__(self, "max_iterations", cap)
+    shrink: float = option(
+        10.0,
+        "Shrink Factor (varsigma)",
+        "the paper's varsigma: how hard a tap is pruned",
+        "number",
+        (1, 1e6),
+    )
+    tolerance: float = option(
+        1e-8,
+        "Tolerance (epsilon)",
+        "the paper's epsilon: the change that ends a solve",
+        "number",
+        (0, 1),
+    )
+    max_iterations: int = option(1000, "Iteration Cap", "of a sparse solver", "whole", (1, 100_000))
+    trace: bool = False

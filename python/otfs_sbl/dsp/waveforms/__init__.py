@@ -1,16 +1,14 @@
-"""Waveforms: how a grid becomes samples, and how samples become a grid again."""
+"""Waveforms: how a grid becomes samples, and how a channel then looks to its symbols."""
 
-from __future__ import annotations
+from functools import lru_cache, partial
 
-from functools import lru_cache
-from typing import TYPE_CHECKING
-
+from .. import plugins
+from ..methods import Method
+from ..options import options_of
+from ..settings import MAX_CELLS, FrameSettings
 from .base import Waveform
 from .ofdm import Ofdm
 from .otfs import BlockPrefixes, BlockZeros, FramePrefix, FrameZeros
-
-if TYPE_CHECKING:
-    from ..frame import FrameConfig
 
 WAVEFORMS: dict[str, type[Waveform]] = {
     "rcp": FramePrefix,
@@ -21,6 +19,42 @@ WAVEFORMS: dict[str, type[Waveform]] = {
 }
 
 
+def waveform_class(choice: object) -> type[Waveform]:
+    """Naming a file runs that file."""
+    kind = Method.of(choice).load("waveform", WAVEFORMS).func
+    if not (isinstance(kind, type) and issubclass(kind, Waveform)):
+        raise ValueError(f"the waveform {choice} must be a class that derives from dsp.Waveform")
+    return kind
+
+
+def build_waveform(config: FrameSettings) -> Waveform:
+    """With its layout, or an error that names a setting that would fit."""
+    return _build(config, waveform_class(config.waveform))
+
+
 @lru_cache(maxsize=64)
-def waveform_of(config: FrameConfig) -> Waveform:
-    return WAVEFORMS[config.waveform](config)
+def _build(config: FrameSettings, kind: type[Waveform]) -> Waveform:
+    m, n = config.m, config.n
+    if m * n > MAX_CELLS:
+        shorter = f"n <= {MAX_CELLS // m}" if m <= MAX_CELLS // 2 else "a smaller m"
+        raise ValueError(f"m x n = {m} x {n} is over the limit of {MAX_CELLS} cells: use {shorter}")
+    for name in (*options_of(FrameSettings), "pilot"):
+        if not kind.takes(name, value := getattr(config, name)):
+            raise ValueError(
+                f"{name} = {value} is not a setting of waveform {config.waveform}: leave it out"
+            )
+    make = partial(kind, **Method.of(config.waveform).parameters)
+    waveform: Waveform = plugins.call("waveform", make, Waveform, config)
+    waveform.layout = waveform.lay_out()
+    longest = waveform.shape[1] if waveform.first else m * n
+    if not config.l_max <= config.padding <= longest:
+        raise ValueError(
+            f"the prefix is {config.padding} samples and must cover l_max: "
+            f"use a prefix from {config.l_max} to {longest}"
+        )
+    if waveform.body_length > MAX_CELLS + config.padding:
+        raise ValueError(
+            f"with its prefixes the frame is over the limit of {MAX_CELLS} samples: "
+            f"use n <= {MAX_CELLS // waveform.stride}"
+        )
+    return waveform

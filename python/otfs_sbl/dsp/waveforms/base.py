@@ -1,69 +1,69 @@
-"""What every waveform offers."""
+"""What every waveform offers, with the defaults that a user's own gets."""
 
-from __future__ import annotations
-
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array
+from .. import plugins
+from ..arrays import Array, complex_noise, power
+from ..framing import Framing
+from ..observation import Observation
+from ..pilots import PILOTS, Layout, NoPilot
+from ..pilots.correlated import Correlated
+from .spreading import Fading, Spreading
 
-if TYPE_CHECKING:
-    from ..frame import FrameConfig
-    from ..pilots.layout import Layout
+_UNITARY = 1e-8  # of the power: ten thousand times what single precision leaves
 
 
-class Waveform(ABC):
-    """A frame is `prefix_length` samples from the end of its body, and then the body.
+class Waveform(Framing):
+    """Derive from it, and define `modulate` and `demodulate`.
 
-    The body holds a block of samples for each row of the grid. Block i starts at sample
-    `first + i * stride`, and its last `zeros` columns are always empty.
+    Settings of your own are keywords of `__init__`, after `config`. A frame is sent behind one
+    cyclic prefix. Define `pilots` if the embedded pilot and its guard do not suit the transform.
     """
 
-    detector: str  # the default among `detectors`. Every estimator serves every waveform
-    detectors: tuple[str, ...]
-    axes: tuple[str, str]  # what the grid's rows and columns are
+    detectors: tuple[str, ...] = "amp", "ep", "lmmse"  # the default, and the others that it takes
+    axes = "row", "column"
     layout: Layout
+    # The frame settings of which it takes only some values.
+    limited: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "subcarriers": (None,),
+        "pilot": ("embedded", "none"),
+        "pilot_rows": (1,),
+        "pilot_columns": (1,),
+    }
 
-    def __init__(self, config: FrameConfig) -> None:
-        self.config = config
-        self.shape = config.n, config.m
-        self.first, self.stride, self.zeros = 0, config.m, 0
-        self.prefix_length, self.body_length = 0, config.cells
+    @classmethod
+    def takes(cls, name: str, value: Any) -> bool:
+        return value in cls.limited.get(name, (value,))
 
-    @abstractmethod
-    def to_samples(self, grid: Array) -> Array:
-        """A grid to the body, in single precision."""
+    def pilots(self) -> tuple[Array, Array]:
+        """A grid that holds the pilots alone, and a mask that is True on the cells for data."""
+        layout = PILOTS[self.config.pilot](self)
+        return layout.pilot_grid, layout.is_data
 
-    @abstractmethod
-    def to_grid(self, samples: Array) -> Array:
-        """A body to its grid. It undoes `to_samples`."""
+    def lay_out(self) -> Layout:
+        """Nothing is known of the transform, so it is tried, and the pilots are sought in time."""
+        grid = complex_noise(np.random.default_rng(0), self.cells).reshape(self.shape)
+        blocks = plugins.call("waveform", self.modulate, np.ndarray, grid.copy())
+        back = plugins.call("waveform", self.demodulate, np.ndarray, blocks.copy())
+        if {blocks.shape, back.shape} != {self.shape} or not (
+            power(back - grid).mean() + (power(blocks).mean() - power(grid).mean()) ** 2 < _UNITARY
+        ):
+            raise ValueError(
+                f"waveform {self.config.waveform} is not unitary: make modulate keep the grid's "
+                f"shape {self.shape} and its energy, and make demodulate undo it"
+            )
+        if self.config.pilot == "none":
+            return NoPilot(self)
+        return Correlated(self, *plugins.call("waveform", self.pilots, tuple))
 
-    def _prefix_each_block(self) -> None:
-        self.first = self.config.padding
-        self.stride = self.first + self.shape[1]
-        self.body_length = self.shape[0] * self.stride
+    def fading(self, seen: Observation) -> Fading:
+        return Spreading(seen)
 
-    def join(self, blocks: Array) -> Array:
-        """[block, sample] to the body."""
-        if not self.first:
-            return blocks.ravel()
-        return np.concatenate((blocks[:, -self.first :], blocks), axis=1).ravel()
+    def __repr__(self) -> str:
+        return f"<Waveform {self.config.waveform}: {self.size_in_words()}>"
 
-    def split(self, samples: Array) -> Array:
-        """The body to [block, sample], as a receiver takes it."""
-        return samples.reshape(self.shape[0], self.stride)[:, self.first :]
-
-    def join_adjoint(self, samples: Array) -> Array:
-        """Adds each prefix to the samples that it copies."""
-        rows = samples[: self.shape[0] * self.stride].reshape(-1, self.stride)
-        blocks = rows[:, self.first :].copy()
-        blocks[:, self.shape[1] - self.first :] += rows[:, : self.first]
-        return blocks
-
-    def split_adjoint(self, blocks: Array) -> Array:
-        """A body with zeros for its prefixes."""
-        rows = np.zeros((self.shape[0], self.stride), blocks.dtype)
-        rows[:, self.first :] = blocks
-        return rows.ravel()
+    def size_in_words(self) -> str:
+        """Always delay first, as in M x N, though an array's shape has the rows first."""
+        return f"{self.shape[1]} {self.axes[1]}s x {self.shape[0]} {self.axes[0]}s"

@@ -1,49 +1,49 @@
 """OFDM in the bandwidth and frame time of the OTFS frame with the same settings."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ... import _kernels
 from ..arrays import Array
+from ..observation import Observation
+from ..pilots import Layout, NoPilot
 from ..pilots.scattered import Scattered
+from ..settings import FrameSettings
 from .base import Waveform
-
-if TYPE_CHECKING:
-    from ..frame import FrameConfig
-
-_OTFS_SETTINGS = {"pilot": "embedded", "pilot_rows": 1, "pilot_columns": 1, "guard": "reduced"}
+from .subcarriers import Subcarriers
 
 
 class Ofdm(Waveform):
     """A grid is X[symbol, subcarrier], with the subcarriers in FFT order."""
 
-    detector = "ici"
-    detectors = "ici", "one-tap"
+    detectors = "ici", "one-tap", "ep", "lmmse"
     axes = "OFDM symbol", "subcarrier"
+    limited: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "pilot": ("embedded", "none"),
+        "pilot_rows": (1,),
+        "pilot_columns": (1,),
+        "guard": ("reduced",),
+    }
 
-    def __init__(self, config: FrameConfig) -> None:
+    def __init__(self, config: FrameSettings) -> None:
         super().__init__(config)
-        for name, unused in _OTFS_SETTINGS.items():
-            if getattr(config, name) != unused:
-                raise ValueError(
-                    f"{name} = {getattr(config, name)} is a setting of the OTFS waveforms: "
-                    "leave it out for ofdm, which scatters its own pilots"
-                )
         width = config.subcarriers or config.m
-        self.shape = round((config.cells + config.padding) / (width + config.padding)), width
+        self.shape = (
+            max(round((config.cells + config.padding) / (width + config.padding)), 1),
+            width,
+        )
         self._prefix_each_block()
-        self.layout = Scattered(self)
 
-    def to_samples(self, grid: Array) -> Array:
-        return self.join(transform_rows(grid, to_time=True))
+    def modulate(self, grid: Array) -> Array:
+        return np.ascontiguousarray(_kernels.zak(grid.T, to_time=True).T)
 
-    def to_grid(self, samples: Array) -> Array:
-        return transform_rows(self.split(samples), to_time=False)
+    def demodulate(self, blocks: Array) -> Array:
+        return np.ascontiguousarray(_kernels.zak(blocks.T, to_time=False).T)
 
+    def lay_out(self) -> Layout:
+        """Its embedded pilots are scattered over the symbols and the subcarriers."""
+        return NoPilot(self) if self.config.pilot == "none" else Scattered(self)
 
-def transform_rows(rows: Array, to_time: bool) -> Array:
-    """The unitary DFT of each row, in single precision."""
-    return np.ascontiguousarray(_kernels.zak(rows.T, to_time).T)
+    def fading(self, seen: Observation) -> Subcarriers:
+        return Subcarriers(seen)

@@ -1,80 +1,74 @@
 """OTFS with rectangular pulses: the unitary Zak transform, and four ways to pad its blocks."""
 
-from __future__ import annotations
-
-from abc import abstractmethod
-from typing import TYPE_CHECKING
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ... import _kernels
 from ..arrays import Array
-from ..pilots import PILOTS
+from ..pilots import PILOTS, Layout
+from ..settings import FrameSettings
 from .base import Waveform
 
-if TYPE_CHECKING:
-    from ..frame import FrameConfig
 
-
-class Otfs(Waveform):
-    detector = "amp"
-    detectors = "amp", "mp", "ep", "lmmse"
-    axes = "Doppler bin", "delay bin"
-
-    def __init__(self, config: FrameConfig) -> None:
-        super().__init__(config)
-        if config.subcarriers is not None:
-            raise ValueError(
-                f"subcarriers is a setting of waveform ofdm: for {config.waveform}, "
-                "leave it out and set m"
-            )
-        self._pad(config.padding)
-        self.layout = PILOTS[config.pilot](self)
-
-    @abstractmethod
-    def _pad(self, length: int) -> None: ...
-
-    def to_samples(self, grid: Array) -> Array:
-        return self.join(_kernels.zak(grid, to_time=True))
-
-    def to_grid(self, samples: Array) -> Array:
-        return _kernels.zak(self.split(samples), to_time=False)
-
-
-class FramePrefix(Otfs):
+class FramePrefix(Waveform):
     """`rcp`: one cyclic prefix before the frame."""
 
-    def _pad(self, length: int) -> None:
-        self.prefix_length = length
+    detectors = "amp", "mp", "ep", "lmmse"
+    axes = "Doppler bin", "delay bin"
+    limited: ClassVar[dict[str, tuple[Any, ...]]] = {"subcarriers": (None,)}
+
+    def modulate(self, grid: Array) -> Array:
+        return _kernels.zak(grid, to_time=True)
+
+    def demodulate(self, blocks: Array) -> Array:
+        return _kernels.zak(blocks, to_time=False)
+
+    def lay_out(self) -> Layout:
+        return PILOTS[self.config.pilot](self)
 
 
-class BlockPrefixes(Otfs):
+class BlockPrefixes(FramePrefix):
     """`cp`: a cyclic prefix before each block, as when OTFS rides on an OFDM modem."""
 
-    def _pad(self, length: int) -> None:
+    def __init__(self, config: FrameSettings) -> None:
+        super().__init__(config)
         self._prefix_each_block()
 
 
-class BlockZeros(Otfs):
+class BlockZeros(FramePrefix):
     """`zp`: the grid's last delay bins are empty, so that each block ends in zeros."""
 
-    def _pad(self, length: int) -> None:
-        self.zeros = length
+    def __init__(self, config: FrameSettings) -> None:
+        super().__init__(config)
+        self.prefix_length, self.zeros = 0, config.padding
 
 
-class FrameZeros(Otfs):
+class FrameZeros(FramePrefix):
     """`rzp`: zeros after the frame. A receiver adds the echoes in them to the frame's start."""
 
-    def _pad(self, length: int) -> None:
-        self.body_length += length
+    def __init__(self, config: FrameSettings) -> None:
+        super().__init__(config)
+        self.prefix_length, self.body_length = 0, config.cells + config.padding
 
-    def join(self, blocks: Array) -> Array:
-        return np.append(blocks, np.zeros(self.config.padding, np.complex64))
+    def to_samples(self, grid: Array) -> Array:
+        return np.append(self.modulate(grid), np.zeros(self.config.padding, np.complex64))
 
-    def split(self, samples: Array) -> Array:
-        folded, tail = samples[: self.config.cells].copy(), samples[self.config.cells :]
-        folded[: len(tail)] += tail
-        return folded.reshape(self.shape)
+    def to_grid(self, body: Array) -> Array:
+        return self.demodulate(self._folded(body).reshape(self.shape))
 
-    def split_adjoint(self, blocks: Array) -> Array:
-        return np.resize(blocks, self.body_length)
+    def body_of(self, grid: Array) -> Array:
+        return self._unfolded(self.modulate(grid).ravel())
+
+    def kept_of(self, body: Array) -> Array:
+        return self._unfolded(self._folded(body))
+
+    def _folded(self, body: Array) -> Array:
+        folded = body[: self.cells].copy()
+        folded[: self.config.padding] += body[self.cells :]
+        return folded
+
+    def _unfolded(self, folded: Array) -> Array:
+        """Half of each sum goes back to either end, which also makes the noise white again."""
+        folded[: self.config.padding] /= 2
+        return np.append(folded, folded[: self.config.padding])

@@ -9,7 +9,6 @@ from ... import _kernels
 from ...dsp.arrays import Array, frozen, power, round_up
 from ...dsp.channel import ROLL_OFF
 from ...dsp.frame import FrameConfig
-from ...dsp.waveforms import waveform_of
 from ...dsp.whitening import prbs_bits
 
 SAMPLES_PER_SYMBOL = 2
@@ -54,6 +53,11 @@ class BurstFormat:
 
     def __init__(self, config: FrameConfig) -> None:
         self.config = config
+        if not config.pilot_energy:
+            raise ValueError(
+                "pilot none is for studies with a known channel, and no receiver could find its "
+                "timing: use another pilot on the air and in coded sweeps"
+            )
         self.sample_rate = SAMPLES_PER_SYMBOL * config.sample_rate
         self.chirp_length = half = min(max(round_up(2 * config.m, 256), 256), _LONGEST_CHIRP)
         chirp = np.exp(1j * np.pi * (np.arange(half) - half / 2) ** 2 / half)
@@ -68,8 +72,7 @@ class BurstFormat:
         self.burst_samples = SAMPLES_PER_SYMBOL * symbols + PULSE_TAPS
         self.burst_seconds = self.burst_samples / self.sample_rate
 
-        pilot = waveform_of(config).to_samples(config.layout.pilot_grid)
-        pilot = _kernels.shape_pulses(pilot, _transmit_pulse(), 1e9)
+        pilot = _kernels.shape_pulses(config.layout.pilot_body, _transmit_pulse(), peak=1e9)
         # Data in the pilot's columns adds about 1 to its peaks.
         self.level = min(_LEVEL, 1 / (math.sqrt(power(pilot).max()) + 1))
         body = (config.data_symbols + config.pilot_energy) * config.frame_length / config.grid_size
@@ -81,7 +84,7 @@ class BurstFormat:
         return SAMPLES_PER_SYMBOL * (self._frame_start + index) + PULSE_TAPS // 2
 
     def shape(self, symbols: Array) -> Array:
-        return _kernels.shape_pulses(symbols, _transmit_pulse() * self.level, _FULL_SCALE)
+        return _kernels.shape_pulses(symbols, _transmit_pulse() * self.level, peak=_FULL_SCALE)
 
     def burst(self, frame: Array) -> Array:
         """A modulated frame with its prefix, to `burst_samples` samples that end in silence."""

@@ -6,8 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ...dsp.arrays import Array, mean_power
-from ...dsp.constellation import CONSTELLATIONS, SoftSymbols
-from ...dsp.detectors import Detection
+from ...dsp.constellation import CONSTELLATIONS
+from ...dsp.detectors import Detection, Prior
+from ...dsp.detectors.beliefs import extrinsic
 from ...dsp.frame import FrameConfig
 from ...dsp.whitening import prbs_bytes
 from .header import HEADER_CELLS, MAX_LENGTH, Header
@@ -15,7 +16,7 @@ from .ldpc import LEAST_BITS, MAX_ITERATIONS, FrameCode
 
 CRC_BYTES = 4
 _SCRAMBLER_STEP = 1021
-_GAIN_SIGMAS = 3.0
+_GAIN_SIGMAS = 3.0  # chance gets that far in one frame of 8000
 _CERTAIN = 32.0  # an LLR
 
 
@@ -76,7 +77,7 @@ class FrameCodec:
 class PayloadDecoder:
     """One frame's decoder, which keeps its beliefs from one detection to the next.
 
-    failing: the codewords that do not yet satisfy their checks.
+    failing: how many of the frame's `words`, its codewords, do not yet satisfy their checks.
     """
 
     def __init__(self, header: Header, code: FrameCode, header_cells: Array) -> None:
@@ -85,9 +86,14 @@ class PayloadDecoder:
         self._decoder = code.new_decoder()
         self._header_symbols = header.to_symbols()
         self._priors: Array | None = None
-        self.failing = code.words
+        self.failing = self.words = code.words
 
-    def surprise(self, detection: Detection) -> float:
+    @cached_property
+    def bits_a_symbol(self) -> float:
+        """Of the message, which a detection must have the capacity for."""
+        return 8 * self._code.message_bytes / self._code.bits * self._constellation.bits
+
+    def noise_ratio(self, detection: Detection) -> float:
         """The error on the header's symbols, over the variance that the detection claims."""
         symbols, variance = _at(self._header_cells, detection)
         errors = symbols - self._header_symbols
@@ -110,11 +116,13 @@ class PayloadDecoder:
         self._decoded, spent, self.failing = self._decoder.decode(llrs, iterations)
         return spent
 
-    def soften(self, detection: Detection) -> SoftSymbols:
-        """The symbols, given the detection and the code. Passed codewords' bits are certain."""
+    def prior(self, detection: Detection) -> Prior:
+        """What the code adds to the detection. Passed codewords' bits are certain."""
         self._priors = self._decoder.extrinsic()
         self._priors[self._header_places] = self._header_llrs
-        return self._constellation.soften(detection.symbols, detection.variance, self._priors)
+        posterior = self._constellation.soften(detection.symbols, detection.variance, self._priors)
+        llrs = self._priors.reshape(-1, len(detection.symbols) * self._constellation.axes).T
+        return extrinsic(detection, posterior, llrs)
 
     @cached_property
     def _header_places(self) -> Array:

@@ -7,22 +7,24 @@ samples costs no later burst, and bursts can be aligned in parallel.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
 
 from ... import _kernels
-from ...dsp.arrays import Array
+from ...dsp.arrays import Array, power
 from ...dsp.erasures import NO_ERASURES, Erasures
 from ...dsp.frame import FrameConfig
-from ..air.burst_format import burst_format_of, matched_filters
+from ..air.burst_format import MAX_CLOCK_OFFSET, burst_format_of, matched_filters
 from .antennas import stacked
 from .cleaning import Condition, cleaner_of
 from .cleaning.erased import erasures_of
 from .survey import survey_of
 from .synchroniser import Burst
+
+_NARROW_GUARD = 4  # symbols: it cuts off so much of the pilot's pulse that its timing is biased
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,7 @@ class AlignedFrame:
     clock_offset: float  # how much faster the receiver's clock runs, as a ratio
     erasures: Erasures = NO_ERASURES
     start: float = 0.0  # where the body's first symbol was taken, in samples after `time`
+    measured_clock_offset: float = 0.0  # `clock_offset` is the part of it that was corrected
 
 
 class Aligner:
@@ -45,24 +48,55 @@ class Aligner:
     def align(self, burst: Burst) -> AlignedFrame:
         survey, length = self._survey, self._config.body_length
         samplers = list(map(_sampler, burst.samples, burst.conditions))
-        strips = [survey.strips(partial(it, math.pi * burst.frequency, 2)) for it in samplers]
-        delay, shift, drift = survey.offsets(*_kernels.survey_pilot(stacked(strips), *survey.plan))
+        coarse = [partial(it, burst.frequency, 0) for it in samplers]
+        delay, shift, measured = survey.offsets(survey.responses(coarse))
+        if self._config.l_max < _NARROW_GUARD:
+            delay, measured = self._timing_from_data(coarse, delay)
+        # Beyond its limit the drift is still reported, but a burst is not long enough to follow it.
+        drift = min(max(measured, -MAX_CLOCK_OFFSET), MAX_CLOCK_OFFSET)
         start = 2 * (self._body_start + delay - drift * length / 2)
         frequency = burst.frequency + shift
-        how = math.pi * frequency, 2 * (1 + drift), np.array([start]), length
-        body, erasures = stacked([sample(*how)[0] for sample in samplers]), NO_ERASURES
+        body = stacked([it(frequency, drift, np.array([start]), length)[0] for it in samplers])
+        erasures = NO_ERASURES
         if any(condition.interfered for condition in burst.conditions):
             segments = cleaner_of(self._config, burst.samples.shape[1]).notch.segments
             erasures = erasures_of(burst.conditions, segments, start, length, frequency)
         hertz = frequency * self._config.sample_rate
-        return AlignedFrame(body, burst.time, hertz, drift, erasures, start)
+        return AlignedFrame(body, burst.time, hertz, drift, erasures, start, measured)
+
+    def _timing_from_data(
+        self, samplers: Sequence[Callable[..., Array]], delay: float
+    ) -> tuple[float, float]:
+        """The delay nearest to this one, and the clock offset, at which the power peaks.
+
+        That is the estimator of Oerder and Meyr (IEEE Trans. Commun., 1988), in each half.
+        """
+        half, quarters = self._config.body_length // 2, np.arange(4) / 4
+        starts = 2 * (self._body_start + np.add.outer([0, half], quarters).ravel())
+        powers = sum(power(sample(starts, half)).sum(axis=1) for sample in samplers)
+        early, late = np.reshape(powers, (2, 4)) @ np.exp(2j * np.pi * (quarters - delay))
+        slip = np.angle(late * early.conj()) / (2 * np.pi)
+        return delay + np.angle(early * np.exp(1j * np.pi * slip)) / (2 * np.pi), slip / half
 
 
 def _sampler(samples: Array, condition: Condition) -> Callable[..., Array]:
     """The matched filter, which also corrects DC, level and IQ imbalance."""
     gain = 1 / math.sqrt(max(condition.power, 1e-6 * abs(condition.dc) ** 2, 1e-30))
-    how = matched_filters(), condition.dc, gain
-    return partial(_kernels.sample_symbols, samples, *how, image=condition.image)
+
+    def sample(frequency: float, drift: float, starts: Array, count: int) -> Array:
+        return _kernels.sample_symbols(
+            samples=samples,
+            bank=matched_filters(),
+            dc=condition.dc,
+            gain=gain,
+            omega=math.pi * frequency,
+            step=2 * (1 + drift),
+            starts=starts,
+            count=count,
+            image=condition.image,
+        )
+
+    return sample
 
 
 aligner_of = lru_cache(maxsize=16)(Aligner)

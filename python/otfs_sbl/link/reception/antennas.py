@@ -5,13 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...dsp.arrays import Array
-from ...dsp.checks import check_whole
-
-MAX_ANTENNAS = 4
-
-
-def check_antennas(antennas: object) -> int:
-    return check_whole("the number of antennas", antennas, 1, MAX_ANTENNAS)
 
 
 def stacked(rows: Sequence[Array]) -> Array:

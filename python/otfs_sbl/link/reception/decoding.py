@@ -3,30 +3,27 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ...dsp.arrays import Array, decibels, from_decibels
+from ...dsp.arrays import Array, decibels
 from ...dsp.channel import Channel
-from ...dsp.checks import check_name
 from ...dsp.constellation import CONSTELLATIONS
-from ...dsp.detectors import Detection, Detector, detector_for, find_detector
-from ...dsp.estimators import DEFAULT_ESTIMATOR, Estimator
-from ...dsp.feedback import EQUALISERS
-from ...dsp.feedback.antennas import combine, find_joint_estimator
-from ...dsp.feedback.observation import Observation
+from ...dsp.detectors import ChosenDetector, Detection, DetectorChoice
+from ...dsp.detectors.beliefs import blank_prior
+from ...dsp.estimators import DEFAULT_ESTIMATOR, EstimatorChoice, find_estimator
 from ...dsp.frame import FrameConfig
+from ...dsp.observation import Observation
 from ...dsp.sparse.settings import SolverSettings
-from ...dsp.waveforms import waveform_of
 from ..air.coding import codec_of
 from ..air.header import Header, UnknownAirFormat
+from ..air.ldpc import MAX_ITERATIONS
+from ..options import EFFORT, check_feedback
 from .alignment import AlignedFrame, aligner_of
-from .effort import EFFORTS, Budget
-from .loop import TurboLoop
+from .antennas import stacked
+from .effort import limits_of
+from .loop import Round, TurboLoop
+from .noise import is_overdriven, within_reason
 from .synchroniser import Burst
 
-# Distortion is overdrive when it is this strong, against the signal and against the noise.
-_OVERDRIVE_DB, _OVERDRIVE_SHARE = -22.0, 0.6
 _HEADER_SNR = 0.2  # no header is read below it, whatever a loop that went astray makes of the noise
-
-__all__ = ["EFFORTS", "FrameDecoder", "ReceivedFrame", "read_header", "read_payload"]
 
 
 @dataclass(eq=False)
@@ -37,6 +34,7 @@ class ReceivedFrame:
     by the radio's clock or else from the first sample. `snr_db` is the received power over the
     noise and distortion in the symbol rate, summed over the antennas. `grid` is the received grid
     and `channel` its last estimate, both of the best antenna. `symbols` is the equalised data.
+    `rounds` has an entry for each round of the loop, if a trace was asked for.
     """
 
     time: float
@@ -55,11 +53,19 @@ class ReceivedFrame:
     thorough: bool = False
     channels: list[Channel] = field(default_factory=list)  # of every antenna
     aligned: AlignedFrame | None = None
+    rounds: list[Round] = field(default_factory=list)
 
     @property
     def sequence(self) -> int | None:
         """None if the header was lost."""
         return self.header.sequence if self.header else None
+
+    def __repr__(self) -> str:
+        state = (
+            f"{len(self.packets)} packets" if self.ok else "lost" if self.header else "no header"
+        )
+        number = "" if self.sequence is None else f" {self.sequence}"
+        return f"<ReceivedFrame{number}: {state}, at {self.time:.4f} s, SNR {self.snr_db:.1f} dB>"
 
 
 def read_header(frame: ReceivedFrame, detection: Detection, config: FrameConfig) -> Header | None:
@@ -71,19 +77,22 @@ def read_header(frame: ReceivedFrame, detection: Detection, config: FrameConfig)
     return frame.header
 
 
-def read_payload(frame: ReceivedFrame, detection: Detection, config: FrameConfig) -> bool:
+def read_payload(frame: ReceivedFrame, detection: Detection, config: FrameConfig) -> Round:
     """In one go, with no feedback."""
     assert frame.header
-    frame.symbols = detection.symbols
-    frame.payload, frame.ok = codec_of(config).decode(frame.header, detection)
-    return frame.ok
+    decoder = codec_of(config).decoder_for(frame.header)
+    decoder.decode(detection, MAX_ITERATIONS)
+    frame.symbols, (frame.payload, frame.ok) = detection.symbols, decoder.payload()
+    noise, passed = frame.channel.noise_variance, decoder.words - decoder.failing
+    return Round(detection.typical_variance, 1.0, noise, passed, decoder.words)
 
 
 class FrameDecoder:
-    """The waveform's own equaliser, which needs no constellation at first, gives the header.
+    """Estimates the channel, reads the header, and then detects and decodes the payload.
 
-    Its loop then goes on to the payload. Any other detector runs once in the loop's place, and
-    any other estimator's channel is used as it is, so that each shows its own merit.
+    The header names the constellation, so it is read by a linear pass that needs none: that of the
+    waveform's default detector. With `feedback`, a detector that takes a prior then runs in the
+    loop. Otherwise it runs once.
 
     `known_channels` makes it a genie, for the simulator: it replaces the estimator.
     """
@@ -91,69 +100,75 @@ class FrameDecoder:
     def __init__(
         self,
         config: FrameConfig,
-        estimator: str | Estimator = DEFAULT_ESTIMATOR,
-        detector: str | Detector | None = None,
+        estimator: EstimatorChoice = DEFAULT_ESTIMATOR,
+        detector: DetectorChoice = None,
         effort: str = "best",
         known_channels: Callable[[AlignedFrame], Sequence[Channel]] | None = None,
         settings: SolverSettings | None = None,
+        feedback: str | bool = "on",
+        trace: bool = False,
     ) -> None:
-        check_name("effort", effort, EFFORTS)
+        EFFORT.check("effort", effort)
         self.config, self.effort, self._known_channels = config, effort, known_channels
         self._codec, self._aligner = codec_of(config), aligner_of(config)
-        self._waveform, self._settings = waveform_of(config), settings
+        self._default, self._settings, self._trace = ChosenDetector(None, config), settings, trace
         self._configs = {name: config.replace(constellation=name) for name in CONSTELLATIONS}
-        self.use(estimator, detector)
+        self._configs[config.constellation] = config
+        self.use(estimator, detector, feedback)
 
-    def use(self, estimator: str | Estimator, detector: str | Detector | None) -> None:
-        chosen = detector_for(detector, self.config)
-        self._detect = None if chosen == self._waveform.detector else find_detector(chosen)
-        self._estimate = find_joint_estimator(estimator, self._settings)
-        self._refines = estimator == DEFAULT_ESTIMATOR and not self._known_channels
-        self.methods = estimator, detector
+    def use(
+        self, estimator: EstimatorChoice, detector: DetectorChoice, feedback: str | bool
+    ) -> None:
+        estimate, chosen = (
+            find_estimator(estimator, self._settings),
+            ChosenDetector(detector, self.config),
+        )
+        self._loops = check_feedback(feedback) == "on" and chosen.takes_prior
+        self._is_default = repr(chosen.method) == repr(self._default.method)
+        self._detectors = {name: ChosenDetector(detector, it) for name, it in self._configs.items()}
+        self._estimate, self.methods = estimate, (estimator, detector, feedback)
 
     def decode(self, burst: Burst, thorough: bool = False) -> ReceivedFrame:
         """`thorough` finishes the channel and the symbols, for those who look at them."""
-        config, aligned = self.config, self._aligner.align(burst)
-        grids = [self._waveform.to_grid(row) for row in aligned.samples]
-        genie = self._known_channels
-        channels = list(genie(aligned)) if genie else self._estimate(grids, config)
-        seen = Observation(aligned.samples, channels, config, aligned.erasures)
-        equaliser = EQUALISERS[self._waveform.detector](seen)
-        detection = equaliser.detect()
+        config, aligned, genie = self.config, self._aligner.align(burst), self._known_channels
+        grids = stacked(list(map(config.layout.waveform.to_grid, aligned.samples)))
+        first = list(genie(aligned)) if genie else self._estimate(grids, config)
+        seen = Observation(grids, first, config.layout, aligned.samples, aligned.erasures)
+        seen = within_reason(seen, first, list(seen.noise))
+        detection = self._default(seen, blank_prior(config.data_symbols))
 
-        offsets = aligned.carrier_offset, aligned.clock_offset * 1e6
-        frame = ReceivedFrame(aligned.time, *offsets, 0, grids[0], channels[0], detection.symbols)
-        frame.thorough, frame.aligned, frame.channels = thorough, aligned, channels
-        header = read_header(frame, detection, config)
-        if header and (detect := self._detect):
-            named = self._configs[header.constellation]
-            pairs = zip(grids, channels, strict=True)
-            read_payload(frame, combine([detect(*pair, named) for pair in pairs]), config)
+        offsets = aligned.carrier_offset, aligned.measured_clock_offset * 1e6
+        frame = ReceivedFrame(aligned.time, *offsets, 0, grids[0], first[0], detection.symbols)
+        frame.thorough, frame.aligned, loop = thorough, aligned, None
+        if (header := read_header(frame, detection, config)) and self._loops:
+            loop = self._iterate(frame, header, seen, detection)
+            seen = loop.seen
         elif header:
-            decoder, budget = self._codec.decoder_for(header), Budget(self.effort, header, seen)
-            loop = TurboLoop(equaliser, detection, decoder, budget, self._refines)
-            loop.run()
-            frame.payload, frame.ok = decoder.payload()
-            loop.measure_noise()
-            _rate(frame, seen)
+            detection = self._detectors[header.constellation](seen)
+            frame.rounds = [read_payload(frame, detection, config)] * self._trace
+
+        ratios = [seen.snr_of(antenna) for antenna in range(len(grids))]
+        best = ratios.index(max(ratios))
+        frame.snr_db = decibels(max(sum(ratios), _HEADER_SNR if header else 1e-3))
+        frame.overdriven = is_overdriven(seen, first[best], best)
+        if loop:
             if thorough:
                 loop.polish()
-            frame.symbols, frame.channels = loop.detection.symbols, loop.channels()
-        if not header or self._detect:
-            _rate(frame, seen)
-        best = max(range(len(grids)), key=seen.snr_of)
-        frame.grid, frame.channel = grids[best], frame.channels[best]
+            seen, frame.symbols = loop.seen, loop.detection.symbols
+        frame.grid, frame.channel, frame.channels = grids[best], seen.channels[best], seen.channels
         return frame
 
-
-def _rate(frame: ReceivedFrame, seen: Observation) -> None:
-    """Fills in the SNR, and whether distortion is what holds it down."""
-    ratios = [seen.snr_of(antenna) for antenna in range(len(seen.levels))]
-    frame.snr_db = decibels(max(sum(ratios), _HEADER_SNR if frame.header else 1e-3))
-    best = ratios.index(max(ratios))
-    quiet = seen.channels[best].noise_variance
-    distortion = seen.noise[best] - seen.errors[best] - quiet
-    bar = max(from_decibels(_OVERDRIVE_DB) * seen.levels[best], _OVERDRIVE_SHARE * quiet)
-    # Only a pilot's guard is spared by distortion, and erasures look like it too.
-    can_tell = any(seen.config.guard_shape) and not seen.erasures
-    frame.overdriven = bool(distortion > bar and can_tell)
+    def _iterate(
+        self, frame: ReceivedFrame, header: Header, seen: Observation, detection: Detection
+    ) -> TurboLoop:
+        detect = self._detectors[header.constellation]
+        if not self._is_default:  # whose first round has just given the header
+            detection = detect(seen, blank_prior(self.config.data_symbols))
+        decoder, refines = self._codec.decoder_for(header), not self._known_channels
+        limits = limits_of(self.effort, CONSTELLATIONS[header.constellation].bits, seen)
+        rounds = frame.rounds if self._trace else None
+        loop = TurboLoop(detect, seen, detection, decoder, limits, refines, rounds)
+        loop.run()
+        frame.payload, frame.ok = decoder.payload()
+        loop.measure_noise()
+        return loop

@@ -28,6 +28,7 @@ import numpy as np
 from ...dsp.arrays import Array, round_up
 from ...dsp.channel import NO_PATHS
 from ...dsp.frame import FrameConfig
+from ...dsp.methods import Method
 from ...dsp.plugins import message_of
 from ..air.burst_format import burst_format_of
 from ..transmitter import Transmitter
@@ -35,7 +36,6 @@ from .decoding import FrameDecoder, ReceivedFrame
 from .statistics import Statistics
 from .synchroniser import Burst, Synchroniser
 
-MAX_WORKERS = 64
 _BACKLOG_SECONDS, _MAX_BACKLOG, _BACKLOG_BYTES = 0.5, 128, 2**26
 _MAX_BATCH = 8
 _ALIGNMENT, _SMALL_ARRAY = 64, 1024  # bytes
@@ -178,7 +178,8 @@ class DecoderPool:
             memory.truncate(depth * _slot_size(config, antennas))
             self._slots = _slots_in(memory.fileno(), _slot_size(config, antennas))
             self._workers = [
-                _Worker(memory.fileno(), config, antennas, batch) for _ in range(workers)
+                _Worker(memory.fileno(), config, antennas, batch)
+                for _ in range(workers * Method.of(config.waveform).is_portable)
             ]
         self._free: queue.LifoQueue[int] = queue.LifoQueue()
         for slot in range(depth):
@@ -199,7 +200,7 @@ class DecoderPool:
         except queue.Empty:
             return False
         methods = self._decoder.methods
-        if any(map(callable, methods)):
+        if not (self._workers and all(Method.of(it or "").is_portable for it in methods[:2])):
             self._pending.put((slot, partial(self._decoder.decode, burst, thorough)))
             return True
         worker = min(self._workers, key=lambda worker: worker.given - worker.returned)

@@ -9,9 +9,10 @@ import numpy as np
 from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig
 from ..air.burst_format import MAX_CLOCK_OFFSET, PULSE_TAPS, burst_format_of
+from ..options import check_antennas
 from .acquisition.preamble import Sighting
 from .acquisition.search import Search
-from .antennas import check_antennas, stacked
+from .antennas import stacked
 from .cleaning import Condition, cleaner_of, shares_removed
 from .cleaning.imbalance import Imbalance
 from .statistics import Statistics
@@ -106,7 +107,7 @@ class Synchroniser:
         samples, conditions = self._cleaner.clean(samples, frequency, spare=self._preamble)
         for antenna, condition in enumerate(conditions):
             condition.image = self._imbalances[antenna].learn(samples[antenna], early)
-        self._notched = any(condition.notched is not None for condition in conditions)
+        self._notched = any(it.had_tone or it.notched is not None for it in conditions)
         return samples, conditions
 
     def _cut(self, found: Sighting) -> Burst:

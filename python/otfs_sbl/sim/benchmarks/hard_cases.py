@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...channels.fading import ChannelModel
 from ...dsp.arrays import Array, complex_noise, mean_power
-from ...dsp.fading import ChannelModel
 from ...dsp.frame import FrameConfig
 from ...dsp.resampler import resampler_to
 from ...link.air.burst_format import burst_format_of

@@ -2,20 +2,22 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...dsp import reference
+from ...channels.fading import ChannelModel
 from ...dsp.arrays import Array, complex_noise, from_decibels
-from ...dsp.detectors import amp, detect, mp
-from ...dsp.detectors.problem import Problem
+from ...dsp.detectors import detect
+from ...dsp.detectors.mp import DAMPING, build_graph
 from ...dsp.estimators import estimate_channel
-from ...dsp.fading import ChannelModel
 from ...dsp.frame import FrameConfig
 from ...dsp.layout import map_bits
 from ...dsp.modulation import demodulate, modulate, modulate_frame
+from ...dsp.observation import Observation
+from .reference import amp_iterations, mp_iterations
 from .workload import SNR_DB, median_seconds
 
 _GRIDS = ((32, 32), (64, 64), (128, 128), (256, 128), (512, 128), (1024, 128))
@@ -36,12 +38,12 @@ def time_detectors(seconds: float) -> dict[str, dict[str, float]]:
     channel = estimate_channel(grid, config)
 
     def in_numpy(method: str, iterations: int) -> None:
-        problem = Problem(grid, channel, config)
-        rounds = (
-            reference.mp_iterations(problem, mp.build_graph(problem), mp.DAMPING)
-            if method == "mp"
-            else reference.amp_iterations(problem, amp.DAMPING)
-        )
+        seen = Observation(grid[None], [channel], config.layout)
+        rounds: Iterator[Any]
+        if method == "mp":
+            rounds = mp_iterations(build_graph(seen), config.layout, DAMPING)
+        else:
+            rounds = amp_iterations(seen)
         next(itertools.islice(rounds, iterations - 1, None))
 
     results = {}

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from ...dsp.arrays import complex_noise
-from ...dsp.estimators import DEFAULT_ESTIMATOR
-from ...dsp.feedback import EQUALISERS
-from ...dsp.feedback.antennas import find_joint_estimator
-from ...dsp.feedback.observation import Observation
+from ...dsp.detectors import ChosenDetector
+from ...dsp.detectors.beliefs import blank_prior
+from ...dsp.estimators import DEFAULT_ESTIMATOR, find_estimator
+from ...dsp.frame import waveform_of
 from ...dsp.modulation import modulate_frame
-from ...dsp.waveforms import waveform_of
+from ...dsp.observation import Observation
 from ...link.air.coding import codec_of
 from ...link.receiver import Receiver
 from ...link.reception.alignment import aligner_of
 from ...link.reception.decoding import FrameDecoder, ReceivedFrame
-from ...link.reception.effort import Budget
+from ...link.reception.effort import limits_of
 from ...link.reception.loop import TurboLoop
 from ...link.reception.statistics import Statistics
 from ...link.reception.synchroniser import Synchroniser
@@ -48,7 +48,8 @@ def time_stages(load: Workload, seconds: float) -> dict[str, float]:
             link.burst_format.burst(samples)
 
     synchroniser, codec = Synchroniser(config, Statistics()), codec_of(config)
-    estimate, waveform = find_joint_estimator(DEFAULT_ESTIMATOR), waveform_of(config)
+    estimate, waveform = find_estimator(DEFAULT_ESTIMATOR), waveform_of(config)
+    detect = ChosenDetector(None, config)
     for samples in load.bursts * passes:
         with timing("synchronise"):
             bursts = list(synchroniser.feed(samples))
@@ -56,17 +57,19 @@ def time_stages(load: Workload, seconds: float) -> dict[str, float]:
             with timing("align"):
                 aligned = aligner_of(config).align(burst)
             with timing("demodulate"):
-                grids = [waveform.to_grid(row) for row in aligned.samples]
+                grids = waveform.to_grid(aligned.samples[0])[None]
             with timing("estimate"):
                 channels = estimate(grids, config)
             with timing("detect"):
-                seen = Observation(aligned.samples, channels, config, aligned.erasures)
-                equaliser = EQUALISERS[waveform.detector](seen)
-                detection = equaliser.detect()
+                seen = Observation(
+                    grids, channels, config.layout, aligned.samples, aligned.erasures
+                )
+                detection = detect(seen, blank_prior(config.data_symbols))
             with timing("decode"):
                 if header := codec.decode_header(detection):
-                    decoder, budget = codec.decoder_for(header), Budget("live", header, seen)
-                    TurboLoop(equaliser, detection, decoder, budget, True).run()
+                    decoder = codec.decoder_for(header)
+                    limits = limits_of("live", config.layout.constellation.bits, seen)
+                    TurboLoop(detect, seen, detection, decoder, limits, refines=True).run()
                     decoder.payload()
     return {stage: total / link.frames for stage, total in spent.items()}
 

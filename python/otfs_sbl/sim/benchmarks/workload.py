@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...channels.fading import ChannelModel
+from ...channels.impairments import Impairments, RadioChannel
 from ...dsp.arrays import Array
-from ...dsp.fading import ChannelModel
 from ...dsp.frame import FrameConfig
 from ...link.air.ldpc import DEFAULT_CODE_RATE
-from ...link.impairments import Impairments, RadioChannel
 from ...link.transmitter import Transmitter
 
 SNR_DB = 12.0

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..points import PERFECT
 from ..rows import Row, follows_from, setting, varying_settings
-from ..sweep import PERFECT
 from ..tables import describe
 from .canvas import label, new_figure, save_figure
 from .styles import Styles, method_of

@@ -37,12 +37,10 @@ def convergence_trial(seed: tuple[int, int]) -> dict[str, dict[str, Any]]:
     """For each solver: the NMSE after each iteration, the final one, and when it stopped."""
     phi, taps, y, _ = draw_problem(np.random.default_rng(seed))
     dictionary = Dictionary(phi)
-    scale = dictionary.normalise(y)[1] / dictionary.scale
     results = {}
     for method in SOLVERS:
-        steps: list[Array] = []
-        found = solve(dictionary, y, method, SolverSettings(watch=steps.append))
-        trace = [_error(step * scale, taps) for step in steps[:TRACED_ITERATIONS]]
+        found = solve(dictionary, y, method, SolverSettings(trace=True))
+        trace = [_error(step.taps, taps) for step in found.trace[:TRACED_ITERATIONS]]
         results[method] = {
             "trace": np.pad(trace, (0, TRACED_ITERATIONS - len(trace)), "edge"),
             "nmse": _error(found.taps, taps),

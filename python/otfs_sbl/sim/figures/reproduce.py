@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...channels.fading import ChannelModel
 from ...dsp.arrays import decibels
 from ...dsp.estimators import DEFAULT_ESTIMATOR
-from ...dsp.fading import ChannelModel
 from ...dsp.sparse import METHODS
 from ..rows import Row
 from ..runner import run_sweep

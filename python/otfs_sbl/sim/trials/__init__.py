@@ -6,6 +6,7 @@ point, on any worker, and after a resume.
 
 from collections.abc import Sequence
 
+from ...dsp import plugins
 from ..points import Point
 from ..sweep import Sweep
 from ..totals import Totals
@@ -20,5 +21,6 @@ class Trials:
 
     def run(self, points: Sequence[Point], frames: range) -> list[list[Totals]]:
         """[frame][point], for points that share their scene."""
+        plugins.loaded.update(self._setup.waveforms)  # a frame names its waveform by text
         trial = coded_trial if points[0].scene.code_rate else uncoded_trial
         return [trial(self._setup, points, frame) for frame in frames]

@@ -6,16 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...channels.impairments import Impairments, RadioChannel
 from ...dsp.arrays import Array
 from ...dsp.estimators import DEFAULT_ESTIMATOR
 from ...link.air.burst_format import SAMPLES_PER_SYMBOL
-from ...link.impairments import Impairments, RadioChannel
 from ...link.network.pattern import bit_errors
 from ...link.receiver import Receiver
 from ...link.reception.decoding import FrameDecoder, ReceivedFrame
 from ...link.transmitter import Transmitter
-from ..points import Point
-from ..sweep import PERFECT
+from ..points import PERFECT, Point
 from ..totals import Totals
 from .setup import CHANNEL, PAYLOAD, Setup
 from .truth import Truth
@@ -44,9 +43,9 @@ def coded_trial(setup: Setup, points: Sequence[Point], frame: int) -> list[Total
 
 def _receive(setup: Setup, point: Point, samples: Array, packet: bytes, truth: Truth) -> Totals:
     estimator = setup.estimator(point)
-    genie = truth.channels if estimator == PERFECT else None
+    genie = truth.channels if estimator.source == PERFECT else None
     methods = DEFAULT_ESTIMATOR if genie else estimator, setup.detector(point), str(point.effort)
-    decoder = FrameDecoder(point.scene.config, *methods, genie, settings=setup.settings)
+    decoder = FrameDecoder(point.scene.config, *methods, genie, setup.settings, str(point.feedback))
     frames: list[ReceivedFrame] = []
     receiver = Receiver(decoder, frames.append, antennas=point.scene.antennas)
     receiver.is_watched = lambda: not genie  # so that the estimate is the final one

@@ -1,12 +1,12 @@
 """What a worker needs of a sweep."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
+from ...channels.fading import CHANNELS, ChannelModel
 from ...dsp import plugins
-from ...dsp.fading import CHANNELS, ChannelModel
+from ...dsp.methods import Method
 from ..points import Point, Scene
 from ..sweep import Sweep
 
@@ -19,7 +19,10 @@ class Setup:
     def __init__(self, sweep: Sweep) -> None:
         self._seed, self.settings = sweep.seed, sweep.settings()
         self.at_limits, self.faults = sweep.impairments, dict(sweep.faults)
-        self._estimators, self._detectors = sweep.named_estimators(), sweep.named_detectors()
+        self._estimators = _loaded("estimator", sweep.choices().estimators)
+        self._detectors = _loaded("detector", sweep.choices().detectors)
+        texts = {Method.of(config.waveform).source for config in sweep.configs}
+        self.waveforms = {text: plugins.loaded[text] for text in texts & plugins.loaded.keys()}
         self._models = {
             label: dataclasses.replace(
                 model, name=plugins.resolve("channel", model.name, CHANNELS) or model.name
@@ -33,9 +36,17 @@ class Setup:
     def model(self, scene: Scene, frame: int) -> ChannelModel:
         return self._models[scene.channel].for_frame(frame)
 
-    def estimator(self, point: Point) -> Any:
-        """A built-in name, or the user's function."""
-        return self._estimators.get(point.estimator, point.estimator)
+    def estimator(self, point: Point) -> Method:
+        return self._estimators.get(point.estimator) or Method(point.estimator)
 
-    def detector(self, point: Point) -> Any:
-        return self._detectors.get(point.detector, point.detector)
+    def detector(self, point: Point) -> Method:
+        return self._detectors.get(point.detector) or Method(point.detector)
+
+
+def _loaded(kind: str, methods: dict[str, Method]) -> dict[str, Method]:
+    return {
+        name: Method(
+            plugins.resolve(kind, it.source, [it.source]) or it.source, name, **it.parameters
+        )
+        for name, it in methods.items()
+    }

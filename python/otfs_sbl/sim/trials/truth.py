@@ -14,11 +14,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ... import _kernels
+from ...channels.impairments import RadioChannel
 from ...dsp.arrays import Array, power, sum_of_tones
 from ...dsp.channel import Channel
 from ...dsp.frame import FrameConfig
 from ...link.air.burst_format import SAMPLES_PER_SYMBOL, burst_format_of, matched_filters
-from ...link.impairments import RadioChannel
 from ...link.reception.alignment import AlignedFrame
 
 _TAILS = 20  # symbols between two impulses' echoes, so that their pulses overlap by under -55 dB
@@ -69,8 +69,16 @@ class Truth:
         start = aligned.time * self._format.sample_rate + aligned.start
         start += step * (self._first_tap - self._period)
         omega = 2 * math.pi * aligned.carrier_offset / self._format.sample_rate
-        how = omega, step, np.array([start]), self._impulses * self._period
-        return _kernels.sample_symbols(stream, matched_filters(), 0, 1, *how)[0]
+        return _kernels.sample_symbols(
+            samples=stream,
+            bank=matched_filters(),
+            dc=0,
+            gain=1,
+            omega=omega,
+            step=step,
+            starts=np.array([start]),
+            count=self._impulses * self._period,
+        )[0]
 
     def _responses(self, aligned: AlignedFrame) -> list[tuple[Array, float]]:
         """For each antenna, gains as [impulse, tap], and the power of all else in its samples."""

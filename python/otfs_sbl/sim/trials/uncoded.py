@@ -3,28 +3,25 @@
 import dataclasses
 import time
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from ...channels.fading import further_antenna
 from ...dsp.arrays import Array, complex_noise, from_decibels
 from ...dsp.channel import Channel, error_power, response_power
 from ...dsp.constellation import CONSTELLATIONS
-from ...dsp.detectors import find_detector
-from ...dsp.estimators.on_grid import estimate_on_grid
-from ...dsp.fading import further_antenna
-from ...dsp.feedback.antennas import combine, find_joint_estimator
+from ...dsp.detectors import ChosenDetector
+from ...dsp.estimators import find_estimator
 from ...dsp.frame import FrameConfig
 from ...dsp.layout import demap
+from ...dsp.methods import Method
 from ...dsp.modulation import frame_to_grid, modulate_frame
+from ...dsp.observation import Observation
 from ...dsp.sparse.settings import SolverSettings
-from ..points import Point
-from ..sweep import KNOWN_PATHS, NO_DETECTOR, PERFECT
+from ..points import KNOWN_PATHS, NO_DETECTOR, PERFECT, Point
 from ..totals import Totals
 from .genies import known_paths
 from .setup import CHANNEL, NOISE, PAYLOAD, Setup
-
-_TOLD_THE_NOISE = ("threshold", "omp")
 
 
 def uncoded_trial(setup: Setup, points: Sequence[Point], frame: int) -> list[Totals]:
@@ -76,26 +73,26 @@ def uncoded_trial(setup: Setup, points: Sequence[Point], frame: int) -> list[Tot
 
 
 def _estimate(
-    choice: Any, grids: Array, truths: list[Channel], config: FrameConfig, settings: SolverSettings
+    choice: Method,
+    grids: Array,
+    truths: list[Channel],
+    config: FrameConfig,
+    settings: SolverSettings,
 ) -> list[Channel]:
-    if choice == PERFECT:
+    if choice.source == PERFECT:
         return truths
-    if choice == KNOWN_PATHS:
+    if choice.source == KNOWN_PATHS:
         return [known_paths(*pair, config) for pair in zip(grids, truths, strict=True)]
-    if choice in _TOLD_THE_NOISE and config.layout.is_reference:
-        noise = truths[0].noise_variance
-        return [estimate_on_grid(grid, config, choice, settings, noise) for grid in grids]
-    return find_joint_estimator(choice, settings)(list(grids), config)
+    return find_estimator(choice, settings)(grids, config)
 
 
 def _detect(
-    choice: Any, grids: Array, channels: list[Channel], config: FrameConfig, bits: Array
+    choice: Method, grids: Array, channels: list[Channel], config: FrameConfig, bits: Array
 ) -> Totals:
-    """Each antenna alone, and then combined. Only the coded receiver detects them jointly."""
-    if choice == NO_DETECTOR:
+    if choice.source == NO_DETECTOR:
         return Totals()
-    started, detect = time.perf_counter(), find_detector(choice)
-    found = combine([detect(*pair, config) for pair in zip(grids, channels, strict=True)])
+    detect, started = ChosenDetector(choice, config), time.perf_counter()
+    found = detect(Observation(grids, channels, config.layout))
     seconds = time.perf_counter() - started
     errors = int(np.count_nonzero((demap(found.symbols, found.variance, config) < 0) != bits))
     return Totals(

@@ -9,7 +9,7 @@ from ....dsp.arrays import Array
 from ....dsp.channel import Channel
 from ...receiver import Receiver
 from ...reception.decoding import FrameDecoder, ReceivedFrame
-from ...transmitter import Transmitter
+from ...transmitter import Transmitter, fit_for_air
 from ..tun import Tun
 from .node import Node
 from .pacing import frame_times
@@ -24,7 +24,7 @@ class Station:
     ) -> None:
         self.stopping = threading.Event()
         self.packets_refused = 0
-        self._tun, self._transmitter = tun, Transmitter(decoder.config)
+        self._tun, self._transmitter = tun, Transmitter(fit_for_air(decoder.config))
         self._frame_seconds = self._transmitter.burst_format.burst_seconds
         self._node, self._lock = Node(modes, self._frame_seconds, random.Random()), threading.Lock()
         self._channel: Channel | None = None

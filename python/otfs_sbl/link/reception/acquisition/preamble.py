@@ -15,7 +15,6 @@ from scipy.special import gammainccinv
 from .... import _kernels
 from ....dsp.arrays import Array, round_up
 from ....dsp.frame import FrameConfig
-from ....dsp.waveforms import waveform_of
 from ...air.burst_format import PULSE_TAPS, burst_format_of, matched_filters
 
 _CARRIER_OFFSET_HZ = 256e3
@@ -56,9 +55,15 @@ class Pattern:
     def match(self, rows: Array, position: int, frequency: float, reach: float = REACH) -> Sighting:
         """The best within half the lags of `position`, and within `reach` of `frequency`."""
         start = position - self._lags
-        area = start + 2 * self._first, self._lags, math.ceil(reach / self._bin)
-        how = matched_filters(), math.pi * frequency, self._pieces
-        height, delay, bins = _kernels.best_match(rows, *how, *area)
+        height, delay, bins = _kernels.best_match(
+            samples=rows,
+            bank=matched_filters(),
+            omega=math.pi * frequency,
+            symbols=self._pieces,
+            start=start + 2 * self._first,
+            lags=self._lags,
+            reach=math.ceil(reach / self._bin),
+        )
         return Sighting(height / self._threshold, start + delay, frequency + bins * self._bin)
 
 
@@ -80,7 +85,7 @@ class PreambleFinder:
         self._threshold = float(gammainccinv(_SPAN * antennas, _FALSE_CANDIDATE))
         self._usual_peak = float(gammainccinv(_SPAN * antennas, 1 / chirp))
 
-        body = waveform_of(config).to_samples(config.layout.pilot_grid)
+        body = config.layout.pilot_body
         gap = np.zeros(burst_format.body_start - 2 * chirp, np.complex64)
         known = np.concatenate((burst_format.preamble, gap, body))[: _KNOWN_CHIRPS * chirp]
         hint, sure = gammainccinv(antennas, [_FALSE_HINT, _FALSE_SIGHTING]).tolist()
@@ -97,8 +102,13 @@ class PreambleFinder:
         swapped, and its height over the threshold.
         """
         # Against the local mean, a tone or a wideband signal is no more a chirp than noise is.
-        how = self._spectra, self.hop, 2 * self.chirp_length, _SPAN
-        places, heights = _kernels.correlation_peaks(rows, *how)
+        places, heights = _kernels.correlation_peaks(
+            samples=rows,
+            spectra=self._spectra,
+            hop=self.hop,
+            cell=2 * self.chirp_length,
+            span=_SPAN,
+        )
         if heights.max() < self._threshold:
             return []
         # In coloured noise, such as data after a selective channel, all peaks are higher.

@@ -12,13 +12,16 @@ from ..stream import Stream
 from .confirmation import STRONG, Confirmer, Lead
 from .onsets import Onsets
 from .preamble import Sighting, finder_of
+from .rate_limit import RateLimit
 
 _SCAN_BLOCKS = 5  # at a time: few enough to stay in cache
+_IDLE = 7  # bursts of silence, after which the next may be another sender's, on any carrier
 
 
 class Search:
-    """After a burst it first looks where the next would follow back to back.
+    """A chirp correlator proposes leads, and the confirmer matches each with the known symbols.
 
+    After a burst it first looks where the next would follow back to back.
     If none is there it scans from that burst's preamble on, since lost samples can bring the next
     one early. Every step works on a fixed stretch, so chunks make no difference.
     """
@@ -27,6 +30,7 @@ class Search:
         self._finder = finder = finder_of(config, antennas)
         self._burst_samples, self._statistics = burst_format_of(config).burst_samples, statistics
         self._confirmer, self._onsets = Confirmer(config, antennas), Onsets(finder.chirp_length)
+        self._limit = RateLimit(self._burst_samples)
         # Stretches end before the burst does, so that a last burst needs nothing after it.
         blocks = min(max((self._burst_samples - finder.block) // finder.hop, 1), _SCAN_BLOCKS)
         self._hop, self._length = blocks * finder.hop, (blocks - 1) * finder.hop + finder.block
@@ -66,14 +70,27 @@ class Search:
             if start + confirmer.length > stream.end:
                 return None
             lead, rows = self._leads.popleft(), stream.view(start, confirmer.length)
-            if lead.position > self._latest or not confirmer.can_afford(lead):
-                continue
-            if found := confirmer.confirm(rows, lead, self._earliest, self._latest):
+            if lead.position <= self._latest and (found := self._follow(lead, rows)):
                 self._after_gap = 0 < self._last_end < found.position - confirmer.before
                 self._last_end = found.position + self._burst_samples
                 self._leads = deque([Lead(self._last_end, "next", confirmer.swapped)])
                 self.skip_to(found.position + 2 * self._finder.chirp_length)
                 return found
+
+    def _follow(self, lead: Lead, rows: Array) -> Sighting | None:
+        confirmer, limit = self._confirmer, self._limit
+        limit.advance_to(lead.position)
+        is_free = lead.kind == "next"  # there is only one of these for each burst
+        if not (is_free or limit.allows_following(lead.strong)):
+            return None
+        is_idle = not confirmer.last or lead.position > self._last_end + _IDLE * self._burst_samples
+        every_carrier = is_idle or limit.allows_every_carrier(lead.strong)
+        found, swapped = confirmer.confirm(rows, lead, every_carrier)
+        if found.height > 1 and self._earliest <= found.position <= self._latest:
+            confirmer.last, confirmer.swapped = found, swapped
+            return found
+        limit.charge(0 if is_free else confirmer.cost)
+        return None
 
     def _scan(self, rows: Array) -> None:
         start, self._scanned = self._scanned, self._scanned + self._hop

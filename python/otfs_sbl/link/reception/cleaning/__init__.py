@@ -17,9 +17,11 @@ from ...air.burst_format import burst_format_of
 from ..antennas import stacked
 from .notch import Notch
 from .outliers import Rule, pilot_samples
+from .tone import subtract_tone
 
 CELL = _kernels.CELL_SAMPLES
 _BURSTS = Rule(share=1, group=1, smoothing=3, lowest=2.2, certain=12, contrast=3, flank=4)
+_TONE_SHARE = 1e-3  # of the band, for the statistics: what a notch would have taken
 _SHARP_TURN = 0.25  # cycles
 
 
@@ -30,19 +32,21 @@ class Condition:
     dc: complex
     power: float  # about the DC
     cell_powers: Array  # about the DC, after the notch and before blanking
+    had_tone: bool = False
     notched: Array | None = None  # see Notch.apply
     blanked: Array | None = None  # [cell]
     image: complex = 0  # see imbalance.py
 
     @property
     def interfered(self) -> bool:
-        return self.notched is not None or self.blanked is not None
+        return self.had_tone or self.notched is not None or self.blanked is not None
 
 
 def shares_removed(conditions: Sequence[Condition]) -> tuple[float, float]:
     """Of the symbol rate and of the time, on the antenna that lost the most."""
     notched = blanked = 0.0
     for condition in conditions:
+        notched = max(notched, _TONE_SHARE * condition.had_tone)
         if (shares := condition.notched) is not None:
             notched = max(notched, min(2 * int(shares.sum(dtype=np.uint32)) / 255 / shares.size, 1))
         if (cells := condition.blanked) is not None:
@@ -82,16 +86,19 @@ class Cleaner:
         self, samples: Array, frequency: float | None, limit: bool, spare: int
     ) -> tuple[Array, Condition]:
         powers, dc, variance = _kernels.cell_powers(samples)
-        gains = self._bursts_in(powers, spare)
-        notched = None
+        narrow, had_tone = self.notch.strongest(samples, dc, frequency), False
+        if narrow is not None and subtract_tone(rest := samples - np.complex64(dc), narrow):
+            samples, had_tone, (powers, dc, variance) = rest, True, _kernels.cell_powers(rest)
+            narrow = self.notch.strongest(samples, dc, frequency)
+        gains, notched = self._bursts_in(powers, spare), None
         # A short burst may be a narrow one, which costs less to notch than to blank.
-        if (gains is not None and not limit) or self.notch.is_needed(samples, dc, frequency):
+        if (gains is not None and not limit) or narrow is not None:
             samples, notched = self.notch.apply(samples, dc, frequency)
         if notched is not None:
             powers, dc, variance = _kernels.cell_powers(samples)
             gains = self._bursts_in(powers, spare)
         if gains is None:
-            return samples, Condition(dc, variance, powers, notched)
+            return samples, Condition(dc, variance, powers, had_tone, notched)
 
         samples, blanked = samples - np.complex64(dc), gains < 1
         cells = samples[: len(powers) * CELL].reshape(-1, CELL)
@@ -99,7 +106,7 @@ class Cleaner:
         if blanked[-1]:
             samples[cells.size :] = 0
         _, dc, variance = _kernels.cell_powers(samples)
-        return samples, Condition(dc, variance, powers, notched, blanked)
+        return samples, Condition(dc, variance, powers, had_tone, notched, blanked)
 
     def _bursts_in(self, powers: Array, spare: int) -> Array | None:
         gains = self._rule.gains(powers)

@@ -12,7 +12,6 @@ import numpy as np
 from .... import _kernels
 from ....dsp.arrays import Array, frozen, power
 from ....dsp.frame import FrameConfig
-from ....dsp.waveforms import waveform_of
 from ...air.burst_format import burst_format_of
 
 _PARTS = 32
@@ -28,7 +27,7 @@ def _beside_pilots(config: FrameConfig, length: int) -> tuple[Array, float]:
 
     A spike's phase is not random either. Also the variance of a mean square over the rest.
     """
-    spikes = power(waveform_of(config).to_samples(config.layout.pilot_grid)) > 1
+    spikes = power(config.layout.pilot_body) > 1
     reach = min(config.l_max // 2 + 4, config.m // 4)
     clear = np.convolve(spikes, np.ones(2 * reach + 1), "same")[: len(spikes)] == 0
     weights = np.zeros(2 * length, np.float32)
@@ -41,7 +40,7 @@ class Imbalance:
         self._weights, self._least_variance = _beside_pilots(config, length)
         # With no carrier offset, the phases of DC and of two rows of real symbols are not random.
         # They repeat every two blocks, so differences over two blocks leave them out.
-        self._lag = min(4 * waveform_of(config).stride, config.body_length)
+        self._lag = min(4 * config.layout.waveform.stride, config.body_length)
         self._mean, self._precision, self._bursts = 0j, 0.0, 0
 
     @property
@@ -60,7 +59,9 @@ class Imbalance:
         applied, self._bursts = self.image if corrected else 0, self._bursts + 1
         if self._bursts > _AT_FIRST and self._bursts % _THEN_EVERY:
             return self.image - applied
-        mean, variance, unevenness = _kernels.mean_square(samples, self._weights, self._lag, _PARTS)
+        mean, variance, unevenness = _kernels.mean_square(
+            samples, weights=self._weights, lag=self._lag, parts=_PARTS
+        )
         self._add(
             mean + (self._mean if applied else 0),
             max(variance, max(unevenness, 1) * self._least_variance),

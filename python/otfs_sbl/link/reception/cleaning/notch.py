@@ -62,12 +62,14 @@ class Notch:
             cover[start : start + size] += segments.hann**2
         self._weights = np.repeat(1 / np.maximum(cover, _LEAST_COVER), 2).astype(np.float32)
 
-    def is_needed(self, samples: Array, dc: complex, frequency: float | None) -> bool:
-        """A quick look at a few short segments."""
+    def strongest(self, samples: Array, dc: complex, frequency: float | None) -> float | None:
+        """From a quick look: cycles a sample of the strongest interference, if there is any."""
         looks = self._looks
-        profile = _kernels.power_spectrum(samples, dc, looks.window, looks.starts)
+        profile = _kernels.power_spectrum(samples, dc=dc, window=looks.window, starts=looks.starts)
         relevance = _relevance(looks.size, frequency)
-        return any(rule.gains(profile, relevance) is not None for rule in self._look_rules)
+        if all(rule.gains(profile, relevance) is None for rule in self._look_rules):
+            return None
+        return float(np.argmax(profile * relevance)) / looks.size - 0.5
 
     def apply(
         self, samples: Array, dc: complex, frequency: float | None
@@ -76,21 +78,23 @@ class Notch:
 
         Shares are in 255ths, as [segment, bin]. A single row holds for all segments.
         """
-        where = self.segments.window, self.segments.starts
-        spectra, powers = _kernels.short_spectra(samples, dc, *where)
+        window, starts = self.segments.window, self.segments.starts
+        spectra, powers = _kernels.short_spectra(samples, dc=dc, window=window, starts=starts)
         if (gains := self._gains(powers, frequency)) is None:
             return samples, None
         shares, samples = (255.5 - 255 * gains).astype(np.uint8), samples - np.complex64(dc)
-        _kernels.subtract_shares(spectra, shares, *where, self._weights, samples)
+        _kernels.subtract_shares(
+            spectra, shares, window=window, starts=starts, weights=self._weights, samples=samples
+        )
         return samples, shares
 
     def _gains(self, powers: Array, frequency: float | None) -> Array | None:
         relevance, rule = _relevance(self.segments.size, frequency), self._passing
-        passing, levels = _kernels.find_outliers(powers, relevance, *rule)
+        passing, levels = rule.gains_and_levels(powers, relevance)
         steady = self._steady_gains(_kernels.steady_spectrum(powers, levels) * relevance)
         if steady is not None:
             relevance = relevance * steady
-            passing, levels = _kernels.find_outliers(powers, relevance, *rule)
+            passing, levels = rule.gains_and_levels(powers, relevance)
         gains = None if passing is None else _to_bins(passing, rule.group)
         if frequency is not None:
             gains = self._against_quiet(powers, relevance, levels, gains)

@@ -13,7 +13,6 @@ import numpy as np
 from .... import _kernels
 from ....dsp.arrays import Array, frozen
 from ....dsp.frame import FrameConfig
-from ....dsp.waveforms import waveform_of
 from ...air.burst_format import burst_format_of
 
 _PILOT_SYMBOLS = 2**14  # enough to show its pattern
@@ -34,7 +33,12 @@ class Rule(NamedTuple):
 
     def gains(self, powers: Array, weights: Array | None = None) -> Array | None:
         """For each group: 1, or the signal's share of its power. None if all would be 1."""
-        return _kernels.find_outliers(powers, weights, *self)[0]
+        return self.gains_and_levels(powers, weights)[0]
+
+    def gains_and_levels(
+        self, powers: Array, weights: Array | None
+    ) -> tuple[Array | None, list[float]]:
+        return _kernels.find_outliers(powers=powers, weights=weights, **_keywords(self))
 
     def beside(self, pilot: Array) -> "Rule":
         """Allows for the peaks of the pilot's own profile, given against that of the data."""
@@ -44,12 +48,14 @@ class Rule(NamedTuple):
         return self._replace(certain=self.certain + 8 * ripple, contrast=self.contrast + 2 * ripple)
 
 
+_keywords = lru_cache(maxsize=256)(Rule._asdict)
+
+
 @lru_cache(maxsize=16)
 def pilot_samples(config: FrameConfig) -> Array:
     """A body with no data, on a scale where the data would have a power of 1."""
     burst_format = burst_format_of(config)
-    body = waveform_of(config).to_samples(config.layout.pilot_grid)
-    samples = burst_format.shape(np.resize(body, _PILOT_SYMBOLS))
+    samples = burst_format.shape(np.resize(config.layout.pilot_body, _PILOT_SYMBOLS))
     return frozen(
         samples / (burst_format.level * math.sqrt(config.data_symbols / config.grid_size))
     )

@@ -1,0 +1,133 @@
+"""Lets GRC show the command line's errors before a flowgraph runs.
+
+Each definition asserts `check`. GRC would show only the text of an assertion that fails, so the
+message is handed to the block that asked. No block is made, and no radio opened.
+"""
+
+import inspect
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..channels.fading import ChannelModel
+from ..channels.impairments import Impairments
+from ..dsp import plugins
+from ..dsp.checks import check_name, check_seed, check_snr
+from ..dsp.detectors import ChosenDetector
+from ..dsp.estimators import find_estimator
+from ..dsp.frame import FrameConfig, checked_config
+from ..dsp.options import options_of
+from ..dsp.sparse.settings import SolverSettings
+from ..dsp.waveforms import waveform_class
+from ..link.air.burst_format import burst_format_of
+from ..link.air.coding import codec_of
+from ..link.network.duplex.rates import modes_of
+from ..link.options import ANTENNAS, CODE_RATE, EFFORTS, WORKERS, check_feedback
+from ..link.transmitter import fit_for_air
+from .packet_source import check_queue_bytes
+from .radio_tags import checked_rate
+from .radios.radio import kind_of
+from .stages.equalisation import chosen_detector
+from .stages.mapping import check_noise_variance
+
+Values = Mapping[str, Any]
+
+# What each block needs of its frame.
+_FRAME_CHECKS: dict[str, list[Callable[[FrameConfig], object]]] = {
+    "encoder": [fit_for_air],
+    "transmitter": [fit_for_air],
+    "duplex_link": [fit_for_air],
+    "receiver": [codec_of, burst_format_of],
+    "decoder": [codec_of],
+    "burst_shaper": [burst_format_of],
+    "synchroniser": [burst_format_of],
+    "radio_channel": [burst_format_of],
+}
+# Parameters that mean the same in every block, and need no other.
+_VALUE_CHECKS: dict[str, Callable[[Any], object]] = {
+    "estimator": find_estimator,
+    "feedback": check_feedback,
+    "effort": lambda it: check_name("effort", it, ("auto", *EFFORTS)),
+    "workers": lambda it: WORKERS.check("workers", it),
+    "antennas": lambda it: ANTENNAS.check("antennas", it),
+    "code_rate": lambda it: it == "auto" or CODE_RATE.check("code_rate", it),
+    "queue_bytes": check_queue_bytes,
+    "noise_variance": check_noise_variance,
+    "snr_db": check_snr,
+    "seed": lambda it: it is None or check_seed(it),
+    "device": kind_of,
+}
+_ALWAYS_SHOWN = "constellation", "carrier", "waveform", "pilot"
+
+
+def check(block: str, values: Values) -> bool:
+    try:
+        with _in_flowgraph_folder():
+            config = checked_config(values["config"])
+            for check_frame in _FRAME_CHECKS.get(block, ()):
+                check_frame(config)
+            for name, check_value in _VALUE_CHECKS.items():
+                if name in values:
+                    check_value(values[name])
+            _check_together(block, config, values)
+    except (ValueError, OSError) as error:
+        if not (asker := _caller_with("asserts")):
+            return False
+        asker.add_error_message(str(error))
+    return True
+
+
+def _check_together(block: str, config: FrameConfig, values: Values) -> None:
+    if "sample_rate" in values:
+        checked_rate(values["sample_rate"], config)
+    if block == "estimator":
+        find_estimator(values["method"], SolverSettings(**_fields(SolverSettings, values)))
+    elif block in ("detector", "receiver"):
+        ChosenDetector(chosen_detector(values.get("detector") or values["method"]), config)
+    elif block == "duplex_link":
+        fixed = (values[name] for name in ("constellation", "code_rate"))
+        modes_of(config, *(None if it == "auto" else it for it in fixed))
+    elif "channel" in values:
+        name = values["channel"]
+        own = {name: values[name]} if name in ("paths", "taps") else {}
+        ChannelModel(name, **_fields(ChannelModel, values), **own).misfit(config)
+        Impairments(**_fields(Impairments, values))
+
+
+def frame_config(values: Values) -> FrameConfig:
+    """From the fields that the dialog shows."""
+    given = _fields(FrameConfig, values)
+    with _in_flowgraph_folder():
+        if not waveform_class(given["waveform"]).takes("subcarriers", given["subcarriers"]):
+            del given["subcarriers"]  # which is hidden
+        if values["preset"] == "custom":
+            return FrameConfig(**given)
+        shown = {name: given[name] for name in (*_ALWAYS_SHOWN, "subcarriers") if name in given}
+        return FrameConfig.preset(values["preset"], **shown)
+
+
+def _fields(kind: Any, values: Values) -> dict[str, Any]:
+    return {name: values[name] for name in options_of(kind) if name in values.keys() - {"name"}}
+
+
+def _caller_with(attribute: str) -> Any:
+    """An expression gets only the parameters, so GRC's objects are on the stack alone."""
+    frame = inspect.currentframe()
+    while frame and not hasattr(frame.f_locals.get("self"), attribute):
+        frame = frame.f_back
+    return frame and frame.f_locals["self"]
+
+
+@contextmanager
+def _in_flowgraph_folder() -> Iterator[None]:
+    """GRC runs a flowgraph there, so a plug-in or a file of taps is named from there."""
+    plugins.forget_edited()
+    flowgraph, before = _caller_with("grc_file_path"), Path.cwd()
+    folder = Path(getattr(flowgraph, "grc_file_path", None) or ".").parent
+    os.chdir(folder if folder.is_dir() else before)
+    try:
+        yield
+    finally:
+        os.chdir(before)

@@ -1,0 +1,1 @@
+"""What lies between two modems: fading, noise, the faults of radios, and interference."""

@@ -1,0 +1,285 @@
+"""What lies between two radios: a fading channel, two clocks, and a front end.
+
+It works on samples with filters of its own, so that it can find the faults of the receiver's.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .. import _kernels
+from ..dsp.arrays import Array, complex_noise, from_decibels, frozen, power, sum_of_tones
+from ..dsp.checks import check_snr
+from ..dsp.frame import FrameConfig
+from ..dsp.options import Checked, option
+from ..dsp.resampler import Resampler, windowed_sinc
+from ..link.air.burst_format import SAMPLES_PER_SYMBOL, burst_format_of
+from ..link.options import check_antennas
+from ..tables.taps import MAX_PATHS
+from .fading import ChannelModel, Fading, further_antenna
+from .interference import Emitter, parse_interference
+
+CARRIER_OFFSET_LIMIT = 50e3
+_SINC_TAPS = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Impairments(Checked):
+    """Levels in dB are against the signal's mean power, and None leaves a fault out.
+
+    linewidth_hz: of Wiener phase noise.
+    interference: other users of the band, such as "tone:30@-200k,fm:20,channel:20,bursts:30".
+    leak_db: the transmitter's carrier leak. `dc_db` is the receiver's own.
+    back_off_db: where the transmitter's amplifier saturates.
+    clip_db: where the receiver's ADC clips I and Q. That level becomes full scale, 1.
+    """
+
+    carrier_offset_hz: float = option(
+        0.0,
+        "Carrier Offset (Hz)",
+        "between the two radios",
+        "hertz",
+        (-1e9, 1e9),
+        flag="carrier_offset",
+        called="the carrier offset in Hz",
+    )
+    clock_offset_ppm: float = option(
+        0.0,
+        "Clock Offset (ppm)",
+        "between their sample clocks",
+        "ppm",
+        (-1000, 1000),
+        flag="clock_offset",
+        called="the clock offset in ppm",
+    )
+    gain_db: float = option(0.0, "Gain (dB)", "", "level", (-200, 200), called="the gain in dB")
+    dc_db: float | None = option(
+        None,
+        "DC over the Signal (dB, or None)",
+        "the receiver's DC spur",
+        "level",
+        (-200, 60),
+        flag="dc",
+        called="the DC level in dB",
+    )
+    iq_gain_db: float = option(
+        0.0,
+        "IQ Gain Imbalance (dB)",
+        "the receiver's imbalance of Q against I",
+        "level",
+        (-20, 20),
+        flag="iq_gain",
+        called="the IQ gain imbalance in dB",
+    )
+    iq_phase_degrees: float = option(
+        0.0,
+        "IQ Phase Imbalance (degrees)",
+        "and its skew",
+        "degrees",
+        (-45, 45),
+        flag="iq_phase",
+        called="the IQ phase imbalance in degrees",
+    )
+    linewidth_hz: float = option(
+        0.0,
+        "Phase Noise Linewidth (Hz)",
+        "of the oscillators' phase noise",
+        "hertz",
+        (0, 1e6),
+        flag="linewidth",
+        called="the linewidth in Hz",
+    )
+    interference: str = option(
+        "", "Interference", "tone, fm, channel or bursts, as in tone:30@-200k,bursts:30", "text"
+    )
+    leak_db: float | None = option(
+        None,
+        "Carrier Leak over the Signal (dB, or None)",
+        "the transmitter's carrier leak",
+        "level",
+        (-200, 60),
+        flag="leak",
+        called="the carrier leak in dB",
+    )
+    swap_iq: bool = option(
+        False, "Swap I and Q", "swap I and Q, which mirrors the spectrum", "switch"
+    )
+    back_off_db: float | None = option(
+        None,
+        "Amplifier Back-off (dB, or None)",
+        "an amplifier that saturates at this level",
+        "level",
+        (-20, 60),
+        flag="back_off",
+        called="the amplifier's back-off in dB",
+    )
+    clip_db: float | None = option(
+        None,
+        "ADC Clips over the Signal (dB, or None)",
+        "an ADC that clips at this level",
+        "level",
+        (-40, 100),
+        flag="clip",
+        called="the clipping level in dB",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        parse_interference(self.interference)
+
+    @classmethod
+    def at_limits(cls, rng: np.random.Generator) -> "Impairments":
+        """The worst that the receiver is made for, with random signs and gain."""
+        signs = [int(sign) for sign in rng.choice([-1, 1], 4)]
+        return cls(
+            carrier_offset_hz=CARRIER_OFFSET_LIMIT * signs[0],
+            clock_offset_ppm=40 * signs[1],
+            gain_db=rng.uniform(-60, 60),
+            dc_db=0,
+            iq_gain_db=0.5 * signs[2],
+            iq_phase_degrees=3 * signs[3],
+            linewidth_hz=10,
+        )
+
+
+@lru_cache(maxsize=MAX_PATHS)
+def _delay_filter(fraction: float) -> Array:
+    """From the oldest sample to the newest."""
+    return frozen(windowed_sinc(np.array(fraction), _SINC_TAPS, 1)[::-1].copy())
+
+
+class RadioChannel:
+    """Runs on from call to call. `snr_db`, `impairments` and `fading.model` may change between.
+
+    The SNR is a burst's mean power over the noise in the symbol rate, at a channel power of 1.
+    With several antennas the output is (antennas, samples). They share delays, Dopplers, clocks
+    and interferers; each has its own path gains and noise. `clean` keeps the last call's signal
+    as [antenna, sample], before noise, interference and the faults of the receiver's front end.
+    """
+
+    def __init__(
+        self,
+        config: FrameConfig,
+        model: ChannelModel,
+        snr_db: float,
+        impairments: Impairments,
+        rng: np.random.Generator,
+        antennas: int = 1,
+    ) -> None:
+        self.snr_db, self.impairments = check_snr(snr_db), impairments
+        self._config, self._burst_format, self._rng = config, burst_format_of(config), rng
+        self.antennas = check_antennas(antennas)
+        self._sent: Array = np.zeros(0, np.complex64)
+        self._draw(model)
+        start = rng.random()
+        self._clocks = [Resampler(1, _SINC_TAPS, start=start) for _ in range(self.antennas)]
+        self._phase, self._dc_phase = 2 * np.pi * rng.random(2)
+        self.clean: Array = np.empty((self.antennas, 0), np.complex64)
+        self._place_interferers()
+
+    def redraw(self) -> None:
+        """New paths, and new places for the interferers that were given no frequency."""
+        self._draw(self.fading.model)
+        self._place_interferers()
+
+    def _draw(self, model: ChannelModel) -> None:
+        """A further antenna's gains are those of a further draw, kept as ratios to the first's."""
+        self.fading = Fading(model, self._config, self._rng)
+        channel = self.fading.channel()
+        first, history = (
+            channel.gains,
+            math.ceil(SAMPLES_PER_SYMBOL * channel.delays.max()) + _SINC_TAPS,
+        )
+        self._sent = np.pad(self._sent, (max(history - len(self._sent), 0), 0))
+        self._ratios = np.ones((self.antennas, len(first)), complex)
+        for ratios in self._ratios[1:]:
+            gains = further_antenna(channel, model, self._config, self._rng).gains
+            np.divide(gains, first, out=ratios, where=first != 0)
+
+    def _place_interferers(self) -> None:
+        self._interference = self.impairments.interference
+        rates = self._burst_format.sample_rate, self._config.sample_rate
+        self._emitters = [
+            (Emitter(interferer, *rates, self._rng), self._random_phases(self.antennas)[:, None])
+            for interferer in parse_interference(self._interference)
+        ]
+
+    def _random_phases(self, count: int) -> Array:
+        return np.exp(2j * np.pi * self._rng.random(count)).astype(np.complex64)
+
+    def _amplitude(self, level_db: float) -> float:
+        return math.sqrt(self._burst_format.mean_power * from_decibels(level_db))
+
+    def process(self, samples: Array) -> Array:
+        heard = []
+        for clock, arriving in zip(
+            self._clocks, self._propagate(self._amplify(samples)), strict=True
+        ):
+            clock.step = 1 / (1 + self.impairments.clock_offset_ppm * 1e-6)
+            heard.append(clock.process(arriving))
+        self.clean = self._mix(np.array(heard))
+        received = self._front_end(self._disturb(self.clean))
+        return received if self.antennas > 1 else received[0]
+
+    def _amplify(self, samples: Array) -> Array:
+        """Rapp's model of a solid-state amplifier, with a smoothness of 2."""
+        if self.impairments.leak_db is not None:
+            samples = samples + np.complex64(self._amplitude(self.impairments.leak_db))
+        if self.impairments.back_off_db is None:
+            return samples
+        drive = power(samples) / self._amplitude(self.impairments.back_off_db) ** 2
+        return np.asarray(samples / np.sqrt(np.sqrt(1 + drive**2)))
+
+    def _propagate(self, samples: Array) -> Array:
+        channel, history = self.fading.channel(), len(self._sent)
+        sent = np.concatenate((self._sent, samples))
+        self._sent = sent[len(samples) :]
+        received = np.zeros((self.antennas, len(samples)), np.complex64)
+        omegas = 2 * np.pi * channel.dopplers / (SAMPLES_PER_SYMBOL * self._config.cells)
+        for delay in np.unique(channel.delays):
+            whole, part = divmod(SAMPLES_PER_SYMBOL * delay, 1)
+            delayed, rays = sent[history - int(whole) - _SINC_TAPS + 1 :], channel.delays == delay
+            for heard, gains in zip(received, channel.gains * self._ratios, strict=True):
+                _kernels.add_echo(delayed, _delay_filter(part), gains[rays], omegas[rays], heard)
+        self.fading.advance(len(samples) / SAMPLES_PER_SYMBOL)
+        return received
+
+    def _mix(self, samples: Array) -> Array:
+        impairments, count = self.impairments, samples.shape[1]
+        offset = impairments.carrier_offset_hz / self._burst_format.sample_rate
+        carrier = sum_of_tones(np.exp([1j * self._phase]), np.array([offset]), 1, count)
+        self._phase = (self._phase + 2 * np.pi * offset * count) % (2 * np.pi)
+        if impairments.linewidth_hz and count:
+            step = math.sqrt(2 * np.pi * impairments.linewidth_hz / self._burst_format.sample_rate)
+            wander = np.cumsum(step * self._rng.standard_normal(count, np.float32))
+            carrier *= np.cos(wander) + np.complex64(1j) * np.sin(wander)
+            self._phase += float(wander[-1])
+        return np.asarray(samples * carrier)
+
+    def _disturb(self, samples: Array) -> Array:
+        noise = SAMPLES_PER_SYMBOL * self._burst_format.mean_power / from_decibels(self.snr_db)
+        samples = samples + complex_noise(self._rng, samples.size, noise).reshape(samples.shape)
+        if self._interference != self.impairments.interference:
+            self._place_interferers()
+        for emitter, phases in self._emitters:
+            samples += self._amplitude(0) * phases * emitter.take(samples.shape[1])
+        return samples
+
+    def _front_end(self, samples: Array) -> Array:
+        impairments = self.impairments
+        if impairments.iq_phase_degrees or impairments.iq_gain_db:
+            skew = math.radians(impairments.iq_phase_degrees)
+            quadrature = math.cos(skew) * samples.imag + math.sin(skew) * samples.real
+            samples.imag = quadrature * 10 ** (impairments.iq_gain_db / 20)
+        if impairments.dc_db is not None:
+            samples += np.complex64(
+                self._amplitude(impairments.dc_db) * np.exp(1j * self._dc_phase)
+            )
+        if impairments.clip_db is not None:
+            parts = samples.view(np.float32) / self._amplitude(impairments.clip_db)
+            samples = np.clip(parts, -1, 1).view(np.complex64)
+        if impairments.swap_iq:
+            samples = np.complex64(1j) * samples.conj()
+        return samples * np.float32(10 ** (impairments.gain_db / 20))

@@ -1,0 +1,105 @@
+"""Detectors that are a linear equaliser, in turns with whatever else is known of the symbols.
+
+Given a prior, each is one pass of its equaliser, and the caller's decoder takes the other turn.
+Without one, the constellation takes it. That is expectation propagation (Céspedes et al., IEEE
+Trans. Commun., 2014), or orthogonal AMP (Ma and Ping, IEEE Access, 2017).
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array, power
+from ..channel import Channel
+from ..checks import check_number, check_whole
+from ..constellation import Constellation, SoftSymbols
+from ..frame import FrameConfig, waveform_of
+from ..observation import Observation
+from .beliefs import Detection, Prior, extrinsic
+from .exact import Equaliser, exact_lmmse
+from .short_time import short_time_lmmse
+
+Channels = Channel | Sequence[Channel]
+
+_MAX_ITERATIONS, _DAMPING = 20, 0.85
+_SMALL_FRAME = 2048  # cells: too few short spectra for their errors to average out
+_PROGRESS, _PATIENCE = 0.98, 2  # it stops when two rounds in a row gain under 2%
+_FLATTERED = 0.85  # of the variance: feedback alone draws the symbols this near to their points
+_REFITS = 4  # of the variance, each of which halves its error or better
+
+
+def amp(
+    grid: Array,
+    channel: Channels,
+    config: FrameConfig,
+    prior: Prior | None = None,
+    max_iterations: int = _MAX_ITERATIONS,
+    damping: float = _DAMPING,
+) -> Detection:
+    """`ep` with its equaliser in short spectra, wherever a frame has enough of those."""
+    seen = Observation.of(grid, channel, config.layout)
+    if config.cells <= _SMALL_FRAME or not seen.is_whole:
+        return ep(grid, channel, config, prior, max_iterations, damping)
+    equalise = partial(short_time_lmmse, seen)
+    return equalise(prior) if prior else iterate(equalise, config, max_iterations, damping)
+
+
+def ep(
+    grid: Array,
+    channel: Channels,
+    config: FrameConfig,
+    prior: Prior | None = None,
+    max_iterations: int = _MAX_ITERATIONS,
+    damping: float = _DAMPING,
+) -> Detection:
+    equalise = exact_lmmse(Observation.of(grid, channel, config.layout), waveform_of(config).fading)
+    return equalise(prior) if prior else iterate(equalise, config, max_iterations, damping)
+
+
+def lmmse(
+    grid: Array, channel: Channels, config: FrameConfig, prior: Prior | None = None
+) -> Detection:
+    """One pass of `ep`: it never uses the constellation."""
+    return ep(grid, channel, config, prior, max_iterations=1)
+
+
+def iterate(
+    equalise: Equaliser, config: FrameConfig, max_iterations: int, damping: float
+) -> Detection:
+    """Returns the best round, since with a dense constellation the rounds can drift off again."""
+    check_whole("max_iterations", max_iterations, 1, 1000)
+    check_number("damping", damping, 0.01, 1)
+    constellation, stalled = config.layout.constellation, 0
+    prior = Prior(np.zeros(config.data_symbols, np.complex64), 1.0)
+    for iterations in range(1, max_iterations + 1):
+        found, posterior = _refitted(equalise(prior), constellation)
+        if iterations == 1:
+            best = found
+        else:
+            stalled = (
+                0 if found.typical_variance < _PROGRESS * best.typical_variance else stalled + 1
+            )
+            best = min(best, found, key=lambda it: it.typical_variance)
+        fresh = extrinsic(found, posterior)
+        if stalled == _PATIENCE or fresh.mean_variance == prior.mean_variance:
+            break
+        # Once the symbols are all but certain, damping only delays the end.
+        step = 1.0 if posterior.variance < 0.2 * found.typical_variance else damping
+        means = prior.means + np.float32(step) * (fresh.means - prior.means)
+        prior = Prior(means, prior.variance * (1 - step) + step * fresh.variance)
+    return Detection(best.symbols, best.variance, iterations)
+
+
+def _refitted(found: Detection, constellation: Constellation) -> tuple[Detection, SoftSymbols]:
+    """With its variance fitted to the symbols themselves, by expectation maximisation."""
+    for _ in range(_REFITS):
+        posterior = constellation.soften(found.symbols, found.variance)
+        error = found.symbols - posterior.means
+        misfit = power(error if constellation.axes == 2 else error.real) + posterior.variances
+        ratio = max(float(np.mean(misfit / found.variance)) * 2 / constellation.axes, 1e-3)
+        # Twice the standard deviation of a mean of so many exponentials.
+        if _FLATTERED < ratio < 1 + 2 / np.sqrt(len(misfit)):
+            break
+        found = Detection(found.symbols, found.variance * ratio)
+    return found, posterior

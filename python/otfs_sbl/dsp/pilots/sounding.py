@@ -1,0 +1,94 @@
+"""What any pilot shows of the channel, in the form that every estimator takes: y = Phi h + w."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..arrays import Array, doppler_response
+from ..channel import Channel
+from .embedded import pilot_block
+from .layout import Layout
+
+# Rows on each side of k_max. With 16, 99.4% of a fractional Doppler's energy is in the window.
+WIDEST_MARGIN = 16
+
+
+class PilotWindow:
+    """The cells of a layout's echoes that a channel within the guard reaches, and `margin` rows.
+
+    `rows` and `columns` count from the pilot block's first cell. Dopplers are in the rows' bins.
+    """
+
+    def __init__(self, layout: Layout, margin: int = 0) -> None:
+        self.layout, self.config = layout, layout.config
+        self.energy = layout.pilot_energy * layout.efficiency
+        self.block = pilot_block(layout) * math.sqrt(self.energy)
+        reach = layout.k_max + min(margin, layout.clear_rows, WIDEST_MARGIN)
+        count = min(2 * reach + len(self.block), layout.soundings)
+        self.rows = np.arange(count) - (count - len(self.block)) // 2
+        self.columns = np.arange(self.config.l_max + self.config.pilot_columns)
+
+    def cut(self, echoes: Array) -> Array:
+        return echoes.take(self.rows, axis=0, mode="wrap")
+
+    def responses(self, delays: Array, dopplers: Array) -> Array:
+        """The window, flattened, for a unit path at each whole delay and any Doppler."""
+        out = np.zeros((len(self.rows), len(self.columns), len(delays)), complex)
+        inside = np.flatnonzero(delays <= self.config.l_max)
+        delays, dopplers = delays[inside].astype(int), dopplers[inside]
+        for (row, column), pilot in np.ndenumerate(self.block):
+            spread = doppler_response(dopplers + row - self.rows[:, None], self.layout.soundings)
+            out[:, delays + column, inside] += pilot * spread * self.phase(dopplers, column)
+        return out.reshape(-1, out.shape[2])
+
+    def phase(self, dopplers: Array, column: Array | int) -> Array:
+        """How far a Doppler has turned when a pilot in this column is first sent."""
+        return np.exp(2j * np.pi * dopplers * (self.layout.sent + column) / self.layout.span)
+
+
+@lru_cache(maxsize=16)
+def clear_window(layout: Layout) -> PilotWindow:
+    return PilotWindow(layout, WIDEST_MARGIN)
+
+
+class Sounding:
+    """The pilots' echoes in one received grid, over Doppler and delay, whatever the waveform.
+
+    echoes: [row, delay], the cells that no data reaches. Their noise is that of the samples.
+    dopplers: each row's Doppler, in the frame's bins.
+    """
+
+    def __init__(self, grid: Array, layout: Layout) -> None:
+        self.grid, self.layout, self.all_echoes = grid, layout, layout.echoes(grid)
+        self._bins = layout.span / layout.config.cells  # of the echoes, in one of the frame
+
+    @cached_property
+    def echoes(self) -> Array:
+        return clear_window(self.layout).cut(self.all_echoes)
+
+    @property
+    def dopplers(self) -> Array:
+        return clear_window(self.layout).rows / self._bins
+
+    def responses(self, delays: Array, dopplers: Array) -> Array:
+        """Phi: a column of `echoes.ravel()` for each path of gain 1. Delays must be whole."""
+        paths = np.ravel(delays), np.ravel(dopplers) * self._bins
+        return clear_window(self.layout).responses(*paths)
+
+    def channel(
+        self,
+        gains: Array,
+        delays: Array,
+        dopplers: Array,
+        noise_variance: float = 0.0,
+        error_variance: float = 0.0,
+    ) -> Channel:
+        """From gains that were fitted to `responses`."""
+        found = Channel(
+            gains, delays, np.ravel(dopplers) * self._bins, noise_variance, error_variance
+        )
+        return self.layout.restore(found, self.grid)
+
+    def __repr__(self) -> str:
+        return "<Sounding: {1} delays x {0} Doppler rows>".format(*self.echoes.shape)

@@ -1,0 +1,54 @@
+"""How a channel looks to symbols that are each spread over the frame's time and band."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from ... import _kernels
+from ..arrays import Array, power
+from ..observation import Observation
+
+Preconditioner = Callable[[Array], Array]
+
+
+class Fading(Protocol):
+    """A channel taken as diagonal, which is near enough to guide and to judge an exact solver."""
+
+    def solver(self, variances: Array) -> Preconditioner:
+        """Near (1 + variances H'H / noise)⁻¹, on grids. `variances` is the prior of each cell."""
+
+    def precision(self, variances: Array) -> Array | float:
+        """1 over the variance of each cell's unbiased LMMSE estimate."""
+
+
+class Spreading:
+    """The channel is diagonal in short spectra, and every symbol meets the mean of them all."""
+
+    def __init__(self, seen: Observation) -> None:
+        self._seen, length = seen, seen.waveform.body_length
+        size = seen.block_size()[0]
+        middles = np.arange(_kernels.short_time_blocks(length=length, size=size)) * (size // 2)
+        nodes = np.minimum(np.round(middles / seen.spacing).astype(int), seen.gains.shape[1] - 1)
+        snrs = power(np.fft.fft(seen.gains[:, nodes], size)) / np.reshape(seen.noise, (-1, 1, 1))
+        kept = seen.erasures.kept_in_blocks(length, size)
+        self._snrs = np.sum(snrs if kept is None else snrs * kept, axis=0, dtype=np.float32)
+
+    def solver(self, variances: Array) -> Preconditioner:
+        waveform = self._seen.waveform
+        weights = 1 / (1 + self._mean_prior(variances) * self._snrs)
+
+        def solve(grid: Array) -> Array:
+            masked = _kernels.mask_blocks(samples=waveform.to_samples(grid), weights=weights)
+            return np.where(variances > 0, waveform.to_samples_adjoint(masked), 0)
+
+        return solve
+
+    def precision(self, variances: Array) -> float:
+        prior = self._mean_prior(variances)
+        left = float(np.mean(1 / (1 + prior * self._snrs), dtype=float))
+        return max(1 - left, 1e-9) / (float(prior) * left)
+
+    def _mean_prior(self, variances: Array) -> np.float32:
+        """Of the data alone, since a guard spares only the symbols beside it."""
+        return np.float32(variances.sum() / self._seen.layout.data_symbols)

@@ -1,0 +1,100 @@
+"""How a channel looks to OFDM's subcarriers, which fade each by itself and leak into the next."""
+
+import math
+from functools import reduce
+
+import numpy as np
+
+from ... import _kernels
+from ..arrays import Array, power
+from ..observation import Observation
+from .spreading import Preconditioner
+
+# Gauss-Legendre's four instants in a symbol, from 0 to 1, and the share that each stands for.
+_INSTANTS = np.array([0.06943, 0.33001, 0.66999, 0.93057])
+_SHARES = np.array([0.17393, 0.32607, 0.32607, 0.17393], np.float32)
+LEAST_PRECISION = np.float32(1e-6)  # so that a cell in a null has a finite variance
+_LEAST_KEPT = np.float32(0.01)  # filters smear about this much into an erased symbol
+
+
+def responses(seen: Observation, antenna: int) -> Array:
+    """[instant, symbol, subcarrier]: the frequency response over the noise's amplitude.
+
+    The last instant is the middle of the prefix.
+    """
+    waveform, gains = seen.waveform, seen.gains[antenna]
+    (symbols, width), first = waveform.shape, waveform.first
+    within = np.append(first + _INSTANTS * width - 0.5, first / 2)
+    places = (within[:, None] + waveform.stride * np.arange(symbols)) / seen.spacing
+    nodes = np.minimum(places.astype(int), len(gains) - 2)
+    past = (places - nodes).astype(np.float32)[..., None]
+    taps = gains[nodes] * (1 - past) + gains[nodes + 1] * past
+    # Echoes longer than a symbol need a finer transform.
+    finer = math.ceil(gains.shape[1] / width)
+    taps *= np.float32(math.sqrt(finer * width / seen.noise[antenna]))
+    spectra = _kernels.zak(taps.reshape(-1, gains.shape[1]).T, to_time=False, rows=finer * width)
+    return np.ascontiguousarray(spectra[::finer].T).reshape(-1, symbols, width)
+
+
+def _kept(seen: Observation) -> Array:
+    """[antenna, instant, symbol, subcarrier]: the share of the power that was not erased."""
+    waveform, erasures = seen.waveform, seen.erasures
+    (symbols, width), antennas = waveform.shape, len(seen.samples)
+    kept: Array = np.ones((antennas, len(_SHARES) + 1, 1, 1), np.float32)
+    if erasures.in_time is not None:
+        edges = waveform.first + np.round(np.cumsum([0, *_SHARES[:-1]]) * width).astype(int)
+        powers = np.square(erasures.in_time, dtype=np.float32).reshape(-1, symbols, waveform.stride)
+        prefix, *parts = np.split(powers, edges, axis=2)
+        shares = [part.sum(axis=2) / max(part.shape[2], 1) for part in (*parts, prefix)]
+        # A symbol's late echoes are heard in the next one's prefix.
+        shares[-2] = np.maximum(shares[-2], np.roll(shares[-1], -1, axis=1) / 2)
+        kept = kept * np.maximum(np.stack(shares, axis=1)[..., None], _LEAST_KEPT)
+    if erasures.in_frequency is not None:
+        middles = waveform.first + width / 2 + waveform.stride * np.arange(symbols)
+        bands = erasures.kept_bands(middles / waveform.body_length, width)
+        kept = kept * _through_sidelobes(bands)[:, None]
+    return kept
+
+
+def _through_sidelobes(shares: Array) -> Array:
+    """A subcarrier's spectrum is a sinc, so a fifth of its power lies in its neighbours' bands."""
+    distances = np.fft.fftfreq(shares.shape[-1], 1 / shares.shape[-1])
+    weights = 1 / (2 * np.pi**2 * (distances**2 - 0.25))
+    weights[0] = 1 - weights[1:].sum()
+    smoothed = np.fft.ifft(np.fft.fft(shares) * np.fft.fft(weights))
+    return np.asarray(smoothed.real.clip(0, 1), np.float32)
+
+
+def over_symbol(values: Array) -> Array:
+    return np.asarray(np.einsum("i,ijk->jk", _SHARES, values))
+
+
+class Subcarriers:
+    """Each cell has its own SNR, with the energy that Doppler moves to other subcarriers."""
+
+    def __init__(self, seen: Observation) -> None:
+        waveform, kept_each = seen.waveform, _kept(seen)
+        wholes = [power(responses(seen, antenna)) for antenna in range(len(seen.samples))]
+        total = reduce(np.add, map(np.multiply, wholes, kept_each))
+        kept = kept_each[0] if len(wholes) == 1 else total / (sum(wholes) + LEAST_PRECISION)
+        # The prefix is a second look at the end of the symbol.
+        copied = np.cumsum(_SHARES) - 1 + seen.is_whole * waveform.first / waveform.shape[1]
+        twice = np.clip(copied / _SHARES, 0, 1).astype(np.float32)[:, None, None]
+        # Both are [instant, symbol, subcarrier].
+        self._snrs = total[:-1] + twice * total[-1]
+        self._kept = kept[:-1] + (1 - kept[:-1]) * twice * kept[-1] + LEAST_PRECISION
+
+    def solver(self, variances: Array) -> Preconditioner:
+        weights = 1 / (1 + variances * over_symbol(self._snrs))
+        return lambda grid: grid * weights
+
+    def precision(self, variances: Array) -> Array:
+        """Where a symbol fades or is erased in part, the other subcarriers interfere.
+
+        About half of that comes from the two neighbours.
+        """
+        beside = np.roll(variances, 1, axis=1) + np.roll(variances, -1, axis=1)
+        others = np.float32(0.25) * beside + np.float32(0.5) * variances.mean(1, keepdims=True)
+        left = self._kept / (self._kept + others * self._snrs)
+        unknown = over_symbol(self._kept * left + np.maximum(1 - self._kept, 0))
+        return np.asarray(over_symbol(self._snrs * left) / unknown + LEAST_PRECISION)

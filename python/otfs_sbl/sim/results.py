@@ -1,0 +1,102 @@
+"""Reads a stored sweep of any version."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._files import check_format, read_json
+from ..channels.fading import CHANNELS, ChannelModel
+from ..dsp.checks import check_name
+from ..dsp.config_file import config_fields, stored_settings
+from ..dsp.estimators import DEFAULT_ESTIMATOR
+from ..dsp.frame import FrameConfig
+from .points import PERFECT, ChannelLabel, Point
+from .rows import Row, point_of, row_of
+from .totals import Totals
+
+FORMAT, VERSION = "otfs-sbl-sweep", 3
+MAX_ROWS = 200_000
+_MAX_BYTES = 2**30  # a row takes 2 kB, or twice that with long names and faults
+
+
+@dataclass
+class Results:
+    """`unloaded` are the rows of waveform plug-ins that the user has not named, as stored."""
+
+    version: int
+    conditions: dict[str, Any]
+    sources: dict[str, str]
+    totals: dict[Point, Totals]
+    unloaded: list[Row]
+
+    def method_names(self) -> set[str]:
+        return {
+            name
+            for it in self.totals
+            for name in (
+                it.estimator,
+                it.detector,
+                it.scene.channel.channel,
+                it.scene.config.waveform,
+            )
+        } | {
+            row[key]
+            for row in self.unloaded
+            for key in ("estimator", "detector", "channel", "waveform")
+        }
+
+
+def _from_version_1(document: dict[str, Any]) -> None:
+    """It had one channel, one antenna and no effort."""
+    settings = dict(document["conditions"].pop("channel"))
+    check_name("channel", settings["name"], CHANNELS)  # a file never names code to run
+    settings["paths"] = [(complex(real, imag), *rest) for real, imag, *rest in settings["paths"]]
+    shared = dataclasses.asdict(ChannelLabel.of(ChannelModel(**settings, taps=None)))
+    document["rows"] = [row | shared | {"antennas": 1, "effort": None} for row in document["rows"]]
+    document["conditions"]["faults"] = {}
+
+
+def _from_version_2(document: dict[str, Any]) -> None:
+    """Only the default detector was in the loop, and only the default estimator was refined."""
+    for row in document["rows"]:
+        looped = row["effort"] and row["detector"] in ("amp", "ici")
+        whole = row["estimator"] in (DEFAULT_ESTIMATOR, PERFECT)
+        feedback = ("on" if whole else "detector") if looped else "off"
+        row["feedback"] = feedback if row["code_rate"] else None
+        row["estimator_parameters"] = row["detector_parameters"] = {}
+
+
+def read_results(path: Path, known: Sequence[FrameConfig] = ()) -> Results:
+    """A waveform plug-in is never loaded. Its rows are read only if `known` has their frame."""
+    with path.open("rb") as file:
+        document = read_json(file, path, limit=_MAX_BYTES)
+    check_format(document, FORMAT, VERSION, path)
+    configs: dict[Any, Any] = {frozenset(config_fields(it).items()): it for it in known}
+    try:
+        document |= {name: dict(document[name]) for name in ("conditions", "sources")}
+        for migrate in (_from_version_1, _from_version_2)[int(document["version"]) - 1 :]:
+            migrate(document)
+        found = Results(document["version"], document["conditions"], document["sources"], {}, [])
+        for row in document["rows"]:
+            if (key := frozenset(dict(row["frame"]).items())) not in configs:
+                configs[key] = stored_settings(row["frame"])
+            point, totals = point_of(row, configs[key]), Totals.from_document(row["totals"])
+            if isinstance(configs[key], FrameConfig):
+                found.totals[point] = totals
+            else:
+                found.unloaded.append(row | {"waveform": configs[key].waveform})
+        found.method_names()
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{path} is damaged ({error!r}): restore it, or use another file"
+        ) from None
+    return found
+
+
+def load_results(path: str | Path) -> list[Row]:
+    """The rows of a stored sweep, finished or not."""
+    stored = read_results(Path(path))
+    rows = [row_of(*entry, stored.conditions) for entry in stored.totals.items()]
+    return rows + [{key: row[key] for key in row if key != "totals"} for row in stored.unloaded]

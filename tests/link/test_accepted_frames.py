@@ -1,0 +1,95 @@
+"""Whatever settings the transmitter accepts, the receiver can read.
+
+OTFS_SBL_RANDOM_FRAMES=1000 runs the long form.
+"""
+
+import os
+
+import numpy as np
+import pytest
+from gnuradio.otfs_sbl import dsp, link
+
+from support import AIR, full_frames, packets_in
+
+COUNT = int(os.environ.get("OTFS_SBL_RANDOM_FRAMES", 40))
+
+
+def random_settings(rng):
+    def spread(low, high):
+        return round(np.exp(rng.uniform(np.log(low + 1), np.log(high + 1)))) - 1
+
+    def seldom(usual, other):
+        return other if rng.random() < 0.25 else usual
+
+    waveform, l_max = str(rng.choice(["rcp", "cp", "zp", "rzp", "ofdm"])), spread(0, 80)
+    settings = {
+        "m": spread(8, 1200),
+        "n": spread(2, 400),
+        "spacing": seldom(15e3, spread(100, 120_000)),
+        "l_max": l_max,
+        "k_max": spread(0, 30),
+        "eta": spread(0, 8),
+        "prefix": seldom(None, l_max + spread(0, 40)),
+        "pilot_db": seldom(None, rng.uniform(-20, 70)),
+        "constellation": str(rng.choice(["bpsk", "4qam", "16qam", "64qam"])),
+        "waveform": waveform,
+    }
+    if waveform == "ofdm":
+        return settings | {"subcarriers": seldom(None, spread(8, 1200))}
+    return settings | {
+        "pilot": str(rng.choice(["embedded", "spread", "superimposed"])),
+        "guard": seldom("reduced", "full"),
+        "pilot_rows": seldom(1, spread(1, 16)),
+        "pilot_columns": seldom(1, spread(1, 16)),
+    }
+
+
+def accepted_frame(rng):
+    while True:
+        settings, rate = random_settings(rng), str(rng.choice(["1/2", "2/3", "3/4"]))
+        try:
+            if settings["m"] * settings["n"] <= 2**16:
+                link.transmit([], config := dsp.FrameConfig(**settings), rate)
+                return config, rate
+        except ValueError:
+            pass
+
+
+def with_tone(samples, rng):
+    """As strong as the signal, and inside its band."""
+    turns = rng.uniform(-0.2, 0.2) * np.arange(len(samples))
+    return samples + (samples.std() * np.exp(2j * np.pi * turns)).astype(np.complex64)
+
+
+@pytest.mark.parametrize("seed", range(COUNT))
+def test_a_random_frame_carries_packets_without_noise_and_beside_a_tone(seed):
+    rng = np.random.default_rng(seed)
+    config, rate = accepted_frame(rng)
+    packets, bursts = full_frames(3, rng, config, rate)
+    samples = np.concatenate(bursts)
+    assert packets_in(samples, config) == packets, f"without noise: {config!r} {rate}"
+    assert packets_in(with_tone(samples, rng), config) == packets, f"tone: {config!r} {rate}"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"waveform": "ofdm", "subcarriers": 127},
+        {"l_max": 0, "k_max": 0},
+        {
+            "m": 600,
+            "n": 17,
+            "l_max": 18,
+            "k_max": 2,
+            "eta": 0,
+            "pilot": "superimposed",
+            "pilot_db": None,
+        },
+    ],
+)
+def test_odd_subcarriers_no_guard_and_a_wide_short_frame(changes, rng):
+    config = AIR.replace(**changes)
+    packets, bursts = full_frames(8, rng, config)
+    samples = np.concatenate(bursts)
+    assert packets_in(samples, config) == packets_in(with_tone(samples, rng), config) == packets
+    assert all(frame.snr_db > 20 for frame in link.receive(samples, config))
