@@ -92,7 +92,9 @@ def test_llrs_predict_the_error_rate(method, name, snr_db, rng):
         predicted.append(1 / (1 + np.exp(np.minimum(abs(llrs), 50))))
         wrong.append((llrs < 0) != bits)
     # Short cycles make the errors of mp less than Gaussian, so it errs on the cautious side.
-    assert 0.85 < np.mean(predicted) / np.mean(wrong) < (1.5 if method == "mp" else 1.15)
+    # The variance of amp is right, but its errors have longer tails than a Gaussian's.
+    least, most = {"mp": (0.85, 1.5), "amp": (0.75, 1.15)}.get(method, (0.85, 1.15))
+    assert least < np.mean(predicted) / np.mean(wrong) < most
 
 
 @pytest.mark.parametrize("method", waveform_of(PAPER).detectors)

@@ -68,12 +68,13 @@ def test_two_plug_ins_each_get_the_module_beside_them(tmp_path):
     assert nmse_db(plug_in(tmp_path / "a", 1.1), plug_in(tmp_path / "b", 2.0)) == [-20, 0]
 
 
-def test_the_example_detector_matches_the_built_in_linear_one(rng):
+@pytest.mark.parametrize("file", ["apps/own_detector.py", "tests/data/released_detector.py"])
+def test_the_example_detector_matches_the_built_in_linear_one(file, rng):
     config = AIR.replace(n=32, k_max=5)
     bits, grid, channel = received_frame(config, dsp.ChannelModel("eva", normalize=True), 10, rng)
     own, linear = (
         dsp.detect(grid, channel, config, method)
-        for method in (f"{ROOT}/apps/own_detector.py:least_squares", "lmmse")
+        for method in (f"{ROOT}/{file}:least_squares", "lmmse")
     )
     own_errors, errors = (
         np.sum((dsp.demap(found.symbols, found.variance, config) < 0) != bits)

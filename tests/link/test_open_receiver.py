@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, link, sim
 from gnuradio.otfs_sbl.dsp.frame import waveform_of
-from scipy.sparse.linalg import lsqr
 
 from support import AIR, ROOT, SHORT, SMALL, otfs, otfs_json, received_frame
 from support.links import EVA, JAKES, faded, lost
@@ -41,15 +40,8 @@ def test_a_wrapped_detector_runs_in_every_round(config, antennas, rng):
     assert max(len(rounds) for _, rounds in own) > 1
 
 
-def test_a_detector_written_from_the_linear_model_gains_from_the_loop(rng):
-    def cancelling(grid, channel, config, prior=None):
-        matrix, heard = dsp.linear_model(grid, channel, config)
-        means, variance = (prior.means, np.mean(prior.variance)) if prior else (0, 1)
-        left = heard - matrix @ (means + np.zeros(config.data_symbols))
-        change = lsqr(matrix, left, damp=variance**-0.5, iter_lim=12)[0]
-        gain = min(np.mean(abs(change) ** 2) / variance, 0.999)
-        return dsp.Detection(means + change / gain, variance * (1 / gain - 1))
-
+def test_the_example_detector_gains_from_the_loop(rng):
+    cancelling = f"{ROOT}/apps/own_detector.py:least_squares"
     sent = faded(8, rng, EVA, 3.4)
     assert lost(*sent, detector=cancelling) + 2 <= lost(*sent, detector=cancelling, feedback=False)
 
@@ -141,7 +133,12 @@ def test_rows_say_what_feedback_their_methods_got(tmp_path):
         "--feedback",
         "on,off",
     ]
-    line += ["--detector", f"amp,{ROOT}/apps/own_detector.py:least_squares", "--workers", 1]
+    line += [
+        "--detector",
+        f"amp,{ROOT}/tests/data/released_detector.py:least_squares",
+        "--workers",
+        1,
+    ]
     line += ["--snr", 4]
     assert [it["feedback"] for it in otfs_json(*line)] == ["on", "off", "off"]
     assert "feedback" in otfs(*line).stdout.splitlines()[0]
