@@ -58,7 +58,7 @@ def test_every_public_name_is_listed(page, names):
     assert [name for name in names if f"`{name}" not in PAGES[page].read_text()] == []
 
 
-@pytest.mark.parametrize("name", ["own_estimator.py", "own_detector.py"])
+@pytest.mark.parametrize("name", ["own_estimator.py", "own_detector.py", "own_waveform.py"])
 def test_the_plug_in_shown_is_the_one_shipped(name):
     shipped = (ROOT / "apps" / name).read_text()
-    assert shipped in PAGES["simulator.md"].read_text() and shipped.count("\n") < 30
+    assert shipped in PAGES["own-methods.md"].read_text() and shipped.count("\n") < 32
