@@ -9,6 +9,8 @@ See Thaj, Viterbo and Hong, IEEE Transactions on Wireless Communications, 2021.
 A Doppler spreads a symbol over all of its rows, so the pilot needs the full guard.
 """
 
+from typing import Any
+
 import numpy as np
 from gnuradio.otfs_sbl import dsp
 from numpy.typing import NDArray
@@ -16,7 +18,7 @@ from scipy.linalg import hadamard
 
 
 class Otsm(dsp.Waveform):
-    def __init__(self, config: dsp.FrameConfig, order: str = "sequency") -> None:
+    def __init__(self, config: Any, order: str = "sequency") -> None:
         super().__init__(config)
         if order not in ("sequency", "natural"):
             raise ValueError(f"order is {order!r}: use sequency or natural")

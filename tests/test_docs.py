@@ -61,4 +61,4 @@ def test_every_public_name_is_listed(page, names):
 @pytest.mark.parametrize("name", ["own_estimator.py", "own_detector.py", "own_waveform.py"])
 def test_the_plug_in_shown_is_the_one_shipped(name):
     shipped = (ROOT / "apps" / name).read_text()
-    assert shipped in PAGES["own-methods.md"].read_text() and shipped.count("\n") < 32
+    assert shipped in PAGES["own-methods.md"].read_text() and shipped.count("\n") < 35

@@ -216,3 +216,23 @@ def test_a_waveform_class_works_in_the_blocks_and_a_wrong_one_is_named(rng):
     assert receiver.statistics()["frames_ok"] == 3
     with pytest.raises(ValueError, match="not unitary"):
         SHORT.replace(waveform=Louder)
+    with pytest.raises(ValueError, match="define pilots"):
+        SHORT.replace(waveform=type("Bare", (SingleCarrier,), {"pilots": dsp.Waveform.pilots}))
+    twins = [type("Twin", (SingleCarrier,), {}) for _ in range(2)]
+    assert len({SHORT.replace(waveform=it).waveform for it in twins}) == 2
+
+
+def test_a_far_faint_path_in_an_estimate_or_an_erased_symbol_costs_no_frame(rng):
+    def far(grid, config):
+        found = dsp.estimate_channel(grid, config)
+        paths = zip(found.paths.values(), (1e-3, 600, 0), strict=True)
+        return dsp.Channel(*(np.append(*it) for it in paths), found.noise_variance)
+
+    def erasing(grid, channel, config, prior=None):
+        found = dsp.detect(grid, channel, config, prior=prior)
+        return dsp.Detection(
+            found.symbols, np.where(np.arange(len(found.symbols)) == 5, np.inf, found.variance)
+        )
+
+    sent = faded(2, rng, EVA, 3.5)
+    assert lost(*sent, estimator=far) == lost(*sent, detector=erasing) == 0

@@ -91,10 +91,12 @@ def asks_for(function: Callable[..., Any], keyword: str) -> bool:
 
 
 def _value_of(node: ast.expr) -> Any:
-    """A literal, where a bare word is text. Nothing is evaluated."""
+    """A literal, where a bare word but true, false or none is text. Nothing is evaluated."""
     if isinstance(node, ast.List):
         return list(map(_value_of, node.elts))
-    return node.id if isinstance(node, ast.Name) else ast.literal_eval(node)
+    if isinstance(node, ast.Name):
+        return {"true": True, "false": False, "none": None}.get(node.id, node.id)
+    return ast.literal_eval(node)
 
 
 def _as_call(parameters: Mapping[str, Any]) -> str:

@@ -47,7 +47,9 @@ def name_of(choice: object) -> str:
 
 def register(choice: Callable[..., Any]) -> str:
     """Text for a callable, which `resolve` takes in this process and in those that it forks."""
-    loaded[text := f"{choice.__module__}:{name_of(choice)}"] = choice
+    name = f"{choice.__module__}:{name_of(choice)}"
+    texts = itertools.chain([name], (f"{name}-{count}" for count in itertools.count(2)))
+    text = next(it for it in texts if loaded.setdefault(it, choice) is choice)
     registered.add(text)
     return text
 

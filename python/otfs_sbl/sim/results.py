@@ -65,6 +65,7 @@ def _from_version_2(document: dict[str, Any]) -> None:
         whole = row["estimator"] in (DEFAULT_ESTIMATOR, PERFECT)
         feedback = ("on" if whole else "detector") if looped else "off"
         row["feedback"] = feedback if row["code_rate"] else None
+        row["totals"]["earlier_frames"] = row["totals"]["frames"]
         row["estimator_parameters"] = row["detector_parameters"] = {}
 
 

@@ -13,6 +13,8 @@ from ..dsp.config_file import config_fields
 from ..dsp.frame import FrameConfig
 from ..dsp.layout import map_bits
 from ..dsp.modulation import modulate_frame
+from ..dsp.options import options_of
+from ..dsp.sparse.settings import SolverSettings
 from ..link.transmitter import Transmitter
 from .points import ChannelLabel, Point, Scene
 from .totals import Totals
@@ -39,6 +41,7 @@ _PEAK_SAMPLES = 2**19  # the 99.9th percentile is then good to about 0.05 dB
 def row_of(point: Point, totals: Totals, conditions: Mapping[str, Any]) -> Row:
     scene = point.scene
     figures = totals.figures(coded=scene.code_rate is not None)
+    own = json.loads(point.estimator_parameters)
     per, carried = figures["per"], bits_a_symbol(scene.config, scene.code_rate)
     return {
         "estimator": point.estimator,
@@ -54,8 +57,9 @@ def row_of(point: Point, totals: Totals, conditions: Mapping[str, Any]) -> Row:
         "effort": point.effort,
         **vars(scene.channel),
         **conditions,
+        **{name: own[name] for name in own.keys() & options_of(SolverSettings).keys()},
         "feedback": point.feedback,
-        "estimator_parameters": json.loads(point.estimator_parameters),
+        "estimator_parameters": own,
         "detector_parameters": json.loads(point.detector_parameters),
         "frame": config_fields(scene.config),
     }

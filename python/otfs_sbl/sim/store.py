@@ -19,6 +19,16 @@ from .sweep import Sweep
 from .totals import Totals
 
 _CONDITIONS = "seed", "impairments", "faults", "shrink", "tolerance", "max_iterations"
+_CHANGED = {
+    DEFAULT_ESTIMATOR,
+    "threshold",
+    "omp",
+    "amp",
+    "mp",
+    "ep",
+    "lmmse",
+    "ici",
+}  # in version 3
 
 
 def conditions_of(sweep: Sweep) -> dict[str, Any]:
@@ -81,12 +91,11 @@ class Store:
                 "did not iterate. Write to another file; sim.load_results still reads this one"
             )
         self.totals.update(stored.totals)
-        resumed = stored.totals.keys() & wanted if stored.version < VERSION else ()
-        if any(it.estimator == DEFAULT_ESTIMATOR or it.detector == "amp" for it in resumed):
+        resumed = [it for it in stored.totals.keys() & wanted if stored.totals[it].earlier_frames]
+        if changed := {name for it in resumed for name in (it.estimator, it.detector)} & _CHANGED:
             self.warning = (
-                f"the frames in {path} are from an earlier {DEFAULT_ESTIMATOR} and amp, which did "
-                "worse on small frames and diffuse channels: write to another file to keep them "
-                "apart"
+                f"{path} has frames from an earlier {' and '.join(sorted(changed))}, whose results "
+                "differ a little: write to another file to keep them apart"
             )
 
     def row(self, point: Point) -> Row:

@@ -56,6 +56,13 @@ class ChosenDetector:
         is_ours = self._function.func in DETECTORS.values()
         self._call = self._function if is_ours else partial(_call_checked, self._function)
 
+    def check_for_loop(self) -> None:
+        if self._function.func in (amp, ep) and self.method.parameters:
+            raise ValueError(
+                f"the parameters of {self.method} are for its turns with the constellation, and "
+                "with feedback the decoder takes those: leave them out, or turn feedback off"
+            )
+
     def __call__(self, seen: Observation, prior: Prior | None = None) -> Detection:
         config = self.config
         if not any(moments[0] for moments in seen.moments):
@@ -85,11 +92,9 @@ def _call_checked(
             f"the detector {plugins.name_of(own.func)} must return {shape[0]} finite symbols, "
             "and one positive variance or one for each"
         )
-    variance = np.asarray(found.variance, np.float32) if np.ndim(found.variance) else None
+    variance = np.clip(found.variance, 1e-12, 1e12).astype(np.float32)  # infinity is an erasure
     symbols = np.ascontiguousarray(found.symbols, np.complex64)
-    return Detection(
-        symbols, float(found.variance) if variance is None else variance, found.iterations
-    )
+    return Detection(symbols, variance if variance.ndim else float(variance), found.iterations)
 
 
 def detect(

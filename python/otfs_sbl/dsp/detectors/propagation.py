@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, power
-from ..channel import Channel
+from ..channel import PULSE_REACH, Channel
 from ..checks import check_number, check_whole
 from ..constellation import Constellation, SoftSymbols
 from ..frame import FrameConfig, waveform_of
@@ -39,7 +39,8 @@ def amp(
 ) -> Detection:
     """`ep` with its equaliser in short spectra, wherever a frame has enough of those."""
     seen = Observation.of(grid, channel, config.layout)
-    if config.cells <= _SMALL_FRAME or not seen.is_whole:
+    is_far = seen.gains.shape[2] > 2 * (config.l_max + PULSE_REACH)  # spectra must hold every path
+    if config.cells <= _SMALL_FRAME or is_far or not seen.is_whole:
         return ep(grid, channel, config, prior, max_iterations, damping)
     equalise = partial(short_time_lmmse, seen)
     return equalise(prior) if prior else iterate(equalise, config, max_iterations, damping)

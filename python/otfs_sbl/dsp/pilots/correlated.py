@@ -9,6 +9,7 @@ from ..channel import Channel
 from ..framing import Framing
 from .layout import Layout
 
+_AMBIGUOUS = 0.25  # of the power: a shifted copy of the pilot as like it as this is a false path
 _SILENT = 1e-6  # of the pilot's peak power: what rounding leaves of a sample that is zero
 
 
@@ -40,6 +41,13 @@ class Correlated(Layout):
             raise ValueError(
                 f"the pilot is sent {self.soundings} times a frame, too few to follow k_max: "
                 f"use k_max <= {(self.soundings - 1) // 2}"
+            )
+        rows = np.arange(-self.k_max, self.k_max + 1)
+        picture = power(self.echoes(self.pilot_grid).take(rows, axis=0))
+        if np.sort(picture, None)[:-1].max(initial=0) > _AMBIGUOUS * picture.max():
+            raise ValueError(
+                f"on waveform {self.config.waveform}, this pilot cannot tell the delays and "
+                "Dopplers of the guard apart: define pilots() to suit it, or use pilot none"
             )
 
     @property

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .. import plugins
-from ..arrays import Array, complex_noise, power
+from ..arrays import Array, complex_noise, frozen, power
 from ..framing import Framing
 from ..observation import Observation
 from ..pilots import PILOTS, Layout, NoPilot
@@ -18,8 +18,9 @@ _UNITARY = 1e-8  # of the power: ten thousand times what single precision leaves
 class Waveform(Framing):
     """Derive from it, and define `modulate` and `demodulate`.
 
-    Settings of your own are keywords of `__init__`, after `config`. A frame is sent behind one
-    cyclic prefix. Define `pilots` if the embedded pilot and its guard do not suit the transform.
+    Settings of your own are keywords of `__init__`, after `config`, which has the frame's plain
+    settings and none of the sizes that follow from them. A frame is sent behind one cyclic
+    prefix. Define `pilots` if the embedded pilot and its guard do not suit the transform.
     """
 
     detectors: tuple[str, ...] = "amp", "ep", "lmmse"  # the default, and the others that it takes
@@ -45,8 +46,9 @@ class Waveform(Framing):
     def lay_out(self) -> Layout:
         """Nothing is known of the transform, so it is tried, and the pilots are sought in time."""
         grid = complex_noise(np.random.default_rng(0), self.cells).reshape(self.shape)
-        blocks = plugins.call("waveform", self.modulate, np.ndarray, grid.copy())
-        back = plugins.call("waveform", self.demodulate, np.ndarray, blocks.copy())
+        # Read-only, since the receiver goes on to use what it hands over.
+        blocks = plugins.call("waveform", self.modulate, np.ndarray, frozen(grid))
+        back = plugins.call("waveform", self.demodulate, np.ndarray, frozen(blocks))
         if {blocks.shape, back.shape} != {self.shape} or not (
             power(back - grid).mean() + (power(blocks).mean() - power(grid).mean()) ** 2 < _UNITARY
         ):

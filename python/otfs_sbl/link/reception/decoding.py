@@ -123,7 +123,9 @@ class FrameDecoder:
             find_estimator(estimator, self._settings),
             ChosenDetector(detector, self.config),
         )
-        self._loops = check_feedback(feedback) == "on" and chosen.takes_prior
+        if loops := check_feedback(feedback) == "on" and chosen.takes_prior:
+            chosen.check_for_loop()
+        self._loops = loops
         self._is_default = repr(chosen.method) == repr(self._default.method)
         self._detectors = {name: ChosenDetector(detector, it) for name, it in self._configs.items()}
         self._estimate, self.methods = estimate, (estimator, detector, feedback)
