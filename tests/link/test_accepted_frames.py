@@ -4,6 +4,7 @@ OTFS_SBL_RANDOM_FRAMES=1000 runs the long form.
 """
 
 import os
+import warnings
 
 import numpy as np
 import pytest
@@ -49,9 +50,11 @@ def accepted_frame(rng):
         settings, rate = random_settings(rng), str(rng.choice(["1/2", "2/3", "3/4"]))
         try:
             if settings["m"] * settings["n"] <= 2**16:
-                link.transmit([], config := dsp.FrameConfig(**settings), rate)
+                with warnings.catch_warnings():
+                    warnings.simplefilter("error")
+                    link.transmit([], config := dsp.FrameConfig(**settings), rate)
                 return config, rate
-        except ValueError:
+        except (ValueError, UserWarning):
             pass
 
 
@@ -69,6 +72,13 @@ def test_a_random_frame_carries_packets_without_noise_and_beside_a_tone(seed):
     samples = np.concatenate(bursts)
     assert packets_in(samples, config) == packets, f"without noise: {config!r} {rate}"
     assert packets_in(with_tone(samples, rng), config) == packets, f"tone: {config!r} {rate}"
+
+
+def test_a_doubtful_pilot_is_named_and_a_hopeless_one_refused():
+    with pytest.warns(UserWarning, match="use pilot_db from 15 to 52"):
+        assert list(link.transmit([b"x"], AIR.replace(pilot_db=12)))
+    with pytest.raises(ValueError, match="use pilot_db from 15 to 52"):
+        link.transmit([b"x"], AIR.replace(pilot_db=0))
 
 
 @pytest.mark.parametrize(

@@ -104,9 +104,13 @@ def test_a_version_1_file_resumes(tmp_path):
     )
     with pytest.warns(UserWarning, match="earlier"):
         resumed = sim.run_sweep(same, path=path, workers=1)
-    fresh = sim.run_sweep(same, workers=1)
-    for key, close in (("frames", 0), ("bit_errors", 0.03), ("nmse_db", 2e-3)):
-        assert [it[key] for it in resumed] == pytest.approx([it[key] for it in fresh], rel=close)
+    frames = stored[0]["frames"]
+    first, fresh = (
+        sim.run_sweep(dataclasses.replace(same, frames=it), workers=1) for it in (frames, 6)
+    )
+    for row, old, start, whole in zip(resumed, stored, first, fresh, strict=True):
+        assert row["frames"] == 6 and row["nmse_db"] == pytest.approx(whole["nmse_db"], rel=2e-3)
+        assert row["bit_errors"] == old["bit_errors"] + whole["bit_errors"] - start["bit_errors"]
 
 
 def test_coded_frames_of_version_1_open_and_are_never_mixed_with_new_ones(tmp_path):
@@ -148,7 +152,7 @@ def test_frames_of_an_earlier_default_estimator_resume_with_a_warning(tmp_path):
     text = (ROOT / "tests/data/sweep-version-1.json").read_text()
     (path := tmp_path / "a.json").write_text(text.replace("ifsbl-t", "ifsbl-t-offgrid"))
     sweep = sim.Sweep(snr_db=6, configs=dsp.FrameConfig(m=64), frames=5)
-    with pytest.warns(UserWarning, match="earlier ifsbl-t-offgrid"):
+    with pytest.warns(UserWarning, match="earlier amp and ifsbl-t-offgrid"):
         assert sim.run_sweep(sweep, path=path, workers=1)[0]["frames"] == 5
 
 

@@ -1,6 +1,7 @@
 """Packets to bursts."""
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -17,6 +18,7 @@ from .air.ldpc import CODE_RATES, DEFAULT_CODE_RATE
 from .air.packets import MAX_PACKET, SEGMENT_HEADER, Packer, whole_packet
 
 _FULL_SCALE = 0.999
+_DOUBTFUL_DB = 8  # beyond a pilot's range: up to here, most configurations still work
 
 
 def converted(samples: Array, converter: Converter) -> Array:
@@ -28,15 +30,19 @@ def converted(samples: Array, converter: Converter) -> Array:
 
 
 def fit_for_air(choice: object) -> FrameConfig:
-    """A sweep may try any level. On the air, one that is known to lose frames is refused."""
+    """A sweep may try any pilot. On the air, one that can lose frames is named or refused."""
     config = checked_config(choice)
     codec_of(config), burst_format_of(config)  # which have needs of their own
     least, most = config.layout.least_db, decibels(config.data_symbols) + config.layout.most_db
-    if not least <= (level := decibels(config.pilot_energy)) <= most:
-        raise ValueError(
-            f"with a pilot of {level:.1f} dB a receiver loses frames even without noise: "
+    level = decibels(config.pilot_energy)
+    if (beyond := max(least - level, level - most)) > 0:
+        fault = (
+            f"with a pilot of {level:.1f} dB a receiver can lose frames even without noise: "
             f"use pilot_db from {least:.0f} to {math.floor(most)}"
         )
+        if beyond > _DOUBTFUL_DB:
+            raise ValueError(fault)
+        warnings.warn(fault, stacklevel=3)
     return config
 
 

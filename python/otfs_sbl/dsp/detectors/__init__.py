@@ -92,9 +92,11 @@ def _call_checked(
             f"the detector {plugins.name_of(own.func)} must return {shape[0]} finite symbols, "
             "and one positive variance or one for each"
         )
-    variance = np.clip(found.variance, 1e-12, 1e12).astype(np.float32)  # infinity is an erasure
+    variance = np.clip(found.variance, 1e-12, 1e12)  # infinity is an erasure
     symbols = np.ascontiguousarray(found.symbols, np.complex64)
-    return Detection(symbols, variance if variance.ndim else float(variance), found.iterations)
+    return Detection(
+        symbols, variance.astype("f4") if variance.ndim else float(variance), found.iterations
+    )
 
 
 def detect(

@@ -40,7 +40,7 @@ class Correlated(Layout):
         if self.soundings <= 2 * self.k_max:
             raise ValueError(
                 f"the pilot is sent {self.soundings} times a frame, too few to follow k_max: "
-                f"use k_max <= {(self.soundings - 1) // 2}"
+                f"define pilots() to suit the waveform, or use k_max <= {(self.soundings - 1) // 2}"
             )
         rows = np.arange(-self.k_max, self.k_max + 1)
         picture = power(self.echoes(self.pilot_grid).take(rows, axis=0))
