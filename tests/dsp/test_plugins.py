@@ -61,7 +61,7 @@ def test_the_examples_refuse_a_frame_that_they_are_not_made_for(changes):
     with pytest.raises(ValueError, match="made for"):
         dsp.estimate_channel(grid, config, f"{ROOT}/apps/own_estimator.py:strongest_cells")
     with pytest.raises(ValueError, match="made for"):
-        dsp.detect(grid, flat, config, f"{ROOT}/apps/own_detector.py:least_squares")
+        dsp.detect(grid, flat, config, f"{ROOT}/tests/data/released_detector.py:least_squares")
 
 
 def test_two_plug_ins_each_get_the_module_beside_them(tmp_path):

@@ -92,7 +92,7 @@ def test_bad_sweeps_are_refused(changes, cause):
         dataclasses.replace(SWEEP, **changes)
 
 
-def test_a_version_1_file_resumes(tmp_path):
+def test_a_version_1_file_opens_and_keeps_its_rows_apart(tmp_path):
     path = shutil.copy(ROOT / "tests/data/sweep-version-1.json", tmp_path)
     stored = json.loads(Path(path).read_text())["rows"]
     for old, row in zip(stored, sim.load_results(path), strict=True):
@@ -102,15 +102,12 @@ def test_a_version_1_file_resumes(tmp_path):
     same = sim.Sweep(
         snr_db=6, configs=dsp.FrameConfig(m=64), estimators=["ifsbl-t", "perfect"], frames=6
     )
-    with pytest.warns(UserWarning, match="earlier"):
-        resumed = sim.run_sweep(same, path=path, workers=1)
-    frames = stored[0]["frames"]
-    first, fresh = (
-        sim.run_sweep(dataclasses.replace(same, frames=it), workers=1) for it in (frames, 6)
-    )
-    for row, old, start, whole in zip(resumed, stored, first, fresh, strict=True):
-        assert row["frames"] == 6 and row["nmse_db"] == pytest.approx(whole["nmse_db"], rel=2e-3)
-        assert row["bit_errors"] == old["bit_errors"] + whole["bit_errors"] - start["bit_errors"]
+    with pytest.warns(UserWarning, match="earlier release"):
+        again = sim.run_sweep(same, path=path, workers=1)
+    fresh = sim.run_sweep(same, workers=1)
+    assert [it["bit_errors"] for it in again] == [it["bit_errors"] for it in fresh]
+    kept = [it["bit_errors"] for it in sim.load_results(path) if it["earlier"]]
+    assert kept == [it["bit_errors"] for it in stored]
 
 
 def test_coded_frames_of_version_1_open_and_are_never_mixed_with_new_ones(tmp_path):
@@ -118,8 +115,7 @@ def test_coded_frames_of_version_1_open_and_are_never_mixed_with_new_ones(tmp_pa
     document["rows"][0]["code_rate"] = "1/2"
     (path := tmp_path / "a.json").write_text(json.dumps(document))
     sim.run_sweep(dataclasses.replace(SWEEP, seed=0, frames=1), path=path, workers=1)
-    with pytest.raises(ValueError, match="earlier receiver"):
-        sim.run_sweep(sim.Sweep(configs=SHORT, code_rates="1/2"), path=path)
+    sim.run_sweep(sim.Sweep(configs=SHORT, code_rates="1/2", frames=1), path=path, workers=1)
     row = sim.load_results(path)[0]
     assert (row["code_rate"], row["bit_errors"], row["effort"]) == ("1/2", 3033, None)
 
@@ -148,12 +144,12 @@ def test_goodput_and_peak_power_match_the_samples(rng):
     assert row["papr_db"] == pytest.approx(10 * np.log10(np.log(1000)), abs=0.2)
 
 
-def test_frames_of_an_earlier_default_estimator_resume_with_a_warning(tmp_path):
+def test_earlier_frames_of_methods_that_have_not_changed_resume(tmp_path):
     text = (ROOT / "tests/data/sweep-version-1.json").read_text()
-    (path := tmp_path / "a.json").write_text(text.replace("ifsbl-t", "ifsbl-t-offgrid"))
-    sweep = sim.Sweep(snr_db=6, configs=dsp.FrameConfig(m=64), frames=5)
-    with pytest.warns(UserWarning, match="earlier amp and ifsbl-t-offgrid"):
-        assert sim.run_sweep(sweep, path=path, workers=1)[0]["frames"] == 5
+    (path := tmp_path / "a.json").write_text(text.replace('"amp"', '"none"'))
+    methods = {"estimators": "ifsbl-t", "detectors": "none"}
+    sweep = sim.Sweep(snr_db=6, configs=dsp.FrameConfig(m=64), frames=1, **methods)
+    assert sim.run_sweep(sweep, path=path, workers=1)[0]["frames"] > 1
 
 
 def test_a_channel_that_overruns_the_guard_says_so_in_python_too():

@@ -26,11 +26,12 @@ from ..link.air.coding import codec_of
 from ..link.network.duplex.rates import modes_of
 from ..link.options import ANTENNAS, CODE_RATE, EFFORTS, WORKERS, check_feedback
 from ..link.transmitter import fit_for_air
+from .intake import WHEN_BEHIND
 from .packet_source import check_queue_bytes
 from .radio_tags import checked_rate
 from .radios.radio import kind_of
 from .stages.equalisation import chosen_detector
-from .stages.mapping import check_noise_variance
+from .stages.mapping import OUTPUTS, check_noise_variance
 
 Values = Mapping[str, Any]
 
@@ -40,6 +41,7 @@ _FRAME_CHECKS: dict[str, list[Callable[[FrameConfig], object]]] = {
     "transmitter": [fit_for_air],
     "duplex_link": [fit_for_air],
     "receiver": [codec_of, burst_format_of],
+    "estimator": [lambda it: it.layout.echoes(it.layout.pilot_grid)],
     "decoder": [codec_of],
     "burst_shaper": [burst_format_of],
     "synchroniser": [burst_format_of],
@@ -58,6 +60,8 @@ _VALUE_CHECKS: dict[str, Callable[[Any], object]] = {
     "snr_db": check_snr,
     "seed": lambda it: it is None or check_seed(it),
     "device": kind_of,
+    "when_behind": lambda it: check_name("choice for when_behind", it, WHEN_BEHIND),
+    "output": lambda it: check_name("output", it, OUTPUTS),
 }
 _ALWAYS_SHOWN = "constellation", "carrier", "waveform", "pilot"
 
@@ -85,7 +89,9 @@ def _check_together(block: str, config: FrameConfig, values: Values) -> None:
     if block == "estimator":
         find_estimator(values["method"], SolverSettings(**_fields(SolverSettings, values)))
     elif block in ("detector", "receiver"):
-        ChosenDetector(chosen_detector(values.get("detector") or values["method"]), config)
+        ChosenDetector(
+            chosen_detector(values["detector" if block == "receiver" else "method"]), config
+        )
     elif block == "duplex_link":
         fixed = (values[name] for name in ("constellation", "code_rate"))
         modes_of(config, *(None if it == "auto" else it for it in fixed))

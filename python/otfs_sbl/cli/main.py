@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
@@ -111,7 +112,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(arguments: Sequence[str]) -> int:
     try:
         options = _parse(arguments)
-        with results_only_on_stdout():
+        with results_only_on_stdout(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say(f"warning: {message}")
             return int(options.run(options))
     except KeyboardInterrupt:
         say("interrupted")

@@ -14,6 +14,7 @@ from . import plugins
 from .checks import check_name
 
 _CALL = re.compile(r"((?:.*?:)?[\w.-]+)\s*(\(.*\))", re.DOTALL)
+_GIVEN = {"waveform": 1, "estimator": 2, "detector": 3}  # arguments that the receiver passes
 
 
 class Method:
@@ -64,7 +65,7 @@ class Method:
     def load(self, kind: str, built_in: Mapping[str, Callable[..., Any]]) -> "partial[Any]":
         """The function with its parameters filled in. Naming a file runs that file."""
         function = plugins.resolve(kind, self.source, built_in) or built_in[self.source]
-        if self.parameters and (known := parameters_of(function)) is not None:
+        if self.parameters and (known := parameters_of(function, _GIVEN[kind])) is not None:
             if not known:
                 raise ValueError(f"{plugins.name_of(self.source)} has no parameters to set")
             for name in self.parameters:
@@ -72,13 +73,12 @@ class Method:
         return partial(function, **self.parameters)
 
 
-def parameters_of(function: Callable[..., Any]) -> Collection[str] | None:
-    """Those that are the user's to set, or None if the function takes any."""
+def parameters_of(function: Callable[..., Any], given: int) -> Collection[str] | None:
+    """Those that are the user's to set, after the `given` ones. None if the function takes any."""
     declared = inspect.signature(function).parameters.values()
     if any(it.kind is it.VAR_KEYWORD for it in declared):
         return None
-    ours = "grid", "channel", "config", "prior", "antennas"
-    return [it.name for it in declared if it.name not in ours]
+    return [it.name for it in list(declared)[given:] if it.name not in ("prior", "antennas")]
 
 
 def asks_for(function: Callable[..., Any], keyword: str) -> bool:
@@ -91,11 +91,11 @@ def asks_for(function: Callable[..., Any], keyword: str) -> bool:
 
 
 def _value_of(node: ast.expr) -> Any:
-    """A literal, where a bare word but true, false or none is text. Nothing is evaluated."""
+    """A literal, where a bare word but true, false, none or inf is text. Nothing is evaluated."""
     if isinstance(node, ast.List):
         return list(map(_value_of, node.elts))
     if isinstance(node, ast.Name):
-        return {"true": True, "false": False, "none": None}.get(node.id, node.id)
+        return {"true": True, "false": False, "none": None, "inf": np.inf}.get(node.id, node.id)
     return ast.literal_eval(node)
 
 

@@ -63,7 +63,8 @@ class Point:
     `effort` is None without a code, and for the single-pass receiver of a version 1 file.
     `feedback` is what the methods really got: "on", "off", or None without a code. In a version 2
     file it can be "detector", for a loop that left the estimate as it was.
-    The methods' parameters are JSON.
+    The methods' parameters are JSON. `earlier` marks a stored row whose methods have since
+    changed, so that it is never added to.
     """
 
     scene: Scene
@@ -73,3 +74,4 @@ class Point:
     feedback: str | None
     estimator_parameters: str = "{}"
     detector_parameters: str = "{}"
+    earlier: bool = False

@@ -19,6 +19,8 @@ from .totals import Totals
 FORMAT, VERSION = "otfs-sbl-sweep", 3
 MAX_ROWS = 200_000
 _MAX_BYTES = 2**30  # a row takes 2 kB, or twice that with long names and faults
+# In version 3 their results changed a little, and so did those of every coded row.
+_CHANGED = {DEFAULT_ESTIMATOR, "threshold", "omp", "amp", "mp", "ep", "lmmse", "ici"}
 
 
 @dataclass
@@ -65,7 +67,7 @@ def _from_version_2(document: dict[str, Any]) -> None:
         whole = row["estimator"] in (DEFAULT_ESTIMATOR, PERFECT)
         feedback = ("on" if whole else "detector") if looped else "off"
         row["feedback"] = feedback if row["code_rate"] else None
-        row["totals"]["earlier_frames"] = row["totals"]["frames"]
+        row["earlier"] = bool(row["code_rate"] or _CHANGED & {row["estimator"], row["detector"]})
         row["estimator_parameters"] = row["detector_parameters"] = {}
 
 

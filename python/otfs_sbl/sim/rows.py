@@ -29,6 +29,7 @@ SETTINGS = (
     "code_rate",
     "effort",
     "feedback",
+    "earlier",
     "antennas",
     *_CHANNEL_KEYS,
     *FRAME_SETTINGS,
@@ -59,6 +60,7 @@ def row_of(point: Point, totals: Totals, conditions: Mapping[str, Any]) -> Row:
         **conditions,
         **{name: own[name] for name in own.keys() & options_of(SolverSettings).keys()},
         "feedback": point.feedback,
+        "earlier": point.earlier,
         "estimator_parameters": own,
         "detector_parameters": json.loads(point.detector_parameters),
         "frame": config_fields(scene.config),
@@ -68,9 +70,16 @@ def row_of(point: Point, totals: Totals, conditions: Mapping[str, Any]) -> Row:
 def point_of(row: Row, config: FrameConfig) -> Point:
     channel = ChannelLabel(*(row[key] for key in _CHANNEL_KEYS))
     scene = Scene(config, row["code_rate"], channel, row["antennas"], float(row["snr_db"]))
-    parameters = (json.dumps(row[key], sort_keys=True) for key in PARAMETERS)
+    of_estimator, of_detector = (json.dumps(row[key], sort_keys=True) for key in PARAMETERS)
     return Point(
-        scene, row["estimator"], row["detector"], row["effort"], row["feedback"], *parameters
+        scene,
+        row["estimator"],
+        row["detector"],
+        row["effort"],
+        row["feedback"],
+        of_estimator,
+        of_detector,
+        bool(row["earlier"]),
     )
 
 

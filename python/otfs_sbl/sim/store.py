@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from .._files import check_writable, write_json
-from ..dsp.estimators import DEFAULT_ESTIMATOR
 from .fingerprints import UNKNOWN
 from .points import Point
 from .results import FORMAT, MAX_ROWS, VERSION, Results, read_results
@@ -19,16 +18,6 @@ from .sweep import Sweep
 from .totals import Totals
 
 _CONDITIONS = "seed", "impairments", "faults", "shrink", "tolerance", "max_iterations"
-_CHANGED = {
-    DEFAULT_ESTIMATOR,
-    "threshold",
-    "omp",
-    "amp",
-    "mp",
-    "ep",
-    "lmmse",
-    "ici",
-}  # in version 3
 
 
 def conditions_of(sweep: Sweep) -> dict[str, Any]:
@@ -66,7 +55,8 @@ class Store:
         names = stored.method_names()
         changed += [name for name in self._own if name in names and not self._is_same(name, stored)]
         if changed:
-            unsure = any(self._own.get(name, "").startswith(UNKNOWN) for name in changed)
+            unsure = stored.version < VERSION and changed[0] in self._own
+            unsure |= any(self._own.get(name, "").startswith(UNKNOWN) for name in changed)
             raise ValueError(
                 f"{path} holds a sweep that {'may differ' if unsure else 'differs'} in "
                 f"{', '.join(changed)}: write to another file, or remove this one"
@@ -83,19 +73,13 @@ class Store:
         stored, wanted = self._others, set(self._sweep.points())
         if len(wanted | stored.totals.keys()) + len(stored.unloaded) > MAX_ROWS:
             raise ValueError(f"{path} would hold over {MAX_ROWS} rows: write to another file")
-        if self._sweep.code_rates and any(
-            it.scene.code_rate and not it.effort for it in stored.totals
-        ):
-            raise ValueError(
-                f"{path} cannot be resumed: its coded frames are from an earlier receiver, which "
-                "did not iterate. Write to another file; sim.load_results still reads this one"
-            )
         self.totals.update(stored.totals)
-        resumed = [it for it in stored.totals.keys() & wanted if stored.totals[it].earlier_frames]
-        if changed := {name for it in resumed for name in (it.estimator, it.detector)} & _CHANGED:
+        earlier = {(it.scene, it.estimator, it.detector) for it in stored.totals if it.earlier}
+        new = {(it.scene, it.estimator, it.detector) for it in wanted - stored.totals.keys()}
+        if earlier & new:
             self.warning = (
-                f"{path} has frames from an earlier {' and '.join(sorted(changed))}, whose results "
-                "differ a little: write to another file to keep them apart"
+                f"{path} has some of these points from an earlier release, whose results differ a "
+                "little. Those rows are kept, marked earlier, and the points are run again"
             )
 
     def row(self, point: Point) -> Row:

@@ -27,7 +27,6 @@ class Totals:
     estimator_seconds: float = 0.0
     detector_seconds: float = 0.0
     receiver_seconds: float = 0.0
-    earlier_frames: int = 0  # of `frames`, those from a file of version 1 or 2
 
     def add(self, other: "Totals") -> None:
         for name, value in vars(other).items():

@@ -16,6 +16,8 @@ from ..frame import FrameConfig, waveform_of
 from ..methods import Method, asks_for
 from ..modulation import checked_grid
 from ..observation import Observation
+from ..options import Option
+from ..waveforms import Waveform
 from .beliefs import Detection, Prior, combine, erasure
 from .mp import mp
 from .one_tap import one_tap
@@ -32,6 +34,10 @@ DETECTORS: dict[str, Detector] = {
     "lmmse": lmmse,
     "ici": ep,
     "one-tap": one_tap,
+}
+ITERATION_OPTIONS = {
+    "max_iterations": Option(1, "", "", "whole", (1, 1000)),
+    "damping": Option(1, "", "", "number", (0.01, 1)),
 }
 
 
@@ -52,8 +58,12 @@ class ChosenDetector:
                 f"the {method.source} detector does not work on waveform {config.waveform}: "
                 f"use one of {', '.join(names)}"
             )
+        if isinstance(self._function.func, type) and issubclass(self._function.func, Waveform):
+            raise ValueError(f"{method} is a waveform: give it as the waveform, not the detector")
         self.takes_prior = asks_for(self._function.func, "prior")
         is_ours = self._function.func in DETECTORS.values()
+        for name in method.parameters.keys() & ITERATION_OPTIONS.keys() if is_ours else ():
+            ITERATION_OPTIONS[name].check(name, method.parameters[name])
         self._call = self._function if is_ours else partial(_call_checked, self._function)
 
     def check_for_loop(self) -> None:

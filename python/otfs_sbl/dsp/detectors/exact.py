@@ -74,30 +74,30 @@ def _by_inverse(gram: Array, matched: Array, prior: Prior) -> Detection:
 def _by_gradients(seen: Observation, fading: Fading, prior: Prior) -> Detection:
     layout = seen.layout
     variances = layout.data_grid(np.full(layout.data_symbols, prior.variance, np.float32))
-    spread, precision = np.sqrt(variances), fading.precision(variances)
-    pull = seen.matched(seen.cancel(prior.means)[1])
+    deviations, precision = np.sqrt(variances), fading.precision(variances)
+    matched = seen.matched(seen.cancel(prior.means)[1])
 
     def echoed(grid: Array) -> Array:
         return seen.matched(seen.echoes(seen.waveform.to_samples(grid)))
 
-    # In units of each cell's spread, so that a certain cell is no special case.
+    # In units of each cell's prior deviation, so that a certain cell is no special case.
     snr = prior.mean_variance * sum(
         it[0] / n for it, n in zip(seen.moments, seen.noise, strict=True)
     )
     solved, steps = conjugate_gradients(
-        lambda values: values + spread * echoed(spread * values),
-        spread * pull,
+        lambda values: values + deviations * echoed(deviations * values),
+        deviations * matched,
         fading.solver(variances),
         _UNSOLVED * layout.data_symbols,
         max(_LEAST_STEPS, round(math.sqrt(snr))),
     )
-    change = spread * solved
-    # The bias is undone by change / variances, which equals what the change leaves of the pull.
-    # Each form is taken where the solver's error matters less.
-    weak = variances * precision < 1
-    slope = solved / np.where(weak, np.float32(1), spread)
-    if weak[layout.is_data].any():
-        slope = np.where(weak, pull - echoed(change) if steps else pull, slope)
-    symbols = prior.means + (change + slope / np.float32(precision))[layout.is_data]
+    change = deviations * solved
+    # LMMSE shrinks the change, and adding (change / variances) / precision undoes that. The ratio
+    # also equals A'(y - A m - A change), which is the safer form where the variance is near 0.
+    is_sure = variances * precision < 1
+    ratio = solved / np.where(is_sure, np.float32(1), deviations)
+    if is_sure[layout.is_data].any():
+        ratio = np.where(is_sure, matched - echoed(change) if steps else matched, ratio)
+    symbols = prior.means + (change + ratio / np.float32(precision))[layout.is_data]
     variance = 1 / precision[layout.is_data] if isinstance(precision, np.ndarray) else 1 / precision
     return Detection(symbols, variance, 1)

@@ -9,7 +9,6 @@ import numpy as np
 from ... import _kernels
 from ..arrays import Array, doppler_response, power, round_up
 from ..channel import Channel
-from ..checks import check_number, check_whole
 from ..frame import FrameConfig
 from ..observation import Observation
 from ..pilots import Layout
@@ -111,10 +110,7 @@ def mp(
     seen, layout = Observation.of(grid, channel, config.layout), config.layout
     if damping is None:
         damping = DAMPING if layout.constellation.levels == 2 else _DENSE_DAMPING
-    limits = (
-        check_whole("max_iterations", max_iterations, 1, 1000),
-        check_number("damping", damping, 0.01, 1),
-    )
+    limits = int(max_iterations), damping
     graphs = [build_graph(seen, antenna) for antenna, it in enumerate(seen.moments) if it[0]]
     return combine([_pass(it, layout, prior.llrs if prior else None, *limits) for it in graphs])
 

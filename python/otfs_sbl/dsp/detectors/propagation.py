@@ -12,7 +12,6 @@ import numpy as np
 
 from ..arrays import Array, power
 from ..channel import PULSE_REACH, Channel
-from ..checks import check_number, check_whole
 from ..constellation import Constellation, SoftSymbols
 from ..frame import FrameConfig, waveform_of
 from ..observation import Observation
@@ -26,6 +25,7 @@ _MAX_ITERATIONS, _DAMPING = 20, 0.85
 _SMALL_FRAME = 2048  # cells: too few short spectra for their errors to average out
 _PROGRESS, _PATIENCE = 0.98, 2  # it stops when two rounds in a row gain under 2%
 _FLATTERED = 0.85  # of the variance: feedback alone draws the symbols this near to their points
+_ALL_BUT_CERTAIN = 0.2  # posterior over detection variance: 4-QAM gets there at a BER of 1%
 _REFITS = 4  # of the variance, each of which halves its error or better
 
 
@@ -69,11 +69,9 @@ def iterate(
     equalise: Equaliser, config: FrameConfig, max_iterations: int, damping: float
 ) -> Detection:
     """Returns the best round, since with a dense constellation the rounds can drift off again."""
-    check_whole("max_iterations", max_iterations, 1, 1000)
-    check_number("damping", damping, 0.01, 1)
     constellation, stalled = config.layout.constellation, 0
     prior = Prior(np.zeros(config.data_symbols, np.complex64), 1.0)
-    for iterations in range(1, max_iterations + 1):
+    for iterations in range(1, int(max_iterations) + 1):
         found, posterior = _refitted(equalise(prior), constellation)
         if iterations == 1:
             best = found
@@ -86,7 +84,7 @@ def iterate(
         if stalled == _PATIENCE or fresh.mean_variance == prior.mean_variance:
             break
         # Once the symbols are all but certain, damping only delays the end.
-        step = 1.0 if posterior.variance < 0.2 * found.typical_variance else damping
+        step = 1.0 if posterior.variance < _ALL_BUT_CERTAIN * found.typical_variance else damping
         means = prior.means + np.float32(step) * (fresh.means - prior.means)
         prior = Prior(means, prior.variance * (1 - step) + step * fresh.variance)
     return Detection(best.symbols, best.variance, iterations)

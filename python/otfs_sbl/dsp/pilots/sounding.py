@@ -74,6 +74,11 @@ class Sounding:
     def responses(self, delays: Array, dopplers: Array) -> Array:
         """Phi: a column of `echoes.ravel()` for each path of gain 1. Delays must be whole."""
         paths = np.ravel(delays), np.ravel(dopplers) * self._bins
+        if len(paths[0]) != len(paths[1]) or np.any(paths[0] % 1) or np.any(paths[0] < 0):
+            raise ValueError(
+                "give as many delays as Dopplers, and each delay as a whole number from 0 up: "
+                "a fractional delay is paths at the delays around it"
+            )
         return clear_window(self.layout).responses(*paths)
 
     def channel(

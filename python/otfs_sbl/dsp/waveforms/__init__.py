@@ -45,6 +45,8 @@ def _build(config: FrameSettings, kind: type[Waveform]) -> Waveform:
             )
     make = partial(kind, **Method.of(config.waveform).parameters)
     waveform: Waveform = plugins.call("waveform", make, Waveform, config)
+    if not hasattr(waveform, "shape"):
+        raise ValueError(f"{kind.__name__}.__init__ must call super().__init__(config)")
     waveform.layout = waveform.lay_out()
     longest = waveform.shape[1] if waveform.first else m * n
     if not config.l_max <= config.padding <= longest:

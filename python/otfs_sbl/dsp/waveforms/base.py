@@ -58,7 +58,9 @@ class Waveform(Framing):
             )
         if self.config.pilot == "none":
             return NoPilot(self)
-        return Correlated(self, *plugins.call("waveform", self.pilots, tuple))
+        if len(pilots := plugins.call("waveform", self.pilots, tuple)) != 2:
+            raise ValueError("pilots() must return two arrays: the pilots, and the data's mask")
+        return Correlated(self, *pilots)
 
     def fading(self, seen: Observation) -> Fading:
         return Spreading(seen)

@@ -20,7 +20,7 @@ from .alignment import AlignedFrame, aligner_of
 from .antennas import stacked
 from .effort import limits_of
 from .loop import Round, TurboLoop
-from .noise import is_overdriven, within_reason
+from .noise import is_overdriven, with_bounded_noise
 from .synchroniser import Burst
 
 _HEADER_SNR = 0.2  # no header is read below it, whatever a loop that went astray makes of the noise
@@ -136,7 +136,7 @@ class FrameDecoder:
         grids = stacked(list(map(config.layout.waveform.to_grid, aligned.samples)))
         first = list(genie(aligned)) if genie else self._estimate(grids, config)
         seen = Observation(grids, first, config.layout, aligned.samples, aligned.erasures)
-        seen = within_reason(seen, first, list(seen.noise))
+        seen = with_bounded_noise(seen, first, list(seen.noise))
         detection = self._default(seen, blank_prior(config.data_symbols))
 
         offsets = aligned.carrier_offset, aligned.measured_clock_offset * 1e6
@@ -147,7 +147,8 @@ class FrameDecoder:
             seen = loop.seen
         elif header:
             detection = self._detectors[header.constellation](seen)
-            frame.rounds = [read_payload(frame, detection, config)] * self._trace
+            only_round = read_payload(frame, detection, config)
+            frame.rounds = [only_round] if self._trace else []
 
         ratios = [seen.snr_of(antenna) for antenna in range(len(grids))]
         best = ratios.index(max(ratios))
@@ -164,7 +165,7 @@ class FrameDecoder:
         self, frame: ReceivedFrame, header: Header, seen: Observation, detection: Detection
     ) -> TurboLoop:
         detect = self._detectors[header.constellation]
-        if not self._is_default:  # whose first round has just given the header
+        if not self._is_default:  # the default's first round is the pass that gave the header
             detection = detect(seen, blank_prior(self.config.data_symbols))
         decoder, refines = self._codec.decoder_for(header), not self._known_channels
         limits = limits_of(self.effort, CONSTELLATIONS[header.constellation].bits, seen)

@@ -31,7 +31,7 @@ _PROGRESS = 0.98  # of the least variance so far
 
 def limits_of(effort: str, bits: int, seen: Observation) -> Limits:
     limits = _LIVE[bits] if effort == "live" else _BEST
-    is_diffuse = len(seen.channels[0].gains) > _DIFFUSE_PATHS * seen.gains.shape[2]
+    is_diffuse = len(seen.channels[0].gains) > _DIFFUSE_PATHS * (seen.layout.config.l_max + 1)
     spent = _CLEANING_STEPS * bool(seen.erasures) + _DIFFUSE_STEPS * is_diffuse
     return limits._replace(steps=limits.steps - spent) if spent else limits
 

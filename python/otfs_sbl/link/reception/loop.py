@@ -1,6 +1,7 @@
 """The receiver's loop: decode, feed back, estimate again, detect again."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,11 +11,12 @@ from ...dsp.estimators.refinement import Refinement
 from ...dsp.observation import Observation
 from ..air.coding import PayloadDecoder
 from .effort import Limits, stalled_rounds
-from .noise import fit_to_residual, within_reason
+from .noise import fit_to_residual, with_bounded_noise
 
 _CHANCE = 1.1  # of the noise ratio: two standard deviations, over the header's 384 symbols
 _DISTORTED = 1.15  # three of them, since looking into it costs as much as a frame
 _ITERATIONS_A_ROUND = 8  # of the decoder. From 6 to 12 lose as many frames
+_LEAST_FOR_TWO_ROUNDS = 12  # iterations: with fewer left, a second round would get too few to help
 _LAST_ITERATIONS = 40  # a codeword that has not passed by then hardly ever does
 # Our codes need a capacity of 1.2 times their rate. Well under that, no codeword can pass, and
 # the decoder has said all that it can after a few iterations.
@@ -36,7 +38,8 @@ class Round(NamedTuple):
 
 
 class TurboLoop:
-    """Goes on from a first detection. `seen` and `detection` are always the latest.
+    """Goes on from a first detection. `detection` is always the latest, and so is `seen`: the
+    received frame, with what is known of its channel and noise.
 
     `refines` is False only for a genie's channel. `rounds` gets an entry for each round.
     """
@@ -63,54 +66,65 @@ class TurboLoop:
             self.seen = seen.with_channels(scaled)
             detection = Detection(detection.symbols / gain, detection.variance / abs(gain) ** 2)
             ratio = decoder.noise_ratio(detection)
-        self._take(detection, ratio)
+        self._calibrate(detection, ratio)
 
     def run(self) -> None:
-        decoder, limits = self._decoder, self._limits
+        """Until every codeword has passed, the limits are reached, or the rounds gain nothing."""
+        decoder, limits, best = self._decoder, self._limits, (self.detection, self.seen)
         iterations, variances, unrefined = float(limits.decoder_iterations), [1.0], 0
         while True:
-            is_last = self._steps <= 0 or iterations < 1.5 * _ITERATIONS_A_ROUND
+            is_last = self._steps <= 0 or iterations < _LEAST_FOR_TWO_ROUNDS
             allowed = min(int(iterations), _LAST_ITERATIONS) if is_last else _ITERATIONS_A_ROUND
-            if self.detection.typical_variance * (2 ** (_GAP * decoder.bits_a_symbol) - 1) > 1:
+            if self._capacity() < _GAP * decoder.bits_a_symbol:
                 allowed = _HOPELESS_ITERATIONS
             iterations -= decoder.decode(self.detection, max(allowed, 1)) / decoder.words
-            self._note(variances[-1])
+            self._record(variances[-1])
             if is_last or not decoder.failing or stalled_rounds(variances) >= limits.patience:
-                return
+                break
             self._steps, unrefined = self._steps - 1, unrefined + 1
-            prior = self._cancel(decoder.prior(self.detection))
-            if self._is_unexplained() or (
-                unrefined >= limits.refinement_interval and self._steps > 1
-            ):
+            prior = self._fit_noise(decoder.prior(self.detection))
+            is_due = unrefined >= limits.refinement_interval and self._steps > 1
+            if is_due or self._is_unexplained():
                 prior, unrefined = self._refine(prior), 0
             variances.append(prior.mean_variance)
             detection = self._detect(self.seen, prior)
-            self._take(detection, decoder.noise_ratio(detection))
+            self._calibrate(detection, decoder.noise_ratio(detection))
+            if self.detection.typical_variance < best[0].typical_variance:
+                best = self.detection, self.seen
+        if decoder.failing:  # wrong symbols may have led the last rounds astray
+            self.detection, self.seen = best
 
     def measure_noise(self) -> None:
         """Distortion spares a pilot's guard, so at any sign of it the decoded data must tell."""
-        # With erasures, the residual is no better a measure than the header.
-        settled = self.detection.typical_variance < _CLEAN or self.seen.erasures
-        unsure = self._distorted or self._is_unexplained()
-        if unsure and self._steps > 0 and not (settled or self._decoder.failing):
-            prior = self._cancel(self._decoder.prior(self.detection))
-            if self._is_unexplained():
-                self._refine(prior)
+        if not (self._distorted or self._is_unexplained()) or self._steps <= 0:
+            return
+        # The header has measured it as well as the data could if the data is not known, if the
+        # detection is nearly clean, or if erasures spoil the residual.
+        if self._decoder.failing or self.detection.typical_variance < _CLEAN or self.seen.erasures:
+            return
+        prior = self._fit_noise(self._decoder.prior(self.detection))
+        if self._is_unexplained():
+            self._refine(prior)
 
     def polish(self) -> None:
-        """The best channel and symbols that there are, for those who look at them."""
-        if self._steps > 0:
-            prior = self._cancel(self._decoder.prior(self.detection))
+        """The best channel and symbols that a decoded frame gives, for those who look at them."""
+        if self._steps > 0 and not self._decoder.failing:
+            prior = self._fit_noise(self._decoder.prior(self.detection))
             for _ in range(_POLISHING_STEPS):
                 prior = self._refine(prior)
             self.detection = self._detect(self.seen, prior)
 
-    def _cancel(self, prior: Prior) -> Prior:
+    def _capacity(self) -> float:
+        """Of the latest detection, in bits a symbol."""
+        return math.log2(1 + 1 / self.detection.typical_variance)
+
+    def _fit_noise(self, prior: Prior) -> Prior:
         noise, prior = fit_to_residual(self.seen, prior)
-        self.seen = within_reason(self.seen, self._first, noise)
+        self.seen = with_bounded_noise(self.seen, self._first, noise)
         return prior
 
     def _refine(self, prior: Prior) -> Prior:
+        """Estimates the channel again. That costs about as much as a round, and so is a step."""
         if not self._refines or self._steps <= 0:
             return prior
         self._steps, self._refinement = self._steps - 1, self._refinement or Refinement(self.seen)
@@ -120,21 +134,22 @@ class TurboLoop:
             self._refines = False
             return prior
         self.seen = refined
-        return self._cancel(prior)
+        return self._fit_noise(prior)
 
     def _is_unexplained(self) -> bool:
+        """Whether the data meets more noise than the pilot did, as when the channel is wrong."""
         shown = map(self.seen.layout.least_noise, self._first)
         return any(now > _UNEXPLAINED * it for now, it in zip(self.seen.noise, shown, strict=True))
 
-    def _take(self, detection: Detection, ratio: float) -> None:
+    def _calibrate(self, detection: Detection, ratio: float) -> None:
         """The header's known symbols show `ratio` times the noise that the detection claims."""
         if not 1 / _CHANCE < ratio < _CHANCE:
             noise = [it * ratio for it in self.seen.noise]
-            self.seen = within_reason(self.seen, self._first, noise)
+            self.seen = with_bounded_noise(self.seen, self._first, noise)
             detection = Detection(detection.symbols, detection.variance * max(ratio, 1e-3))
         self.detection, self._distorted = detection, self._distorted or ratio > _DISTORTED
 
-    def _note(self, prior_variance: float) -> None:
+    def _record(self, prior_variance: float) -> None:
         if self._rounds is not None:
             variance, words = self.detection.typical_variance, self._decoder.words
             passed = words - self._decoder.failing

@@ -13,7 +13,7 @@ _NOISE_AMONG_LEAKS = 0.05
 _OVERDRIVE_DB, _OVERDRIVE_SHARE = -22.0, 0.6
 
 
-def within_reason(seen: Observation, first: list[Channel], noise: list[float]) -> Observation:
+def with_bounded_noise(seen: Observation, first: list[Channel], noise: list[float]) -> Observation:
     """With this noise, but no less than the pilot has shown, and no more than was received."""
     share = _NOISE_AMONG_LEAKS if seen.erasures else 1
     for antenna, level in enumerate(seen.levels):
@@ -36,11 +36,14 @@ def fit_to_residual(seen: Observation, prior: Prior) -> tuple[list[float], Prior
     for noise, level, left in zip(seen.noise, seen.levels, residual, strict=True):
         interference = prior.mean_variance * data_share * max(level - noise, 0)
         share = noise / (noise + interference)
+        # Steps of a and b dB move the sum by share * a + (1 - share) * b. The least a² + b² that
+        # moves it by d has a = share * excess and b = (1 - share) * excess, with:
         excess = decibels(mean_power(left) / (noise + interference)) / (share**2 + (1 - share) ** 2)
         fitted.append(noise * from_decibels(excess * share))
         changes.append((1 - share, excess * (1 - share)))
-    factor = min(from_decibels(max(changes)[1]), 1 / prior.mean_variance)
-    if factor > 1:  # a decoder is never too modest
+    _, change = max(changes)  # on the antenna where interference has the largest share
+    factor = min(from_decibels(change), 1 / prior.mean_variance)
+    if factor > 1:  # a decoder can be too sure of its symbols, but is never too unsure
         prior = prior.with_variance(prior.variance * factor)
     return fitted, prior
 
