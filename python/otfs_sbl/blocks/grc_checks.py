@@ -26,10 +26,10 @@ from ..link.air.coding import codec_of
 from ..link.network.duplex.rates import modes_of
 from ..link.options import ANTENNAS, CODE_RATE, EFFORTS, WORKERS, check_feedback
 from ..link.transmitter import fit_for_air
-from .intake import WHEN_BEHIND
 from .packet_source import check_queue_bytes
 from .radio_tags import checked_rate
 from .radios.radio import kind_of
+from .receiver import WHEN_BEHIND
 from .stages.equalisation import chosen_detector
 from .stages.mapping import OUTPUTS, check_noise_variance
 

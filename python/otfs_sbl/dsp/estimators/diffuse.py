@@ -19,10 +19,10 @@ from .ray_model import RayModel
 # A window that is barely wider than the spectrum leaves the frame's two ends to be extrapolated.
 # That needs a prior no wider than the Dopplers that are there.
 _TAIL = 0.01  # of the power, beyond each end of the prior
-_ENDS = 20  # places for each end, so that the priors are few enough to keep
+_ENDS = 40  # places for each end, so that the priors are few enough to keep
 _OUTSIDE = 0.03  # the prior's amplitude there
 _SNRS = np.append(0, 2.0 ** np.arange(-2, 27))  # the powers tried, a Doppler bin, over the noise
-_EMPTY_ODDS = 2.0  # log-odds that a delay has no diffuse power. From 1 to 3 do as well
+_EMPTY_ODDS = 3.0  # log-odds that a delay has no diffuse power. From 2 to 4 do as well
 _NOISE_STEPS = 2.0 ** (np.arange(-48, 3) / 4)  # of the last estimate: down to -36 dB
 # A small window says little of the noise, and to overrate it costs more than to underrate it. So
 # the lowest level within this log-likelihood of the best is taken. 1 is too little.

@@ -24,7 +24,7 @@ _GAP, _HOPELESS_ITERATIONS = 1.1, 3
 _POLISHING_STEPS = 2  # the first one's measurement is blurred by the very error that it measures
 _CLEAN = 2e-3  # a detection's variance, below which the header measures the noise well enough
 _UNEXPLAINED = 1.25  # noise over what the pilot shows: more than the pilot's own scatter
-_DIVERGING = 1.25  # times the residual: a better channel can only lower it, but for its own noise
+_DIVERGING = 1.25  # times the residual or the variance: chance alone never adds so much
 
 
 class Round(NamedTuple):
@@ -91,8 +91,8 @@ class TurboLoop:
             self._calibrate(detection, decoder.noise_ratio(detection))
             if self.detection.typical_variance < best[0].typical_variance:
                 best = self.detection, self.seen
-        if decoder.failing:  # wrong symbols may have led the last rounds astray
-            self.detection, self.seen = best
+        if self.detection.typical_variance > _DIVERGING * best[0].typical_variance:
+            self.detection, self.seen = best  # wrong symbols have led the last rounds astray
 
     def measure_noise(self) -> None:
         """Distortion spares a pilot's guard, so at any sign of it the decoded data must tell."""
