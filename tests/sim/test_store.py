@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 from gnuradio.otfs_sbl import dsp, sim
+from gnuradio.otfs_sbl.sim import runner
 
 from support import COMMAND, ROOT, SHORT, SMALL, otfs
 
@@ -90,6 +91,16 @@ def test_two_sweeps_on_one_file_keep_all_their_rows(tmp_path):
     ]
     assert [it.wait(100) for it in sweeps] == [0, 0]
     assert sorted(it["snr_db"] for it in sim.load_results(tmp_path / "a.json")) == [3, 4, 13]
+
+
+def test_a_sweep_that_meets_another_seed_leaves_its_rows(tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_SAVE_SECONDS", 0)
+    path, settings = tmp_path / "a.json", {"configs": SMALL, "frames": 1}
+    late = runner.Run(sim.Sweep(seed=1, snr_db=3, **settings), path)
+    sim.run_sweep(sim.Sweep(seed=2, snr_db=9, **settings), path=path, workers=1)
+    with pytest.raises(ValueError, match="differs in seed"):
+        late.complete(1, None)
+    assert [it["snr_db"] for it in sim.load_results(path)] == [9]
 
 
 def test_a_file_of_over_64_megabytes_opens(tmp_path):

@@ -49,7 +49,7 @@ class Store:
         """False if the file holds nothing that is new to us."""
         if not (path.is_file() and path.stat().st_size) or _stamp_of(path) == self._stamp:
             return False
-        self._stamp, stored = _stamp_of(path), read_results(path, self._sweep.configs)
+        stamp, stored = _stamp_of(path), read_results(path, self._sweep.configs)
         changed = [
             name for name, it in self._conditions.items() if stored.conditions.get(name) != it
         ]
@@ -61,7 +61,7 @@ class Store:
                 f"{path} holds a sweep that {'may differ' if unsure else 'differs'} in "
                 f"{', '.join(changed)}: write to another file, or remove this one"
             )
-        self._others = stored
+        self._stamp, self._others = stamp, stored  # only now, so that every save refuses again
         return True
 
     def _is_same(self, name: str, stored: Results) -> bool:
