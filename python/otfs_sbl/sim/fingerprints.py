@@ -2,18 +2,22 @@
 
 A fingerprint has two parts. The first covers the method's file and the modules beside it. The
 second covers all that the method can reach as it stands: its code, defaults, closure, globals,
-parameters and attributes, and any file that they name. What cannot be read gets a fingerprint that
-never matches.
+parameters and attributes, and the modules, files and environment variables that they name. What
+cannot be read gets a fingerprint that never matches.
 """
 
+import copyreg
+import dis
 import hashlib
+import importlib.util
+import os
 import secrets
 import site
 import sys
 import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -31,6 +35,7 @@ _LIBRARIES = (
 )
 _OURS = __name__.rpartition(".sim.")[0]
 _LONGEST_NAME = 1024  # a longer text names no file
+_CACHED = type(cache(len))
 
 
 def source_files(choice: object) -> list[Path]:
@@ -57,7 +62,7 @@ def fingerprint(source: object, *state: object) -> str:
     """`source` is the method as the user gave it, and `state` what that stands for."""
     files, digest = source_files(source), hashlib.sha256()
     try:
-        for part in _Reader().parts(state):
+        for part in _Reader(set()).read(state):
             digest.update(len(part).to_bytes(8, "big") + part)
     except Exception:  # any object of the user's may refuse in its own way
         return UNKNOWN + secrets.token_hex(8)
@@ -73,25 +78,59 @@ def _is_library(module: str | None) -> bool:
     return name != "__main__" and (getattr(found, "__file__", None) or "").startswith(_LIBRARIES)
 
 
-def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(it) for it in code.co_consts if isinstance(it, CodeType))
-    return set(code.co_names).union(*inner)
+def _version_of(module: str | None) -> str:
+    top = sys.modules.get((module or "").partition(".")[0])
+    return str(getattr(top, "__dict__", {}).get("__version__"))
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def _sources_of(module: str) -> list[bytes]:
+    """Of a module that a function imports as it runs, which may not have happened yet."""
+    found = importlib.util.find_spec(top) if (top := module.partition(".")[0]) else None
+    if not found:
+        return []
+    folders = [it for it in found.submodule_search_locations or () if not it.startswith(_LIBRARIES)]
+    files = sorted(file for folder in folders for file in Path(folder).rglob("*.py"))
+    if found.has_location and found.origin and not found.origin.startswith(_LIBRARIES):
+        files.append(origin := Path(found.origin))
+        files += plugins.modules_beside(origin).values() if origin.suffix == ".py" else ()
+    return [b"".join(_file_parts(it)) for it in files if not module.startswith(_OURS)]
 
 
 class _Reader:
     """Turns an object into bytes that are the same in every process."""
 
-    def __init__(self) -> None:
+    def __init__(self, texts: set[str]) -> None:
         self._met: dict[int, tuple[int, object]] = {}  # it holds them, so that no id is used twice
+        self._texts = texts
+
+    def read(self, value: Any) -> Iterator[bytes]:
+        """Then the files that its texts name, from here or from any other place that they name."""
+        yield from self.parts(value)
+        names = sorted(it for it in self._texts if len(it) < _LONGEST_NAME)
+        folders = [it for it in names if os.path.isdir(it)]
+        folders += [os.path.dirname(it) for it in names if os.path.isfile(it)]
+        paths = (
+            os.path.join(folder, it) for folder in dict.fromkeys(["", *folders]) for it in names
+        )
+        for path in dict.fromkeys(map(os.path.realpath, filter(os.path.isfile, paths))):
+            yield from _file_parts(path)
 
     def parts(self, value: Any) -> Iterator[bytes]:
         yield type(value).__name__.encode()
         if isinstance(value, _PLAIN):
             yield repr(value).encode()
         elif isinstance(value, str | Path):
-            yield from _text_and_file(str(value))
+            self._texts.add(str(value))
+            yield str(value).encode(errors="backslashreplace")
         elif isinstance(value, set | frozenset):
-            yield from sorted(b"".join(_Reader().parts(it)) for it in value)
+            yield from sorted(b"".join(_Reader(self._texts).parts(it)) for it in value)
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             yield f"{value.dtype}{value.shape}".encode() + hashlib.sha256(value.tobytes()).digest()
         elif id(value) in self._met:
@@ -104,14 +143,9 @@ class _Reader:
             yield b"%d" % len(inside)
 
 
-def _text_and_file(text: str) -> Iterator[bytes]:
-    yield text.encode(errors="backslashreplace")
-    with suppress(OSError, ValueError):
-        if len(text) < _LONGEST_NAME and Path(text).is_file():
-            with open(text, "rb") as file:
-                yield from (
-                    hashlib.sha256(it).digest() for it in iter(lambda: file.read(2**24), b"")
-                )
+def _file_parts(path: str | Path) -> Iterator[bytes]:
+    with suppress(OSError), open(path, "rb") as file:
+        yield from (hashlib.sha256(it).digest() for it in iter(lambda: file.read(2**24), b""))
 
 
 def _contents(value: Any) -> Iterator[Any]:
@@ -120,7 +154,7 @@ def _contents(value: Any) -> Iterator[Any]:
     elif type(value) is dict:
         yield from value.items()
     elif isinstance(value, ModuleType):
-        yield value.__name__
+        yield value.__name__, _version_of(value.__name__)
         if not _is_library(value.__name__):
             yield {name: it for name, it in vars(value).items() if not name.startswith("__")}
     elif isinstance(value, CodeType):
@@ -134,13 +168,14 @@ def _contents(value: Any) -> Iterator[Any]:
     elif isinstance(value, property):
         yield value.fget
     elif isinstance(value, type):
-        yield value.__qualname__
+        yield value.__qualname__, _version_of(value.__module__)
         if not _is_library(value.__module__):
             yield value.__bases__
             for name, it in vars(value).items():
-                if isinstance(it, FunctionType) or not name.startswith(("__", "_abc_")):
+                is_code = isinstance(it, FunctionType) or name == "__call__"
+                if is_code or not name.startswith(("__", "_abc_")):
                     yield name, getattr(it, "func", it) if hasattr(it, "attrname") else it
-    elif hasattr(value, "__wrapped__"):  # as under functools.cache
+    elif isinstance(value, _CACHED):
         yield value.__wrapped__
     elif hasattr(value, "__array__") and hasattr(value, "detach"):  # pickled with its address
         yield np.asarray(value.detach().cpu())
@@ -152,17 +187,33 @@ def _function_contents(function: FunctionType) -> Iterator[Any]:
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
     if _is_library(function.__module__) and not hasattr(function, "__wrapped__"):
         yield from (function.__module__, function.__qualname__, cells)
+        yield _version_of(function.__module__)
         return
     code, known = function.__code__, function.__globals__
     yield from (code, function.__defaults__, function.__kwdefaults__, cells, vars(function))
-    if not _is_library(known.get("__name__")):
-        yield {name: known[name] for name in sorted(_names_in(code) & known.keys())}
+    if _is_library(known.get("__name__")):
+        return
+    codes = list(_nested(code))
+    names = {name for it in codes for name in it.co_names}
+    if "globals" in names:
+        raise LookupError("it may use any of its globals")
+    yield {name: known[name] for name in sorted(names & known.keys())}
+    steps = (step for it in codes for step in dis.get_instructions(it))
+    yield [_sources_of(step.argval) for step in steps if step.opname == "IMPORT_NAME"]
+    if names & {"environ", "getenv"}:
+        yield [os.environ.get(key) for it in codes for key in it.co_consts if isinstance(key, str)]
 
 
 def _as_pickled(value: Any) -> Iterator[Any]:
-    import copyreg
-
     reduce = copyreg.dispatch_table.get(type(value))
     found = reduce(value) if reduce else value.__reduce_ex__(4)
-    for item in [found] if isinstance(found, str) else found:
+    if isinstance(found, str):  # a compiled function, say, which is pickled as its name
+        module = getattr(value, "__module__", None)
+        file = (
+            None
+            if _is_library(module)
+            else getattr(sys.modules.get(module or ""), "__file__", None)
+        )
+        found = found, list(_file_parts(file)) if file else _version_of(module)
+    for item in found:
         yield list(item) if isinstance(item, Iterator) else item
