@@ -109,6 +109,9 @@ def test_a_profile_as_spreadsheets_save_it(tmp_path, rng, content):
         (PROFILE + "1,-1\n" * 300, "at most 256"),
         ("delay_ns,power_db,fading\n0,0,Rice\n", "line 2 .* no K factor.*--los-db"),
         ("delay_ns,power_db,Doppler spectrum\n0,0,GAUS1\n", "'GAUS1' .* not modelled"),
+        ("delay_ns,power_db,Doppler category\n0,0,CLASS\n9,0,GAUS1\n", "'GAUS1' .* not modelled"),
+        ("delay_ns,power_db,Type\n0,0,Rice (K=6 dB)\n", "in a column k_factor_db"),
+        ("delay_ns,power_db,Fading\n0,0,LOS K=6 dB\n", "in a column k_factor_db"),
         ("delay_ns,power_db,K factor\n0,0,4\n", "needs its unit"),
         ("delay_ns,power_db,los_db\n0,0,4\n", "call the column k_factor_db"),
         ("delay_us,power_db,K (linear),Doppler (Hz)\n0,0,4,0.4\n", "remove the Dopplers"),
@@ -135,6 +138,7 @@ def tap_gains(model, rng, count):
     [
         (",Fading distribution\n0,-1,LOS path\n0,-7,Rayleigh\n900,0,Rayleigh", [0.8, 0]),
         (",Type\n0,0,LOS\n900,0,NLOS", [1, 0]),
+        (",Type\n0,0,Direct\n900,0,No LOS", [1, 0]),
         (",LOS\n900,0,no\n0,0,yes", [1, 0]),
         (",K-factor (dB)\n0,0,6\n900,0,-", [0.8, 0]),
         (",Rice factor (dB)\n0,0,6\n900,0,", [0.8, 0]),

@@ -18,6 +18,8 @@ _KINDS = {
 _SYNONYMS = {
     "time of arrival|arrival time": "toa",
     "line of sight": "los",
+    r"\b(no|non|not) los": "nlos",
+    "doppler (type|shape|model|category)": "doppler spectrum",
     "(rice|rician|ricean) factor": "kfactor",
 }
 

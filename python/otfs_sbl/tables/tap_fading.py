@@ -6,10 +6,11 @@ from .headings import column_of, columns_of, unit_of, words
 from .spreadsheet import Column, Table
 
 _STEADY = {"los", "direct", "constant", "static", "pure", "specular"}
+_K, _NEGATIONS = {"k", "kfactor"}, {"no", "non", "not"}
 _RICE = {"rice", "rician", "ricean"}
 _SPECTRA = dict.fromkeys(("classic", "classical", "class", "jakes", "clarke"), "jakes")
 _SPECTRA |= {"flat": "flat", "uniform": "flat"}
-_RAYLEIGH = {"rayleigh", "nlos", "non", *_SPECTRA}
+_RAYLEIGH = {"rayleigh", "nlos", *_SPECTRA}
 _YES, _NO = {"1", "1.0", "yes", "y", "true", "x"}, {"0", "0.0", "no", "n", "false"}
 _NO_VALUE = {"", "-", "\u2013", "\u2014", "n/a", "na", "nan", "none", "-inf", "-\u221e"}
 _KINDS = "write Rayleigh, LOS, Rice, Classic or Flat, or remove the column"
@@ -28,7 +29,9 @@ def fading_of(table: Table, numeric: list[int]) -> tuple[Column, list[str]]:
         for row, (line, cell) in enumerate(zip(table.rows, table.texts(at), strict=True)):
             place = f"line {line} has {cell[:40]!r} under {heading!r}"
             said = _kind_in(cell, heading, place)
-            if said & _STEADY and "non" not in said:
+            if said & _K and np.isnan(steady[row]):
+                raise ValueError(f"{place}: put the K factor in a column k_factor_db")
+            if said & _STEADY and not said & _NEGATIONS:
                 steady[row] = steady[row] if steady[row] > 0 else 1
             elif said & _RICE and np.isnan(steady[row]):
                 raise ValueError(
@@ -63,7 +66,9 @@ def _kind_in(cell: str, heading: str, place: str) -> set[str]:
             advice = "if it is a K factor, call the column k_factor_db" if is_number else _KINDS
             raise ValueError(f"{place}, which is not modelled: {advice}")
         return said
-    # Under any other heading, such as "Type" or "Note", a cell counts only if it is plainly this.
+    if topic & {"type", "kind"} and said & (_STEADY | _RICE) - {"specular"}:  # or of a reflection
+        return said
+    # Under any other heading, such as "Note", a cell counts only if it is plainly this.
     return said if said - {"path", "ray"} <= {"los", *_RICE, *_RAYLEIGH} else set()
 
 
