@@ -134,6 +134,14 @@ def test_bad_metadata_names_the_cause(tmp_path, options, cause):
         decode(write_sigmf(tmp_path, np.ones(10, "c8"), **options))
 
 
+@pytest.mark.parametrize(("datatype", "bits"), [("ci16_le", 24), ("cu8", 4), ("ci16_le", "x")])
+def test_a_converters_bits_that_do_not_fit_the_samples_are_ignored(
+    tmp_path, signal, datatype, bits
+):
+    data = write_sigmf(tmp_path, signal[1], datatype, fields={"sdrangel:rx_bits": bits})
+    assert decode(data) == (signal[0], "")
+
+
 def test_missing_and_empty_files_name_the_cause(tmp_path):
     data = write_sigmf(tmp_path, np.ones(0, "c8"))
     (tmp_path / "cut.sigmf").write_bytes(b"half an archive")

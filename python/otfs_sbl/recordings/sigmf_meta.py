@@ -105,9 +105,11 @@ def _parse_global(fields: dict[str, Any], sample_format: SampleFormat | None) ->
     with suppress(ValueError):  # --format is also for a datatype that cannot be read
         if (stated := SampleFormat.named(datatype)) != found.format:
             found.overruled["format"] = str(stated)
-    if (bits := _number(fields.get("sdrangel:rx_bits"))) and not found.overruled:
-        assert found.format
-        found.bits = check_whole("sdrangel:rx_bits", bits, 2, found.format.bits)
+    assert found.format
+    if found.format.part.kind != "u" and not found.overruled:
+        with suppress(ValueError):  # they are those of SDRangel's build, and may not fit the file
+            bits = _number(fields.get("sdrangel:rx_bits"))
+            found.bits = check_whole("sdrangel:rx_bits", bits, 2, found.format.bits)
     found.channels = check_whole(
         "core:num_channels", 1 if channels is None else channels, 1, MAX_CHANNELS
     )
