@@ -45,3 +45,13 @@ def test_partial_data_is_private(tmp_path, monkeypatch, is_streamed):
     collector = Collector.streaming(io.BytesIO()) if is_streamed else Collector(target)
     collector.add(next(transfer_packets(io.BytesIO(bytes(99)), False, 30, 1)))
     assert stat.S_IMODE(collector.finish().kept.stat().st_mode) == 0o600
+
+
+def test_a_link_in_the_temporary_folder_does_not_choose_where_partial_data_goes(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    (tmp_path / "otfs-sbl-received").symlink_to(tmp_path / "elsewhere")
+    collector = Collector.streaming(io.BytesIO())
+    collector.add(next(transfer_packets(io.BytesIO(bytes(99)), False, 30, 1)))
+    assert collector.finish().kept == tmp_path / "otfs-sbl-received.partial"

@@ -102,7 +102,8 @@ class Collector:
     """
 
     def __init__(self, target: Path, stream: IO[bytes] | None = None) -> None:
-        self._target, self._stream = Path(os.path.realpath(target)), stream
+        # Anyone may put a link in the temporary folder, so that is not followed.
+        self._target, self._stream = target if stream else Path(os.path.realpath(target)), stream
         self._permissions = _PRIVATE if stream else permissions_for(self._target)
         self._spools: dict[int, _Spool] = {}
         self._streamed = 0
