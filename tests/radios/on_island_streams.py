@@ -5,12 +5,14 @@ import json
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs_sbl, soapy
+from gnuradio.otfs_sbl.blocks.radios.sending import Outflow, sending
 from gnuradio.otfs_sbl.blocks.running import running
 from gnuradio.otfs_sbl.dsp.resampler import resampler_for
 
@@ -94,6 +96,28 @@ def test_a_lone_packet_is_not_held_back(model):
         for count in range(1, 5):
             post(transmitter, b"lone")
             wait_until(lambda count=count: heard() == [b"lone"] * count)
+
+
+def test_a_core_affinity_reaches_the_drivers():
+    core = max(os.sched_getaffinity(0))
+    for radio in (sink_of("b210"), otfs_sbl.radio_source(AIR, address("b210"), 915e6)):
+        radio.set_processor_affinity([core])
+        assert radio.end.blocks[-1].processor_affinity() == [core]
+
+
+def test_ctrl_c_does_not_wait_for_an_idle_driver_that_hangs(monkeypatch):
+    released, stop, waits = threading.Event(), gr.top_block.stop, []
+    monkeypatch.setattr(gr.top_block, "stop", lambda graph: released.wait() and stop(graph))
+    monkeypatch.setattr(threading.Thread, "join", lambda _, seconds: waits.append(seconds))
+    monkeypatch.setattr(Outflow, "has_drained", True)
+    try:
+        with pytest.raises(KeyboardInterrupt), sending(sink_of("pluto").end) as put:
+            put(np.zeros(100, "c8"))
+            wait_until(lambda: "tx on" in Path("log").read_text())
+            raise KeyboardInterrupt
+    finally:
+        released.set()
+    assert max(waits, default=0) < 1
 
 
 def test_a_flowgraph_ends_only_when_a_deep_queue_is_empty(rng):

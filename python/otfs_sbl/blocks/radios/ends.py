@@ -90,7 +90,7 @@ class Socket(End):
             raise ValueError("a socket has one antenna, and no setting but its sample rate")
         self.sample_rate = wishes.sample_rate or self.link_rate
         if not transmit:
-            self.samples = SampleSocket(wishes.device, _QUEUED_MESSAGES)
+            self.blocks, self.samples = [], SampleSocket(wishes.device, _QUEUED_MESSAGES)
             return
         zeromq, size = require("gnuradio.zeromq", "ZeroMQ"), gr.sizeof_gr_complex
         address = wishes.device.partition(":")[2]

@@ -31,6 +31,10 @@ _GAIN_DELAY_SECONDS = 0.02  # through USB and the driver, beside two of the driv
 _SEARCHED_BURSTS = 2.2  # so that one of them is whole
 
 
+def buffer_size(sample_rate: float) -> int:
+    return int(np.clip(_BUFFER_SECONDS * sample_rate, *_BUFFER_LIMITS))
+
+
 class Inflow(Block):
     """The sink of the radio's own flowgraph. `take` does the work, on the caller's thread.
 
@@ -62,7 +66,7 @@ class Inflow(Block):
         if isinstance(end, Socket):
             return
         graph, (radio,) = gr.top_block("OTFS radio source"), end.blocks
-        size = int(np.clip(_BUFFER_SECONDS * end.sample_rate, *_BUFFER_LIMITS))
+        size = buffer_size(end.sample_rate)
         for port in range(self._antennas):
             ask_for_buffer(radio, size, port)  # it keeps emptying the radio while Python is busy
             graph.connect((radio, port), (self, port))

@@ -61,10 +61,10 @@ class Outflow(Producer):
         self._stream = Stream(end, self._flowgraph(), self, self._progress, on_failure)
         self._stream.start()
 
-    def close(self) -> None:
+    def close(self, is_urgent: bool = False) -> None:
         if self._stream:
             self._is_closing = True
-            self._stream.stop(is_urgent=not (self._offered and self.has_drained))
+            self._stream.stop(is_urgent or not (self._offered and self.has_drained))
 
     def offer(self, samples: Array, is_whole: bool) -> bool:
         """False if there was no room within a moment. A piece of a stream is no whole burst."""
@@ -171,5 +171,7 @@ def sending(
             outflow.check()
             time.sleep(_POLL_SECONDS)
         outflow.check()
-    finally:
-        outflow.close()
+    except BaseException:
+        outflow.close(is_urgent=True)
+        raise
+    outflow.close()

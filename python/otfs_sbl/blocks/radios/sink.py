@@ -25,19 +25,19 @@ class _Inlet(Block):
 
     def __init__(self, end: End) -> None:
         super().__init__("radio_sink", [np.complex64], [np.complex64])
-        self._outflow = Outflow(end)
+        self.outflow = Outflow(end)
         self._burst = np.empty(end.burst_format.burst_samples, np.complex64)
 
     def _start(self) -> None:
         self._gathered, self._fed_at, self._is_whole = 0, 0.0, False
-        self._outflow.open(self._fail)
+        self.outflow.open(self._fail)
 
     def _stop(self) -> None:
-        self._outflow.close()
+        self.outflow.close()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # With nothing required, the scheduler keeps calling after the input has ended.
-        return [0 if self.error or self._gathered or not self._outflow.has_drained else 1]
+        return [0 if self.error or self._gathered or not self.outflow.has_drained else 1]
 
     def _work(self, inputs: list[Array], outputs: list[Array]) -> int:
         if len(inputs[0]) and not self._is_ready():
@@ -45,7 +45,7 @@ class _Inlet(Block):
         elif not self._is_ready():
             time.sleep(NAP_SECONDS)
         if self._is_ready():
-            if self._outflow.offer(self._burst[: self._gathered].copy(), self._is_whole):
+            if self.outflow.offer(self._burst[: self._gathered].copy(), self._is_whole):
                 self._gathered, self._is_whole = 0, False
         return 0
 
@@ -87,6 +87,7 @@ class radio_sink(Composite):
         inlet = _Inlet(self.end)
         super().__init__("radio_sink", [gr.sizeof_gr_complex], [], [inlet])
         self.connect(self, inlet, blocks.null_sink(gr.sizeof_gr_complex))
+        self._inner += [inlet.outflow, *self.end.blocks]  # in the radio's own flowgraph
 
     def set_frequency(self, frequency: float) -> None:
         self.end.set_frequency(frequency)

@@ -11,10 +11,9 @@ from ...link.options import check_antennas
 from ..base import Block, Composite, ask_for_buffer
 from ..radio_tags import level_tag
 from .ends import Gain, Wishes
-from .listening import Inflow
+from .listening import Inflow, buffer_size
 from .radio import open_end
 
-_BUFFER_SECONDS, _BUFFER_LIMITS = 0.1, (2**17, 2**22)
 _LEVEL_EVERY = 2**16  # samples
 _POLLS = 3  # a source that returns nothing is called again only after a quarter of a second
 _SETTLE_SECONDS = 0.4  # for the blocks downstream to use the last samples of a radio that failed
@@ -27,9 +26,8 @@ class _Outlet(Block):
         self._ask_for_buffers()
 
     def _ask_for_buffers(self) -> None:
-        size = int(np.clip(_BUFFER_SECONDS * self._inflow.end.link_rate, *_BUFFER_LIMITS))
         for port in self._ports:
-            ask_for_buffer(self, size, port)
+            ask_for_buffer(self, buffer_size(self._inflow.end.link_rate), port)
 
     def _start(self) -> None:
         self._pending: Array = np.empty((len(self._ports), 0), np.complex64)
@@ -90,6 +88,7 @@ class radio_source(Composite):
         super().__init__("radio_source", [], [gr.sizeof_gr_complex] * antennas, [outlet])
         for port in range(antennas):
             self.connect((outlet, port), (self, port))
+        self._inner += [self.inflow, *self.end.blocks]  # in the radio's own flowgraph
 
     def set_frequency(self, frequency: float) -> None:
         self.end.set_frequency(frequency)
