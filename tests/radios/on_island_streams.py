@@ -100,7 +100,8 @@ def test_a_lone_packet_is_not_held_back(model):
 
 def test_a_core_affinity_reaches_the_drivers():
     core = max(os.sched_getaffinity(0))
-    for radio in (sink_of("b210"), otfs_sbl.radio_source(AIR, address("b210"), 915e6)):
+    for make in (otfs_sbl.radio_sink, otfs_sbl.radio_source):
+        radio = make(AIR, address("b210"), 915e6)
         radio.set_processor_affinity([core])
         assert radio.end.blocks[-1].processor_affinity() == [core]
 
@@ -110,10 +111,11 @@ def test_ctrl_c_does_not_wait_for_an_idle_driver_that_hangs(monkeypatch):
     monkeypatch.setattr(gr.top_block, "stop", lambda graph: released.wait() and stop(graph))
     monkeypatch.setattr(threading.Thread, "join", lambda _, seconds: waits.append(seconds))
     monkeypatch.setattr(Outflow, "has_drained", True)
+    end = otfs_sbl.radio_sink(AIR, address("pluto", tx="idle"), 915e6).end
     try:
-        with pytest.raises(KeyboardInterrupt), sending(sink_of("pluto").end) as put:
+        with pytest.raises(KeyboardInterrupt), sending(end) as put:
             put(np.zeros(100, "c8"))
-            wait_until(lambda: "tx on" in Path("log").read_text())
+            wait_until(lambda: end.blocks[0].nitems_read(0))
             raise KeyboardInterrupt
     finally:
         released.set()
