@@ -4,6 +4,10 @@ import json
 import os
 import signal
 import subprocess
+import sys
+import time
+
+import pytest
 
 from support import COMMAND, wait_until
 from support.lab import ADDRESSES, SLOW
@@ -55,13 +59,30 @@ def test_two_ends_on_bare_pipes_and_an_interface_that_is_taken_or_removed(lab):
     assert lab.links[1].wait(60) in (0, 1)  # by whichever of its pipes ends first
 
 
-def test_ctrl_c_ends_a_link_whose_standard_streams_are_stuck(lab):
+# As on a busy computer, where a new thread may be at work before its parent runs again.
+SLOW_PARENT = """
+import sys, threading, time
+from gnuradio.otfs_sbl.cli.main import main
+start = threading.Thread.start
+threading.Thread.start = lambda thread: (start(thread), time.sleep(0.2))
+sys.exit(main())
+"""
+
+
+@pytest.mark.parametrize("twice", [False, True])
+def test_ctrl_c_ends_a_link_whose_standard_streams_are_stuck(lab, twice):
+    command = COMMAND if twice else [sys.executable, "-c", SLOW_PARENT]
     options = "--tun otfs0 --address 10.44.0.1/24 --tx - --rx - --rx-format cf32 --rate 4M"
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([*lab.inside[0], *COMMAND, "link", *options.split()], **pipes) as link:
+    with subprocess.Popen([*lab.inside[0], *command, "link", *options.split()], **pipes) as link:
         try:
             assert link.stdout.read(8)
             link.send_signal(signal.SIGINT)
-            assert link.wait(60) == 0 and b"0 packets sent" in link.stderr.read()
+            if twice:
+                time.sleep(0.4)
+                link.send_signal(signal.SIGINT)
+                assert link.wait(60) in (0, 130, -signal.SIGINT)
+            else:
+                assert link.wait(60) == 0 and b"0 packets sent" in link.stderr.read()
         finally:
             link.kill()

@@ -137,7 +137,8 @@ def run(options: argparse.Namespace) -> int:
         say(f"{tun.name} is ready" + "".join(f", {address}" for address in options.address))
         pipes = [0] * (rx.endpoint == "-") + [result_stream().fileno()] * (tx.endpoint == "-")
         jobs = {send: tx.is_radio, listen: rx.is_radio}
-        with side_by_side(jobs, station.stopping, pipes), suppress(KeyboardInterrupt):
+        with side_by_side(jobs, station.stopping, pipes) as begin, suppress(KeyboardInterrupt):
+            begin()
             _watch(station, config, log, options.duration or math.inf)
 
     report = station.status() | {"receiver": station.statistics.as_dict()}

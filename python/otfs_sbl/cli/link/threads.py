@@ -14,46 +14,53 @@ _CLOSING_SECONDS, _LAST_SECONDS = 1.2, 0.1
 @contextmanager
 def side_by_side(
     jobs: Mapping[Callable[[], None], bool], stopping: threading.Event, pipes: Sequence[int]
-) -> Iterator[None]:
+) -> Iterator[Callable[[], None]]:
     """The first job to end sets `stopping`, and the first error is raised on the way out.
 
+    The jobs begin when the result is called, so that Ctrl-C cannot leave one behind unattended.
     Each job says whether it must be waited for: Python crashes if it exits under a flowgraph, while
     a job on a pipe may never return. `pipes` are the standard streams that the jobs use.
     """
     errors: list[Exception] = []
+    begun = threading.Event()
 
     def work(job: Callable[[], None]) -> None:
+        begun.wait()
         try:
-            job()
+            if not stopping.is_set():
+                job()
         except Exception as error:
             # One Ctrl-C may end a whole pipeline, and its reader first.
             if not (stopping.is_set() and isinstance(error, BrokenPipeError)):
                 errors.append(error)
+        working.discard(threading.current_thread())
         stopping.set()
 
     threads = [threading.Thread(target=work, args=(job,), daemon=True) for job in jobs]
+    working = set(threads)  # a join that was interrupted makes is_alive False in some Pythons
     for thread in threads:
         thread.start()
     try:
-        yield
+        yield begun.set
     finally:
         stopping.set()
-        _join(threads, _CLOSING_SECONDS)
-        for thread in itertools.compress(threads, jobs.values()):
-            thread.join()
-        stuck, first = _join(threads, 0), errors[:1]
-        if stuck and pipes:
-            _unblock(stuck, pipes)
+        begun.set()
+        try:
+            _join(threads, _CLOSING_SECONDS)
+            for thread in itertools.compress(threads, jobs.values()):
+                thread.join()
+        finally:  # also after a second Ctrl-C
+            stuck, first = [it for it in threads if it in working], errors[:1]
+            if stuck and pipes:
+                _unblock(stuck, pipes)
     if first:
         raise first[0]
 
 
-def _join(threads: Sequence[threading.Thread], seconds: float) -> list[threading.Thread]:
-    """Returns those that still run."""
+def _join(threads: Sequence[threading.Thread], seconds: float) -> None:
     deadline = time.monotonic() + seconds
     for thread in threads:
         thread.join(max(deadline - time.monotonic(), 0))
-    return [thread for thread in threads if thread.is_alive()]
 
 
 def _unblock(threads: Sequence[threading.Thread], pipes: Sequence[int]) -> None:
