@@ -10,8 +10,8 @@ from ..dsp.detectors import DetectorChoice
 from ..dsp.estimators import DEFAULT_ESTIMATOR, EstimatorChoice
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from .air.burst_format import burst_format_of
-from .air.header import SEQUENCES, frames_between
 from .air.packets import Unpacker
+from .air.senders import Senders
 from .reception.decoding import FrameDecoder, ReceivedFrame
 from .reception.pool import DecoderPool
 from .reception.statistics import Statistics
@@ -23,14 +23,13 @@ _GRACE_SECONDS = 0.3
 class Tally:
     """Takes decoded frames in order, counts them, and fills in their packets.
 
-    A frame that fails counts as lost at once. The next good one puts the gap in the sequence in
-    place of those, which adds the frames never detected and forgives false preambles.
+    A frame that fails counts as lost at once. The next good one puts the gap in its sender's sequence
+    in place of those, which adds the frames never detected and forgives false preambles.
     """
 
     def __init__(self, statistics: Statistics) -> None:
         self._statistics, self._unpacker = statistics, Unpacker()
-        self._last: int | None = None
-        self._failed = 0
+        self._senders, self._failed = Senders(), 0
 
     def add(self, frame: ReceivedFrame) -> None:
         if frame.ok and frame.sequence is not None:
@@ -51,10 +50,9 @@ class Tally:
         statistics.clock_offset_ppm = frame.clock_offset_ppm
         if not frame.ok:
             return
-        gap = frames_between(self._last, frame.sequence)
-        if gap or self._last == (frame.sequence - 1) % SEQUENCES:
-            statistics.frames_lost += gap - self._failed
-        self._last, self._failed = frame.sequence, 0
+        if (missed := self._senders.missed_before(frame.sequence)) is not None:
+            statistics.frames_lost += missed - self._failed
+        self._failed = 0
         statistics.frames_ok += 1
         statistics.packets += len(frame.packets)
         statistics.bytes += sum(map(len, frame.packets))

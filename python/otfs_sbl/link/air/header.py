@@ -15,7 +15,6 @@ from .ldpc import CODE_RATES
 AIR_FORMAT = 1
 HEADER_CELLS = 384
 SEQUENCES = 2**28
-_LONGEST_GAP = 2**20  # frames; a longer one is another transmitter
 MAX_LENGTH = 2**20 - 1
 _MODULATIONS = ("bpsk", "4qam", "16qam", "64qam")
 _WORDS, _WORD_BITS, _WORD_LENGTH = 12, 6, 32
@@ -77,12 +76,6 @@ def _scrambled_corners(constellation: str) -> Array:
     points = CONSTELLATIONS[constellation].points
     corner = points[np.argmin(abs(points - (1 + 1j) / np.sqrt(2)))]
     return frozen(corner.real * _SIGNS[::2] + np.complex64(1j) * corner.imag * _SIGNS[1::2])
-
-
-def frames_between(last: int | None, sequence: int) -> int:
-    """How many frames were sent between two that were heard."""
-    gap = 0 if last is None else (sequence - last - 1) % SEQUENCES
-    return gap if gap < _LONGEST_GAP else 0
 
 
 def _check(body: bytes) -> bytes:

@@ -8,8 +8,8 @@ from ...dsp.constellation import CONSTELLATIONS
 from ...dsp.frame import FrameConfig
 from ...dsp.whitening import prbs_bytes
 from ..air.coding import codec_of
-from ..air.header import frames_between
 from ..air.packets import MAX_PACKET, SEGMENT_HEADER, Packer
+from ..air.senders import Senders
 from ..reception.decoding import ReceivedFrame
 
 
@@ -26,7 +26,7 @@ class PatternMeter:
 
     def __init__(self, config: FrameConfig) -> None:
         self._codec = codec_of(config)
-        self._last: int | None = None
+        self._senders = Senders()
         self.packets_sent = self.packets_ok = 0
         self._bits = self._errors = self._raw_bits = self._raw_errors = 0
 
@@ -39,8 +39,7 @@ class PatternMeter:
         payload = packer.next_payload()
         if header.length != len(payload) or (frame.ok and frame.payload != payload):
             return
-        self.packets_sent += 1 + frames_between(self._last, header.sequence)
-        self._last = header.sequence
+        self.packets_sent += 1 + (self._senders.missed_before(header.sequence) or 0)
         self.packets_ok += frame.ok
         self._bits += 8 * len(payload)
         self._errors += bit_errors(payload, frame.payload)
