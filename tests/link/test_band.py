@@ -8,11 +8,11 @@ from gnuradio.otfs_sbl import dsp, link
 from gnuradio.otfs_sbl.channels.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.frame import PRESETS
+from gnuradio.otfs_sbl.link.diagnosis.advice import diagnose, troubles
 from gnuradio.otfs_sbl.link.receiver import Receiver
 from gnuradio.otfs_sbl.link.reception.acquisition.preamble import Pattern, finder_of
 from gnuradio.otfs_sbl.link.reception.alignment import aligner_of
 from gnuradio.otfs_sbl.link.reception.decoding import FrameDecoder
-from gnuradio.otfs_sbl.link.reception.diagnosis import diagnose, troubles
 from gnuradio.otfs_sbl.link.reception.statistics import Statistics
 from gnuradio.otfs_sbl.link.reception.synchroniser import Synchroniser
 from scipy.signal import resample_poly, welch

@@ -12,6 +12,7 @@ from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from .air.burst_format import burst_format_of
 from .air.packets import Unpacker
 from .air.senders import Senders
+from .diagnosis.examiner import Examiner
 from .reception.decoding import FrameDecoder, ReceivedFrame
 from .reception.pool import DecoderPool
 from .reception.statistics import Statistics
@@ -23,8 +24,8 @@ _GRACE_SECONDS = 0.3
 class Tally:
     """Takes decoded frames in order, counts them, and fills in their packets.
 
-    A frame that fails counts as lost at once. The next good one puts the gap in its sender's sequence
-    in place of those, which adds the frames never detected and forgives false preambles.
+    A frame that fails counts as lost at once. The next good one puts the gap in its sender's
+    sequence in place of those, which adds the frames never detected and forgives false preambles.
     """
 
     def __init__(self, statistics: Statistics) -> None:
@@ -64,7 +65,7 @@ class Receiver:
     With `workers` = 0 that happens inside `feed`. Otherwise frames are decoded in that many
     processes, and when they fall behind `feed` waits or, if `drop_when_behind` is set, drops them.
     `feed` takes (antennas, samples), or a plain array for one antenna. They are resampled from
-    `sample_rate`, if that is given.
+    `sample_rate`, if that is given. Unless it `examines`, nothing tells why frames fail.
     """
 
     def __init__(
@@ -76,12 +77,15 @@ class Receiver:
         *,
         antennas: int = 1,
         sample_rate: float | None = None,
+        examines: bool = True,
     ) -> None:
         self.statistics = statistics or Statistics()
         self.synchroniser = Synchroniser(decoder.config, self.statistics, antennas, sample_rate)
         self.drop_when_behind = False
         self.is_watched: Callable[[], bool] = lambda: False  # asked for each frame's symbols
         self._decoder, self._deliver, self.tally = decoder, deliver, Tally(self.statistics)
+        self._examiner = Examiner(decoder.config, self.statistics) if examines else None
+        self._undelivered: deque[Burst] = deque()
         self._pool = DecoderPool(decoder, self._take, workers, antennas) if workers else None
 
     def raise_error(self) -> None:
@@ -108,16 +112,22 @@ class Receiver:
     def _close(self, patience: float | None = None) -> None:
         if self._pool:
             self.statistics.frames_dropped += self._pool.close(patience)
+        self._undelivered.clear()
         self.raise_error()
 
     def _decode(self, bursts: Iterator[Burst]) -> None:
         for burst in bursts:
+            self._undelivered.append(burst)
             if self._pool is None:
                 self._take(self._decoder.decode(burst, self.is_watched()))
             elif not self._pool.submit(burst, self.is_watched(), wait=not self.drop_when_behind):
+                self._undelivered.pop()
                 self.statistics.frames_dropped += 1
 
     def _take(self, frame: ReceivedFrame) -> None:
+        burst = self._undelivered.popleft()
+        if self._examiner:
+            self._examiner.add(burst, frame)
         self.tally.add(frame)
         self._deliver(frame)
 

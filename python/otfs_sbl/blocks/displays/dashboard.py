@@ -110,7 +110,7 @@ class dashboard(Display):
         if taken := [spectra_in(self._spectra.popleft()) for _ in range(len(self._spectra))]:
             self._band.add(now, np.vstack([spectra for spectra, _ in taken]), taken[-1][1])
         reported = self._figures.add(news, now)
-        self._announce(judge(self._figures.history, now))
+        self._announce(judge(self._figures.history, now, self._config))
         if reported:
             self._write_tiles()
             recent = self._figures.history.recent()

@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...link.reception.diagnosis import troubles
+from ...dsp.frame import FrameConfig
+from ...link.diagnosis.advice import troubles, without_header
 
 RECENT_SECONDS = 2.0
 _MANY_LOST = 0.05
@@ -16,10 +17,7 @@ STAGES = {
         "synchroniser",
         "no preamble is heard: check the transmitter, frequency, gain and sample rate",
     ),
-    "headers_ok": (
-        "header",
-        "preambles are heard, but no header: the SNR is too low, or the frame settings differ",
-    ),
+    "headers_ok": ("header", "preambles are heard, but no header: {}"),
     "frames_ok": (
         "decoder",
         "headers are read, but no frame is good: raise the SNR, or choose a slower mode",
@@ -93,20 +91,23 @@ class Verdict:
     failing: str | None = None
 
 
-def judge(history: History, now: float) -> Verdict:
+def judge(history: History, now: float, config: FrameConfig | None = None) -> Verdict:
     if not history.newest:
         return Verdict("unknown", "WAITING", "connect the receiver's statistics and monitor ports")
     if history.age(now) > RECENT_SECONDS:
         return Verdict("unknown", "STOPPED", "the receiver reports no more")
     counts = dict.fromkeys(STAGES, 0.0) | history.recent()
-    found = troubles(counts) if "loss" in counts else {}
+    found = troubles(counts, config) if "loss" in counts else {}
     if counts.get("frames_dropped"):
         found["overload"] = "the receiver falls behind: add workers, or lower the rate"
     elif counts.get("overflows"):
         found["overload"] = "the radio loses samples: lower the rate, or the load on the host"
+    if not counts["frames_ok"]:
+        found.pop("swapped", None)  # it was put right, so it is not why the link is down
     trouble = next(iter(found), None)
     for counter, (stage, advice) in STAGES.items():
         if not counts[counter]:
+            advice = advice.format(without_header(counts))
             return Verdict(
                 "down", f"LINK DOWN at the {stage}", found.get(trouble or "", advice), counter
             )

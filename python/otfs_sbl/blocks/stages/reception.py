@@ -54,7 +54,7 @@ class _Synchroniser(FrameBlock):
             found = {
                 "time": frame.time,
                 "carrier_offset_hz": frame.carrier_offset,
-                "clock_offset_ppm": frame.clock_offset * 1e6,
+                "clock_offset_ppm": frame.measured_clock_offset * 1e6,
             }
             self._tag_frame(SYNC, to_pmt(self.intake_statistics() | found))
             self._pending = add_prefix(frame.samples[0], self._config.prefix_length)

@@ -11,11 +11,11 @@ from ..._files import is_stream, open_named
 from ...dsp.arrays import Array, decibels
 from ...dsp.frame import FrameConfig
 from ...link.air.burst_format import burst_format_of
+from ...link.diagnosis.advice import diagnose, troubles
 from ...link.network.collector import Collector
 from ...link.network.pattern import PatternMeter
 from ...link.network.text import TextPrinter
 from ...link.reception.decoding import ReceivedFrame
-from ...link.reception.diagnosis import diagnose, troubles
 from ...link.reception.sounding import PathWriter
 from ...link.reception.statistics import Statistics
 from ...sim.figures.report import Report
@@ -152,14 +152,14 @@ class Reception:
                 warnings.append(f"{self.collector.other_packets} packets were not of this file")
         if self.report:
             self.report.draw(options.report, options.source, statistics)
-        warnings += [] if self.misreading else troubles(statistics.as_dict()).values()
+        warnings += [] if self.misreading else troubles(statistics.as_dict(), self.config).values()
         self._say_warnings()
         warnings += [self.failure] if self.failure else []
         if report["complete"] and options.output != "-":
             print_result(options.json, report, "\n".join(lines))
             return SUCCESS
         if not (report["complete"] or self.cut_short):
-            advice = self.misreading or diagnose(statistics)
+            advice = self.misreading or diagnose(statistics, self.config)
             lines.append(f"error: {self.failure}" if self.failure else advice)
         for line in lines:
             say(line)

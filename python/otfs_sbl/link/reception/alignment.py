@@ -47,7 +47,7 @@ class Aligner:
 
     def align(self, burst: Burst) -> AlignedFrame:
         survey, length = self._survey, self._config.body_length
-        samplers = list(map(_sampler, burst.samples, burst.conditions))
+        samplers = list(map(sampler_of, burst.samples, burst.conditions))
         coarse = [partial(it, burst.frequency, 0) for it in samplers]
         delay, shift, measured = survey.offsets(survey.responses(coarse))
         if self._config.l_max < _NARROW_GUARD:
@@ -79,7 +79,7 @@ class Aligner:
         return delay + np.angle(early * np.exp(1j * np.pi * slip)) / (2 * np.pi), slip / half
 
 
-def _sampler(samples: Array, condition: Condition) -> Callable[..., Array]:
+def sampler_of(samples: Array, condition: Condition) -> Callable[..., Array]:
     """The matched filter, which also corrects DC, level and IQ imbalance."""
     gain = 1 / math.sqrt(max(condition.power, 1e-6 * abs(condition.dc) ** 2, 1e-30))
 

@@ -51,11 +51,16 @@ class Statistics:
     frames_lost: int = 0
     frames_unsupported: int = 0
     frames_overdriven: int = 0
+    frames_beyond_guard: int = 0
+    frames_off_clock: int = 0
+    frames_weak: int = 0
     packets: int = 0
     bytes: int = 0
     snr_db: float = 0.0
     carrier_offset_hz: float = 0.0
     clock_offset_ppm: float = 0.0
+    echo_delay_us: float = 0.0
+    echo_doppler_hz: float = 0.0
 
     # For whoever resamples before the receiver: that hides clipping, and a neighbour's power.
     source_level: Level = field(default_factory=Level)

@@ -11,9 +11,9 @@ from ...dsp.channel import NO_PATHS
 from ...dsp.delay_doppler_map import FLOOR_DB, delay_doppler_map
 from ...dsp.frame import FrameConfig
 from ...link.air.burst_format import burst_format_of
+from ...link.diagnosis.advice import troubles
 from ...link.receiver import Tally
 from ...link.reception.decoding import ReceivedFrame
-from ...link.reception.diagnosis import troubles
 from ...link.reception.statistics import Statistics
 from .canvas import label, new_figure, save_figure
 
@@ -56,7 +56,7 @@ class Report:
 
     def draw(self, path: Path, source: str, statistics: Statistics) -> None:
         figure = new_figure(14, 8)
-        lines = [source, str(statistics), *troubles(statistics.as_dict()).values()]
+        lines = [source, str(statistics), *troubles(statistics.as_dict(), self._config).values()]
         figure.suptitle("\n".join(lines).replace("$", r"\$"), fontsize="medium")
         top, bottom = figure.subplots(2, 3)
         self._draw_spectrum(top[0])

@@ -47,7 +47,7 @@ def _receive(setup: Setup, point: Point, samples: Array, packet: bytes, truth: T
     methods = DEFAULT_ESTIMATOR if genie else estimator, setup.detector(point), str(point.effort)
     decoder = FrameDecoder(point.scene.config, *methods, genie, setup.settings, str(point.feedback))
     frames: list[ReceivedFrame] = []
-    receiver = Receiver(decoder, frames.append, antennas=point.scene.antennas)
+    receiver = Receiver(decoder, frames.append, antennas=point.scene.antennas, examines=False)
     receiver.is_watched = lambda: not genie  # so that the estimate is the final one
     started = time.perf_counter()
     receiver.feed(samples)

@@ -1,0 +1,1 @@
+"""Why frames are lost: what their samples show, and what to try."""

@@ -1,0 +1,51 @@
+"""A clock offset far beyond the receiver's limit, where the phase that alignment measures wraps."""
+
+import numpy as np
+import scipy.fft
+
+from ...dsp.arrays import Array, power
+from ...dsp.frame import FrameConfig
+from ...dsp.pilots.correlators import Sampler
+from ..air.burst_format import MAX_CLOCK_OFFSET, burst_format_of
+
+LARGEST_OFFSET = 1100e-6  # a tenth more than the simulator can add
+_CARRIER_ERROR = 0.4  # cycles over a chirp: the most that the preamble's estimate is off by
+_MOST_LAGS = 128  # more would add time, and no precision
+_STEPS = 16  # a symbol, in delay
+# Over the score of the offset that alignment found. Fading and noise alone stay below it.
+_CLEARLY_BETTER = 1.5
+_BETTER = 1.1  # is enough where alignment is itself beyond its limit, and so may have begun to wrap
+
+
+def far_clock_offset(config: FrameConfig, sample: Sampler, near: float) -> float | None:
+    """The offset as a ratio, if the pilots clearly show another than `near`.
+
+    A clock offset moves every path alike. So the channel's autocorrelation over time and delay has
+    a ridge through the origin, and its slope is the offset. `sample` has the carrier taken off.
+    """
+    burst_format = burst_format_of(config)
+    pilot = config.layout.correlator(_CARRIER_ERROR / burst_format.chirp_length)
+    first = 2 * (burst_format.body_start - config.l_max)
+    response = pilot.response(lambda places, count: sample(first + places, count))
+    response = response.transpose(0, 2, 1).reshape(pilot.times, -1)  # [time, half symbols]
+    lags = np.arange(1, pilot.times)[:: max(pilot.times // _MOST_LAGS, 1)]
+    ridge = _autocorrelation(response, lags)
+    span, middle = pilot.times * pilot.interval, ridge.shape[1] // 2
+    reach = int(LARGEST_OFFSET * span * _STEPS) + 1
+    # The hypotheses lie half a step of delay apart at the end of the frame. The last is `near`.
+    offsets = np.append(np.arange(-2 * reach, 2 * reach + 1) / (2 * span * _STEPS), near)
+    delays = np.arange(ridge.shape[1]) - middle
+    scores = np.zeros(len(offsets))
+    for lag, row in zip(lags, ridge, strict=True):  # a long lag tells slopes apart best
+        scores += lag * np.interp(offsets * (lag * pilot.interval * _STEPS), delays, row, 0, 0)
+    best = int(np.argmax(scores))
+    ratio = _BETTER if abs(near) > MAX_CLOCK_OFFSET else _CLEARLY_BETTER
+    return float(offsets[best]) if scores[best] > ratio * scores[-1] else None
+
+
+def _autocorrelation(response: Array, lags: Array) -> Array:
+    """Its power, as [lag in time, delay], with delay 0 in the middle."""
+    times, width = (scipy.fft.next_fast_len(size) for size in response.shape)
+    spectrum = power(scipy.fft.fft2(response, (2 * times, 2 * width)))
+    rows = scipy.fft.fftshift(scipy.fft.ifft(spectrum, axis=0)[lags], axes=1)
+    return scipy.fft.fftshift(power(scipy.fft.ifft(rows, width * _STEPS)), axes=1)

@@ -1,0 +1,142 @@
+"""Takes a second look at a few bursts, to tell why frames fail."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dsp.arrays import Array, from_decibels, power
+from ...dsp.frame import FrameConfig, waveform_of
+from ...dsp.pilots.correlators import Sampler
+from ..air.burst_format import MAX_CLOCK_OFFSET, burst_format_of
+from ..air.coding import codec_of
+from ..reception.alignment import sampler_of
+from ..reception.decoding import ReceivedFrame
+from ..reception.statistics import Statistics
+from ..reception.synchroniser import Burst
+from .clock import far_clock_offset
+from .echoes import delays_of, dopplers_of
+
+# A look takes as long as decoding ten frames. One in so many bursts' time costs 2% of a core.
+_INTERVAL = 128
+_LOOKS = 3  # at once, and remembered: a path that has faded in one frame shows in another
+# Paths beyond the guard are to blame from this share of all noise and distortion, or about 1 dB.
+_BLAMED = 0.2
+_NEGLIGIBLE = 1e-3  # of the received power: harmless to every constellation
+_SLACK = 0.5  # symbols or bins: the steps in which paths are sought
+# With less, no path that is too weak for the pilots to show can be to blame.
+_CLEAR_SNR_DB = 8.0
+_HARMFUL_SLIP = 0.5  # symbols over a frame, beyond what alignment follows
+_WEAK = 0.5  # of a preamble's power is noise at 0 dB, a few dB above where headers fail
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The paths span `delay` symbols and `doppler` bins. Each is 0 if the guard holds it."""
+
+    delay: float
+    doppler: float
+    is_weak: bool
+    was_distorted: bool
+
+
+class Examiner:
+    """Give it every frame in order. It corrects the frame, and counts the causes that it finds.
+
+    It seeks paths only in frames that failed or look overdriven, and only in a few. The others
+    are taken to share the cause. The clock offset is checked once an interval on any frame,
+    since frames can decode at offsets whose measure has long wrapped.
+    """
+
+    def __init__(self, config: FrameConfig, statistics: Statistics) -> None:
+        self._config, self._statistics = config, statistics
+        self._interval = _INTERVAL * burst_format_of(config).burst_seconds
+        self._findings: deque[Finding] = deque(maxlen=_LOOKS)
+        self._looks_left, self._looked_at, self._clock_time = 0.0, math.inf, math.inf
+        self._far_clock: float | None = None
+
+    def add(self, burst: Burst, frame: ReceivedFrame) -> None:
+        is_suspect = frame.overdriven or not (frame.ok or frame.unsupported)
+        looks = is_suspect and self._take_look(frame)
+        if looks or abs(frame.time - self._clock_time) > self._interval:
+            antenna, near = _best_antenna(self._config, burst), frame.clock_offset_ppm * 1e-6
+            self._far_clock = far_clock_offset(self._config, _sampler(burst, antenna, 0), near)
+            self._clock_time = frame.time
+            if looks:
+                sample = _sampler(burst, antenna, self._far_clock or near)
+                self._findings.append(_examine(self._config, sample, frame))
+        if self._far_clock is not None:
+            frame.clock_offset_ppm = self._statistics.clock_offset_ppm = self._far_clock * 1e6
+        if is_suspect:
+            self._blame(frame)
+
+    def _take_look(self, frame: ReceivedFrame) -> bool:
+        """Whether this frame gets one. Overdrive is never named from a look at other failures."""
+        waited = abs(frame.time - self._looked_at) / self._interval  # a radio's time can go back
+        if waited > _LOOKS:
+            self._findings.clear()
+        looks = min(self._looks_left + waited, _LOOKS)
+        is_new = frame.overdriven and not any(it.was_distorted for it in self._findings)
+        if looks < 1 and not is_new:
+            return False
+        self._looks_left, self._looked_at = looks - 1, frame.time
+        return True
+
+    def _blame(self, frame: ReceivedFrame) -> None:
+        config, statistics, findings = self._config, self._statistics, self._findings
+        delay, doppler = max(it.delay for it in findings), max(it.doppler for it in findings)
+        is_weak = 2 * sum(it.is_weak for it in findings) > len(findings)
+        slip = (abs(frame.clock_offset_ppm) * 1e-6 - MAX_CLOCK_OFFSET) * config.body_length
+        is_measured = self._far_clock is not None or frame.header is not None
+        if is_measured and slip > _HARMFUL_SLIP and not is_weak:
+            statistics.frames_off_clock += 1
+        elif delay or doppler:
+            statistics.frames_beyond_guard += 1
+            statistics.echo_delay_us = delay / config.sample_rate * 1e6
+            statistics.echo_doppler_hz = doppler * config.doppler_resolution
+        else:
+            statistics.frames_weak += is_weak and not frame.ok
+            return
+        frame.overdriven = False
+
+
+def _examine(config: FrameConfig, sample: Sampler, frame: ReceivedFrame) -> Finding:
+    delays, noise = delays_of(config, sample)
+    blamed = max(_BLAMED / (1 + from_decibels(frame.snr_db)), _NEGLIGIBLE)
+    widths = config.l_max + _SLACK, 2 * config.k_max + _SLACK
+    dopplers = dopplers_of(config, sample, delays, config.layout.pilot_body)
+    if frame.header and frame.snr_db > _CLEAR_SNR_DB and dopplers.beyond(widths[1]) < blamed:
+        # Even a payload that failed is mostly right, and has ten times the pilots' energy.
+        symbols = codec_of(config).encode(frame.header, frame.payload)
+        body = waveform_of(config).to_samples(config.layout.grid_of(symbols))
+        dopplers = dopplers_of(config, sample, delays, body)
+    profiles = list(zip((delays, dopplers), widths, strict=True))
+    extents = [0.0, 0.0]
+    if sum(profile.beyond(width) for profile, width in profiles) > blamed:
+        # Wider settings must also hold the paths that only the noise would then outweigh.
+        negligible = max(min(_BLAMED * noise, blamed) / 2, _NEGLIGIBLE / 2)
+        extents = [
+            it.extent(negligible) * (it.beyond(width) > negligible) for it, width in profiles
+        ]
+    return Finding(extents[0], extents[1], noise > _WEAK, frame.overdriven)
+
+
+def _sampler(burst: Burst, antenna: int, drift: float) -> Sampler:
+    """Takes places in half symbols of the sender's clock."""
+    sample = sampler_of(burst.samples[antenna], burst.conditions[antenna])
+
+    def at(places: Array, count: int) -> Array:
+        return sample(burst.frequency, drift, places * (1 + drift), count)
+
+    return at
+
+
+def _best_antenna(config: FrameConfig, burst: Burst) -> int:
+    if len(burst.samples) == 1:
+        return 0
+    preamble = burst_format_of(config).preamble
+    heard = [
+        _sampler(burst, it, 0)(np.zeros(1), len(preamble))[0] for it in range(len(burst.samples))
+    ]
+    return int(np.argmax(power(np.array(heard) @ preamble.conj())))
