@@ -1,11 +1,13 @@
 """What the counters say about a reception."""
 
+import operator
 from collections.abc import Mapping
+from itertools import compress
 
 from ...dsp.frame import FrameConfig
 from ..air.burst_format import MAX_CLOCK_OFFSET
 from ..reception.statistics import Statistics, removed
-from .settings import as_flags, settings_for
+from .settings import as_flags, guard_spans, settings_for
 
 _MUCH_CLIPPING = 0.01
 _OFTEN = 0.25  # of the frames
@@ -48,14 +50,14 @@ def _is_to_blame(counts: Mapping[str, float], counter: str) -> bool:
 
 
 def _beyond_guard(microseconds: float, hertz: float, config: FrameConfig | None) -> str:
-    spans = {f"{microseconds:.3g} us of delay": microseconds, f"{hertz:.0f} Hz of Doppler": hertz}
-    fault = (
-        f"echoes span {' and '.join(text for text, it in spans.items() if it)}, beyond the guard"
-    )
+    spans = [f"{microseconds:.3g} us of delay", f"{hertz:.0f} Hz of Doppler"]
     if config is None:
-        names = ["l_max"] * (microseconds > 0) + ["k_max"] * (hertz > 0)
-        return f"{fault}: raise {' and '.join(names)} at both ends"
-    delay, doppler = microseconds * 1e-6 * config.sample_rate, hertz / config.doppler_resolution
+        return f"echoes span {' and '.join(spans)}: raise l_max or k_max at both ends"
+    # Rounded, since a span that equals the guard's must not exceed it after two conversions.
+    delay = round(microseconds * 1e-6 * config.sample_rate, 3)
+    doppler = round(hertz / config.doppler_resolution, 3)
+    too_wide = compress(spans, map(operator.gt, (delay, doppler), guard_spans(config)))
+    fault = f"echoes span {' and '.join(too_wide)}, beyond the guard"
     if changes := settings_for(config, delay, doppler):
         return f"{fault}: add {as_flags(changes)} at both ends"
     return f"{fault}: no frame of this size holds them, so move the antennas or aim them"

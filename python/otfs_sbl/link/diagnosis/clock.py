@@ -12,13 +12,12 @@ LARGEST_OFFSET = 1100e-6  # a tenth more than the simulator can add
 _CARRIER_ERROR = 0.4  # cycles over a chirp: the most that the preamble's estimate is off by
 _MOST_LAGS = 128  # more would add time, and no precision
 _STEPS = 16  # a symbol, in delay
-# Over the score of the offset that alignment found. Fading and noise alone stay below it.
-_CLEARLY_BETTER = 1.5
-_BETTER = 1.1  # is enough where alignment is itself beyond its limit, and so may have begun to wrap
+# Over the score of a nearer offset. On a Jakes channel, one that is 50 ppm wrong can get as far.
+_CLEARLY_BETTER = 1.15
 
 
 def far_clock_offset(config: FrameConfig, sample: Sampler, near: float) -> float | None:
-    """The offset as a ratio, if the pilots clearly show another than `near`.
+    """The offset as a ratio, if it is clearly beyond the limit. Alignment has found `near`.
 
     A clock offset moves every path alike. So the channel's autocorrelation over time and delay has
     a ridge through the origin, and its slope is the offset. `sample` has the carrier taken off.
@@ -38,9 +37,10 @@ def far_clock_offset(config: FrameConfig, sample: Sampler, near: float) -> float
     scores = np.zeros(len(offsets))
     for lag, row in zip(lags, ridge, strict=True):  # a long lag tells slopes apart best
         scores += lag * np.interp(offsets * (lag * pilot.interval * _STEPS), delays, row, 0, 0)
-    best = int(np.argmax(scores))
-    ratio = _BETTER if abs(near) > MAX_CLOCK_OFFSET else _CLEARLY_BETTER
-    return float(offsets[best]) if scores[best] > ratio * scores[-1] else None
+    best, is_within = int(np.argmax(scores)), abs(offsets) <= MAX_CLOCK_OFFSET
+    rival = min(scores[-1], scores[is_within].max())
+    is_far = not is_within[best] and scores[best] > _CLEARLY_BETTER * rival
+    return float(offsets[best]) if is_far else None
 
 
 def _autocorrelation(response: Array, lags: Array) -> Array:

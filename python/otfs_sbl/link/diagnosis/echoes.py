@@ -55,18 +55,29 @@ class Profile:
         return np.asarray(np.where(ahead >= 0, ahead, np.inf).min(axis=2, initial=np.inf))
 
 
-def delays_of(config: FrameConfig, sample: Sampler) -> tuple[Profile, float]:
-    """In symbols from the strongest path, and the share of the power that no path explains.
+@dataclass(frozen=True)
+class PreamblePaths:
+    """`delays` are in symbols from the strongest path, and `dopplers` in bins, but coarse.
 
-    Matching pursuit over the preamble, at half symbols up to a chirp's length either way. Each
-    path is subtracted, so that its sidelobes hide no weaker one.
+    `noise` is the share of the power that no path explains.
+    """
+
+    delays: Profile
+    dopplers: Array
+    noise: float
+
+
+def preamble_paths(config: FrameConfig, sample: Sampler) -> PreamblePaths:
+    """By matching pursuit, at half symbols up to a chirp's length either way.
+
+    Each path is subtracted, so that its sidelobes hide no weaker one.
     """
     shapes, spectra, turns = _preamble_atoms(config)
     length = turns.shape[1]
     left = sample(np.zeros(1), length)[0]
     level, lags = mean_power(left) + 1e-30, np.arange(-length // 2, length // 2)
     overlaps = (length - abs(lags)).astype(np.float32)
-    delays, shares = [], []
+    delays, dopplers, shares = [], [], []
     for _ in range(_MOST_PATHS):
         heard = scipy.fft.fft(left * turns.conj(), 2 * length)
         sums = scipy.fft.ifft(heard[:, None] * spectra)[..., lags]
@@ -78,8 +89,10 @@ def delays_of(config: FrameConfig, sample: Sampler) -> tuple[Profile, float]:
         atom = np.roll(shapes[half], lags[lag])[:length] * turns[turn]
         left = left - atom * (np.vdot(atom, left) / np.vdot(atom, atom))
         delays.append(lags[lag] + half / 2)
+        dopplers.append((turn - len(turns) // 2) * config.cells / (2 * length))
         shares.append(energy / overlaps[lag] / level)
-    return Profile(np.array(delays)[:, None], np.array(shares)), mean_power(left) / level
+    profile = Profile(np.array(delays)[:, None], np.array(shares))
+    return PreamblePaths(profile, np.array(dopplers), mean_power(left) / level)
 
 
 @lru_cache(maxsize=4)
@@ -100,31 +113,32 @@ def _doppler_reach(config: FrameConfig) -> float:
     return max(min(1 / config.m, _WIDEST_DOPPLER), 2 * config.k_max / config.cells)
 
 
-def dopplers_of(config: FrameConfig, sample: Sampler, delays: Profile, sent: Array) -> Profile:
-    """In bins, at the strongest of these delays. `sent` is as much as is known of the body.
+def dopplers_of(config: FrameConfig, sample: Sampler, paths: PreamblePaths, sent: Array) -> Profile:
+    """In bins, at the strongest delays. `sent` is as much as is known of the body.
 
     Pilots sound the channel once an interval, which gives every path aliases. A path keeps each
-    that is about as strong as the best, so that no alias can widen the profile.
+    that cannot be ruled out, so that no alias can widen the profile.
     """
     chosen: list[float] = []
+    delays, burst_format = paths.delays, burst_format_of(config)
     for delay in delays.places[np.argsort(-delays.shares), 0]:
         if len(chosen) < _MOST_DELAYS and all(abs(delay - other) >= 1 for other in chosen):
             chosen.append(delay)
     if not chosen:
         return delays
-    heard = sample(2 * (burst_format_of(config).body_start + np.array(chosen)), len(sent))
+    heard = sample(2 * (burst_format.body_start + np.array(chosen)), len(sent))
     window = np.hanning(len(sent)).astype(np.float32)  # or a strong path's sidelobes would count
     reference = sent.conj() * window
     noise = float(power(reference).sum())  # the unknown data is the noise
     gain = float(power(sent) @ window) ** 2 / noise
 
-    interval = config.layout.interval
+    block = config.layout.waveform.stride
+    interval = math.lcm(config.layout.interval, block)
     period = scipy.fft.next_fast_len(2 * -(-len(sent) // interval))  # two cells a bin
     size = period * interval
     cells = np.arange(-(reach := math.ceil(size * _doppler_reach(config))), reach)
     heights = power(scipy.fft.fft(heard * reference, size)[:, cells % size])
     heights /= noise * (mean_power(heard) + 1e-30)
-    period = min(period, len(cells))
     heights = np.pad(heights, ((0, 0), (0, -len(cells) % period))).reshape(len(chosen), -1, period)
 
     best = heights.max(axis=1)
@@ -134,5 +148,14 @@ def dopplers_of(config: FrameConfig, sample: Sampler, delays: Profile, sent: Arr
     rows, columns = rows[kept], columns[kept]
     peaks, aliases = best[rows, columns], heights[rows, :, columns]
     places = (cells[0] + columns[:, None] + period * np.arange(heights.shape[1])) / size
-    possible = _ALIAS_RATIO * aliases + _ALIAS_MARGIN >= peaks[:, None]
-    return Profile(np.where(possible, places * config.cells, np.nan), peaks / gain)
+    places *= config.cells
+    # Aliases a whole block's rate apart can be equal, or come from a chirp at another delay.
+    # Only the preamble tells those apart. Among the others, the true one is the strongest.
+    misses = abs(places[..., None] - paths.dopplers).min(axis=2)
+    slack, step = config.cells / (4 * len(burst_format.preamble)), interval // block
+    for first in range(min(step, places.shape[1])):
+        alike = np.s_[:, first::step]
+        is_strong = _ALIAS_RATIO * aliases[alike].max(axis=1) + _ALIAS_MARGIN >= peaks
+        is_near = misses[alike] <= misses[alike].min(axis=1, keepdims=True) + slack
+        places[alike][~(is_near & is_strong[:, None])] = np.nan
+    return Profile(places, peaks / gain)

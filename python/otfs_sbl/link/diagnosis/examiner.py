@@ -16,29 +16,33 @@ from ..reception.decoding import ReceivedFrame
 from ..reception.statistics import Statistics
 from ..reception.synchroniser import Burst
 from .clock import far_clock_offset
-from .echoes import delays_of, dopplers_of
+from .echoes import dopplers_of, preamble_paths
+from .settings import guard_spans
 
 # A look takes as long as decoding ten frames. One in so many bursts' time costs 2% of a core.
 _INTERVAL = 128
 _LOOKS = 3  # at once, and remembered: a path that has faded in one frame shows in another
 # Paths beyond the guard are to blame from this share of all noise and distortion, or about 1 dB.
 _BLAMED = 0.2
+_HARMFUL = 0.04  # of the received power is enough, since a lost frame overstates its noise
 _NEGLIGIBLE = 1e-3  # of the received power: harmless to every constellation
-_SLACK = 0.5  # symbols or bins: the steps in which paths are sought
 # With less, no path that is too weak for the pilots to show can be to blame.
 _CLEAR_SNR_DB = 8.0
-_HARMFUL_SLIP = 0.5  # symbols over a frame, beyond what alignment follows
+_HARMFUL_SLIP = 0.5  # symbols over a frame: a timing error 12 dB under the signal
+_FATAL_SLIP = 3.0  # headers bear more, so with less it is frames of other settings that mislead
 _WEAK = 0.5  # of a preamble's power is noise at 0 dB, a few dB above where headers fail
+_PILOTS_HEARD = 0.5  # of what the preamble shows. Those of other frame settings match far less
 
 
 @dataclass(frozen=True)
 class Finding:
-    """The paths span `delay` symbols and `doppler` bins. Each is 0 if the guard holds it."""
+    """The paths span `delay` symbols and `doppler` bins. Both are 0 unless the guard is to blame."""
 
     delay: float
     doppler: float
     is_weak: bool
     was_distorted: bool
+    has_pilots: bool
 
 
 class Examiner:
@@ -59,13 +63,16 @@ class Examiner:
     def add(self, burst: Burst, frame: ReceivedFrame) -> None:
         is_suspect = frame.overdriven or not (frame.ok or frame.unsupported)
         looks = is_suspect and self._take_look(frame)
-        if looks or abs(frame.time - self._clock_time) > self._interval:
+        is_due = frame.header is not None and abs(frame.time - self._clock_time) > self._interval
+        if looks or is_due:
             antenna, near = _best_antenna(self._config, burst), frame.clock_offset_ppm * 1e-6
-            self._far_clock = far_clock_offset(self._config, _sampler(burst, antenna, 0), near)
-            self._clock_time = frame.time
+            far = far_clock_offset(self._config, _sampler(burst, antenna, 0), near)
             if looks:
-                sample = _sampler(burst, antenna, self._far_clock or near)
-                self._findings.append(_examine(self._config, sample, frame))
+                finding = _examine(self._config, _sampler(burst, antenna, far or near), frame)
+                self._findings.append(finding)
+                is_fatal = finding.has_pilots and _slip(self._config, far) > _FATAL_SLIP
+                far = far if frame.header or is_fatal else None
+            self._far_clock, self._clock_time = far, frame.time
         if self._far_clock is not None:
             frame.clock_offset_ppm = self._statistics.clock_offset_ppm = self._far_clock * 1e6
         if is_suspect:
@@ -87,9 +94,7 @@ class Examiner:
         config, statistics, findings = self._config, self._statistics, self._findings
         delay, doppler = max(it.delay for it in findings), max(it.doppler for it in findings)
         is_weak = 2 * sum(it.is_weak for it in findings) > len(findings)
-        slip = (abs(frame.clock_offset_ppm) * 1e-6 - MAX_CLOCK_OFFSET) * config.body_length
-        is_measured = self._far_clock is not None or frame.header is not None
-        if is_measured and slip > _HARMFUL_SLIP and not is_weak:
+        if _slip(config, self._far_clock) > _HARMFUL_SLIP and not is_weak:
             statistics.frames_off_clock += 1
         elif delay or doppler:
             statistics.frames_beyond_guard += 1
@@ -101,25 +106,29 @@ class Examiner:
         frame.overdriven = False
 
 
+def _slip(config: FrameConfig, offset: float | None) -> float:
+    """Symbols over a frame, beyond what alignment follows."""
+    return (abs(offset or 0) - MAX_CLOCK_OFFSET) * config.body_length
+
+
 def _examine(config: FrameConfig, sample: Sampler, frame: ReceivedFrame) -> Finding:
-    delays, noise = delays_of(config, sample)
-    blamed = max(_BLAMED / (1 + from_decibels(frame.snr_db)), _NEGLIGIBLE)
-    widths = config.l_max + _SLACK, 2 * config.k_max + _SLACK
-    dopplers = dopplers_of(config, sample, delays, config.layout.pilot_body)
-    if frame.header and frame.snr_db > _CLEAR_SNR_DB and dopplers.beyond(widths[1]) < blamed:
+    paths, (delay_span, doppler_span) = preamble_paths(config, sample), guard_spans(config)
+    delays, dopplers = paths.delays, dopplers_of(config, sample, paths, config.layout.pilot_body)
+    has_pilots = bool(dopplers.shares.sum() > _PILOTS_HEARD * delays.shares.sum())
+    blamed = min(_BLAMED / (1 + from_decibels(frame.snr_db)), max(_BLAMED * paths.noise, _HARMFUL))
+    blamed = max(blamed, _NEGLIGIBLE)
+    if frame.header and frame.snr_db > _CLEAR_SNR_DB and dopplers.beyond(doppler_span) < blamed:
         # Even a payload that failed is mostly right, and has ten times the pilots' energy.
         symbols = codec_of(config).encode(frame.header, frame.payload)
         body = waveform_of(config).to_samples(config.layout.grid_of(symbols))
-        dopplers = dopplers_of(config, sample, delays, body)
-    profiles = list(zip((delays, dopplers), widths, strict=True))
-    extents = [0.0, 0.0]
-    if sum(profile.beyond(width) for profile, width in profiles) > blamed:
+        dopplers = dopplers_of(config, sample, paths, body)
+    delay = doppler = 0.0
+    beyond = max(delays.beyond(delay_span), dopplers.beyond(doppler_span))
+    if beyond > blamed and (frame.header or has_pilots or delays.beyond(delay_span) > blamed):
         # Wider settings must also hold the paths that only the noise would then outweigh.
-        negligible = max(min(_BLAMED * noise, blamed) / 2, _NEGLIGIBLE / 2)
-        extents = [
-            it.extent(negligible) * (it.beyond(width) > negligible) for it, width in profiles
-        ]
-    return Finding(extents[0], extents[1], noise > _WEAK, frame.overdriven)
+        negligible = max(min(_BLAMED * paths.noise, blamed), _NEGLIGIBLE)
+        delay, doppler = delays.extent(negligible), dopplers.extent(negligible)
+    return Finding(delay, doppler, paths.noise > _WEAK, frame.overdriven, has_pilots)
 
 
 def _sampler(burst: Burst, antenna: int, drift: float) -> Sampler:
