@@ -24,6 +24,7 @@ _WIDEST_DOPPLER = 1 / 64  # cycles a symbol, where a spacing of 1 / m would be m
 _DELAY_THRESHOLD, _DOPPLER_THRESHOLD = 22.0, 17.0
 # An alias is ruled out if it is weaker than the best by this ratio, plus this log-likelihood.
 _ALIAS_RATIO, _ALIAS_MARGIN = 1.25, 8.0
+_SAME_PATH = 0.25  # of its power is the least that a path shows on the preamble's coarse grid
 _PULSE_REACH = 8  # symbols, beyond which a pulse is 50 dB down
 
 
@@ -151,7 +152,8 @@ def dopplers_of(config: FrameConfig, sample: Sampler, paths: PreamblePaths, sent
     places *= config.cells
     # Aliases a whole block's rate apart can be equal, or come from a chirp at another delay.
     # Only the preamble tells those apart. Among the others, the true one is the strongest.
-    misses = abs(places[..., None] - paths.dopplers).min(axis=2)
+    could_be = delays.shares >= np.minimum(_SAME_PATH * peaks / gain, delays.shares.max())[:, None]
+    misses = np.where(could_be[:, None], abs(places[..., None] - paths.dopplers), np.inf).min(axis=2)
     slack, step = config.cells / (4 * len(burst_format.preamble)), interval // block
     for first in range(min(step, places.shape[1])):
         alike = np.s_[:, first::step]
