@@ -181,11 +181,27 @@ def read_json(
         document = json.loads(text, object_pairs_hook=_without_conflicts)
     except UnicodeError:
         raise ValueError(f"{name} is not UTF-8 text: save it as UTF-8") from None
+    except json.JSONDecodeError as error:
+        raise ValueError(f"{name} is not valid JSON: {_syntax_fault(error)}") from None
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{name} is not valid JSON: {error}") from None
     if not isinstance(document, dict):
         raise ValueError(f"{name} must hold one JSON object, in braces")
     return document
+
+
+def _syntax_fault(error: json.JSONDecodeError) -> str:
+    """The parser's own words hide the slips that people make most."""
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if rest.startswith(("//", "/*", "#")):
+        return f"line {error.lineno} has a comment: remove it"
+    if rest.startswith("```"):
+        return f"line {error.lineno} has a Markdown code fence: remove it"
+    # Python 3.13 points at the comma, and earlier ones at the bracket.
+    if re.match(r"\s*[]}]" if before.endswith(",") else r",\s*[]}]", rest):
+        line = before.count("\n") + 1
+        return f"line {line} has a comma after the last item: remove it"
+    return str(error)
 
 
 def _without_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -200,6 +216,8 @@ def check_format(document: dict[str, Any], kind: str, version: int, name: object
     if document.get("format") != kind:
         raise ValueError(f'{name} is not an {kind} file: it lacks "format": "{kind}"')
     found = document.get("version")
+    if isinstance(found, str):
+        raise ValueError(f"{name} has its version as text, {found!r}: write numbers without quotes")
     if isinstance(found, bool) or found not in range(1, version + 1):
         raise ValueError(
             f"{name} has version {found!r}, and this release reads up to the number {version}: "

@@ -38,11 +38,15 @@ def history_of(*phases):
         ({"samples": 10**6}, "down", "at the synchroniser no preamble"),
         ({"samples": 10**6, "clipping": 0.5}, "down", "lower the gain"),
         (GOOD | {"headers_ok": 0, "frames_ok": 0}, "down", "at the header"),
+        (GOOD | {"headers_ok": 0, "frames_ok": 0, "frames_weak": 30}, "down", "too weak"),
+        (GOOD | {"frames_ok": 0, "frames_swapped": 30}, "down", "raise the SNR"),
+        (GOOD | {"frames_beyond_guard": 30, "echo_delay_us": 15.0}, "echoes", "--l-max 34"),
+        (GOOD | {"frames_off_clock": 30, "clock_offset_ppm": -400.0}, "clock", "400 ppm"),
         (GOOD | {"frames_ok": 0, "frames_lost": 30}, "down", "at the decoder"),
     ],
 )
 def test_the_verdict_is_on_now_and_not_on_the_past(lately, state, words):
-    verdict = judge(*history_of(GOOD, lately))
+    verdict = judge(*history_of(GOOD, lately), AIR)
     assert verdict.state == state and words in f"{verdict.headline} {verdict.detail}"
     readings = {key: 0.0 for key, value in lately.items() if isinstance(value, float)}
     assert judge(*history_of(lately, GOOD | readings)).state == "up"

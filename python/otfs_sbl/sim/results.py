@@ -8,10 +8,11 @@ from typing import Any
 
 from .._files import check_format, read_json
 from ..channels.fading import CHANNELS, ChannelModel
-from ..dsp.checks import check_name
+from ..dsp.checks import check_name, check_seed
 from ..dsp.config_file import config_fields, stored_settings
 from ..dsp.estimators import DEFAULT_ESTIMATOR
 from ..dsp.frame import FrameConfig
+from ..dsp.sparse.settings import SolverSettings
 from .points import PERFECT, ChannelLabel, Point
 from .rows import Row, point_of, row_of
 from .totals import Totals
@@ -68,6 +69,14 @@ def _from_version_2(document: dict[str, Any]) -> None:
         row["estimator_parameters"] = row["detector_parameters"] = {}
 
 
+def _checked_conditions(stored: dict[str, Any]) -> dict[str, Any]:
+    """Every row repeats them, so a damaged one would pass for a result."""
+    names = "shrink", "tolerance", "max_iterations"
+    solver = SolverSettings(**{name: stored[name] for name in names})
+    checked = {name: getattr(solver, name) for name in names}
+    return stored | checked | {"seed": check_seed(stored["seed"])}
+
+
 def read_results(path: Path, known: Sequence[FrameConfig] = ()) -> Results:
     """A waveform plug-in is never loaded. Its rows are read only if `known` has their frame."""
     with path.open("rb") as file:
@@ -78,7 +87,8 @@ def read_results(path: Path, known: Sequence[FrameConfig] = ()) -> Results:
         document |= {name: dict(document[name]) for name in ("conditions", "sources")}
         for migrate in (_from_version_1, _from_version_2)[int(document["version"]) - 1 :]:
             migrate(document)
-        found = Results(document["version"], document["conditions"], document["sources"], {}, [])
+        conditions = _checked_conditions(document["conditions"])
+        found = Results(int(document["version"]), conditions, document["sources"], {}, [])
         for row in document["rows"]:
             if (key := frozenset(dict(row["frame"]).items())) not in configs:
                 configs[key] = stored_settings(row["frame"])
@@ -89,9 +99,8 @@ def read_results(path: Path, known: Sequence[FrameConfig] = ()) -> Results:
                 found.unloaded.append(row | {"waveform": configs[key].waveform})
         found.method_names()
     except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"{path} is damaged ({error!r}): restore it, or use another file"
-        ) from None
+        fault = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise ValueError(f"{path} is damaged ({fault}): restore it, or use another file") from None
     return found
 
 

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..dsp.arrays import Array, decibels, power
+from ..dsp.checks import check_snr
 from ..dsp.config_file import config_fields
 from ..dsp.frame import FrameConfig
 from ..dsp.layout import map_bits
 from ..dsp.modulation import modulate_frame
+from ..link.options import check_antennas
 from ..link.transmitter import Transmitter
 from .points import ChannelLabel, Point, Scene
 from .totals import Totals
@@ -62,8 +64,12 @@ def row_of(point: Point, totals: Totals, conditions: Mapping[str, Any]) -> Row:
 
 
 def point_of(row: Row, config: FrameConfig) -> Point:
+    for key in ("estimator", "detector", "channel"):  # any other text may be a user's label
+        if not (isinstance(row[key], str) and row[key]):
+            raise ValueError(f"a row's {key} is {row[key]!r}, which is no name")
     channel = ChannelLabel(*(row[key] for key in _CHANNEL_KEYS))
-    scene = Scene(config, row["code_rate"], channel, row["antennas"], float(row["snr_db"]))
+    antennas, snr_db = check_antennas(row["antennas"]), check_snr(row["snr_db"])
+    scene = Scene(config, row["code_rate"], channel, antennas, snr_db)
     parameters = (json.dumps(row[key], sort_keys=True) for key in PARAMETERS)
     return Point(
         scene, row["estimator"], row["detector"], row["effort"], row["feedback"], *parameters

@@ -44,9 +44,9 @@ def troubles(counts: Mapping[str, float], config: FrameConfig | None = None) -> 
 
 
 def _is_to_blame(counts: Mapping[str, float], counter: str) -> bool:
-    """For many frames, or for most of those that were lost, if that is more than a single one."""
+    """For many frames, or for most of those that were lost."""
     count, lost = counts.get(counter, 0), counts.get("frames_lost", 0)
-    return count > _OFTEN * counts["frames_detected"] or 1 < lost < 2 * count
+    return count > _OFTEN * counts["frames_detected"] or 0 < lost < 2 * count
 
 
 def _beyond_guard(microseconds: float, hertz: float, config: FrameConfig | None) -> str:

@@ -19,7 +19,7 @@ from ..air.burst_format import burst_format_of
 
 _MOST_PATHS, _MOST_DELAYS = 24, 6  # they bound the work, and hold nearly all of a channel's power
 _WEAKEST = 5e-4  # of the received power: 15 dB under the noise that 64-QAM bears
-_WIDEST_DOPPLER = 1 / 64  # cycles a symbol, where a spacing of 1 / m would be more
+_WIDEST_DOPPLER = 1 / 32  # cycles a symbol: it bounds the work where the spacing, 1 / m, is more
 # Over the mean of a correlation with noise, which gets there in one search of about 100,000.
 _DELAY_THRESHOLD, _DOPPLER_THRESHOLD = 22.0, 17.0
 # An alias is ruled out if it is weaker than the best by this ratio, plus this log-likelihood.
@@ -153,7 +153,9 @@ def dopplers_of(config: FrameConfig, sample: Sampler, paths: PreamblePaths, sent
     # Aliases a whole block's rate apart can be equal, or come from a chirp at another delay.
     # Only the preamble tells those apart. Among the others, the true one is the strongest.
     could_be = delays.shares >= np.minimum(_SAME_PATH * peaks / gain, delays.shares.max())[:, None]
-    misses = np.where(could_be[:, None], abs(places[..., None] - paths.dopplers), np.inf).min(axis=2)
+    misses = np.where(could_be[:, None], abs(places[..., None] - paths.dopplers), np.inf).min(
+        axis=2
+    )
     slack, step = config.cells / (4 * len(burst_format.preamble)), interval // block
     for first in range(min(step, places.shape[1])):
         alike = np.s_[:, first::step]

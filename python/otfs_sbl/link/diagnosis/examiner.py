@@ -59,19 +59,23 @@ class Examiner:
         self._findings: deque[Finding] = deque(maxlen=_LOOKS)
         self._looks_left, self._looked_at, self._clock_time = 0.0, math.inf, math.inf
         self._far_clock: float | None = None
+        # Lost samples look like a clock offset in one frame, so the next has to bear it out.
+        self._is_clock_new = False
 
     def add(self, burst: Burst, frame: ReceivedFrame) -> None:
         is_suspect = frame.overdriven or not (frame.ok or frame.unsupported)
         looks = is_suspect and self._take_look(frame)
         is_due = frame.header is not None and abs(frame.time - self._clock_time) > self._interval
-        if looks or is_due:
+        if looks or is_due or self._is_clock_new:
             antenna, near = _best_antenna(self._config, burst), frame.clock_offset_ppm * 1e-6
             far = far_clock_offset(self._config, _sampler(burst, antenna, 0), near)
             if looks:
-                finding = _examine(self._config, _sampler(burst, antenna, far or near), frame)
-                self._findings.append(finding)
-                is_fatal = finding.has_pilots and _slip(self._config, far) > _FATAL_SLIP
-                far = far if frame.header or is_fatal else None
+                sample = _sampler(burst, antenna, far or near)
+                self._findings.append(_examine(self._config, sample, frame))
+            has_pilots = self._findings and self._findings[-1].has_pilots
+            if not (frame.header or (has_pilots and _slip(self._config, far) > _FATAL_SLIP)):
+                far = None
+            self._is_clock_new = far is not None and self._far_clock is None
             self._far_clock, self._clock_time = far, frame.time
         if self._far_clock is not None:
             frame.clock_offset_ppm = self._statistics.clock_offset_ppm = self._far_clock * 1e6
@@ -95,7 +99,7 @@ class Examiner:
         delay, doppler = max(it.delay for it in findings), max(it.doppler for it in findings)
         is_weak = 2 * sum(it.is_weak for it in findings) > len(findings)
         if _slip(config, self._far_clock) > _HARMFUL_SLIP and not is_weak:
-            statistics.frames_off_clock += 1
+            statistics.frames_off_clock += not self._is_clock_new
         elif delay or doppler:
             statistics.frames_beyond_guard += 1
             statistics.echo_delay_us = delay / config.sample_rate * 1e6
