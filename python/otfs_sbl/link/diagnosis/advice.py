@@ -22,7 +22,8 @@ def troubles(counts: Mapping[str, float], config: FrameConfig | None = None) -> 
     found, frames = {}, counts["frames_detected"]
     interfered = counts["frames_interfered"] > _OFTEN * frames
     if counts["invalid_samples"] > counts["samples"] / 100:
-        found["invalid"] = "many samples are no valid numbers: check the sample format"
+        # The other counters then mean nothing.
+        return {"invalid": "many samples are no valid numbers: check the sample format"}
     if counts["clipping"] > _MUCH_CLIPPING:
         found["overdrive"] = "the receiver is overdriven, and the samples clip: lower the gain"
     elif counts["frames_overdriven"] > _OFTEN * frames:

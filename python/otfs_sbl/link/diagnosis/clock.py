@@ -11,6 +11,7 @@ from ..air.burst_format import MAX_CLOCK_OFFSET, burst_format_of
 LARGEST_OFFSET = 1100e-6  # a tenth more than the simulator can add
 _CARRIER_ERROR = 0.4  # cycles over a chirp: the most that the preamble's estimate is off by
 _MOST_LAGS = 128  # more would add time, and no precision
+_FARTHEST = 32  # symbols of drift, which are enough to see a slope
 _STEPS = 16  # a symbol, in delay
 # Over the score of a nearer offset. On a Jakes channel, one that is 50 ppm wrong can get as far.
 _CLEARLY_BETTER = 1.15
@@ -25,11 +26,19 @@ def far_clock_offset(config: FrameConfig, sample: Sampler, near: float) -> float
     burst_format = burst_format_of(config)
     pilot = config.layout.correlator(_CARRIER_ERROR / burst_format.chirp_length)
     first = 2 * (burst_format.body_start - config.l_max)
-    response = pilot.response(lambda places, count: sample(first + places, count))
+    span = pilot.times * pilot.interval
+
+    def strip(shift: int) -> Array:
+        start = first + 2 * shift * pilot.delays
+        return pilot.response(lambda places, count: sample(start + places, count))
+
+    # The paths soon drift out of a narrow guard, so its neighbours are added on either side.
+    more = max(round((min(LARGEST_OFFSET * span, _FARTHEST) - config.l_max) / pilot.delays), 0)
+    response = np.concatenate([strip(shift) for shift in range(-more, more + 1)], axis=2)
     response = response.transpose(0, 2, 1).reshape(pilot.times, -1)  # [time, half symbols]
     lags = np.arange(1, pilot.times)[:: max(pilot.times // _MOST_LAGS, 1)]
     ridge = _autocorrelation(response, lags)
-    span, middle = pilot.times * pilot.interval, ridge.shape[1] // 2
+    middle = ridge.shape[1] // 2
     reach = int(LARGEST_OFFSET * span * _STEPS) + 1
     # The hypotheses lie half a step of delay apart at the end of the frame. The last is `near`.
     offsets = np.append(np.arange(-2 * reach, 2 * reach + 1) / (2 * span * _STEPS), near)

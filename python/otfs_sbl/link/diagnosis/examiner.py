@@ -36,7 +36,7 @@ _PILOTS_HEARD = 0.5  # of what the preamble shows. Those of other frame settings
 
 @dataclass(frozen=True)
 class Finding:
-    """The paths span `delay` symbols and `doppler` bins. Both are 0 unless the guard is to blame."""
+    """The paths span `delay` symbols and `doppler` bins. Both are 0 if the guard holds them."""
 
     delay: float
     doppler: float
