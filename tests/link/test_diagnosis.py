@@ -11,22 +11,11 @@ from gnuradio.otfs_sbl.link.diagnosis.advice import diagnose, troubles
 from gnuradio.otfs_sbl.link.receiver import Receiver
 from gnuradio.otfs_sbl.link.reception.decoding import FrameDecoder
 
-from support import AIR, SHORT, full_frames, otfs
+from support import AIR, SHORT, full_frames
+from support.advice import named_in
 from support.links import EVA, JAKES
 
 FLAT = dsp.ChannelModel("awgn")
-WORDS = {
-    "noise": "raise the SNR",
-    "overdrive": "overdriven",
-    "interference": "interference",
-    "delay": "of delay",
-    "doppler": "of Doppler",
-    "clock": "clocks differ",
-    "settings": "same frame settings",
-    "format": "sample format|--format",
-    "swapped": "swapped",
-    "stalled": "no samples",
-}
 KINDS = [
     ("rcp", "embedded"),
     ("rcp", "superimposed"),
@@ -54,10 +43,6 @@ def heard(samples, config=AIR):
     receiver.feed(samples)
     receiver.finish()
     return receiver.statistics
-
-
-def named_in(text):
-    return {fault for fault, words in WORDS.items() if re.search(words, text)}
 
 
 def named(statistics, config=AIR):
@@ -176,20 +161,3 @@ def test_good_frames_are_never_searched_and_few_bad_ones_are(monkeypatch, rng):
     assert not looks
     statistics = heard(np.tile(sent(rng, echo(0.9, 35, 0), config=SHORT, count=10), 15), SHORT)
     assert statistics.frames_beyond_guard == 150 and 3 <= len(looks) <= 5
-
-
-def test_rx_gives_flags_that_tx_and_rx_take(tmp_path, monkeypatch, rng):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "sent").write_bytes(rng.bytes(8000))
-
-    def with_echo(*flags, status):
-        otfs("tx", "sent", "a.cf32", "--constellation", "16qam", "--code-rate", "3/4", *flags)
-        samples = np.fromfile("a.cf32", np.complex64)
-        (0.3 * (samples + 0.7 * np.roll(samples, 50))).tofile("b.cf32")
-        arguments = "b.cf32", "got", "--rate", "3.84M", "--workers", 1 + status, *flags
-        return otfs("rx", *arguments, status=status).stderr
-
-    advice = with_echo(status=1)
-    assert named_in(advice) == {"delay"}
-    with_echo(*re.search("add (.*) at both ends", advice)[1].split(), status=0)
-    assert (tmp_path / "got").read_bytes() == (tmp_path / "sent").read_bytes()

@@ -19,8 +19,8 @@ from .clock import far_clock_offset
 from .echoes import dopplers_of, preamble_paths
 from .settings import guard_spans
 
-# A look takes as long as decoding ten frames. One in so many bursts' time costs 2% of a core.
-_INTERVAL = 128
+# Between looks, in bursts and at least in seconds. At preset air they then take 2% of a core.
+_INTERVAL_BURSTS, _INTERVAL_SECONDS = 128, 1.0
 _LOOKS = 3  # at once, and remembered: a path that has faded in one frame shows in another
 # Paths beyond the guard are to blame from this share of all noise and distortion, or about 1 dB.
 _BLAMED = 0.2
@@ -55,7 +55,9 @@ class Examiner:
 
     def __init__(self, config: FrameConfig, statistics: Statistics) -> None:
         self._config, self._statistics = config, statistics
-        self._interval = _INTERVAL * burst_format_of(config).burst_seconds
+        self._interval = max(
+            _INTERVAL_BURSTS * burst_format_of(config).burst_seconds, _INTERVAL_SECONDS
+        )
         self._findings: deque[Finding] = deque(maxlen=_LOOKS)
         self._looks_left, self._looked_at, self._clock_time = 0.0, math.inf, math.inf
         self._far_clock: float | None = None
