@@ -118,6 +118,8 @@ class Reception:
     def conclude(self) -> int:
         """Finishes the files, prints the result, and returns the exit status."""
         statistics, options, warnings = self.statistics, self._options, self._warnings
+        if self.misreading:
+            statistics.frames_overdriven = 0  # it was the reading that distorted them
         report: dict[str, Any] = statistics.as_dict() | {
             "complete": statistics.frames_ok > 0,
             "signal_seconds": statistics.samples / burst_format_of(self.config).sample_rate,
