@@ -153,9 +153,8 @@ def dopplers_of(config: FrameConfig, sample: Sampler, paths: PreamblePaths, sent
     # Aliases a whole block's rate apart can be equal, or come from a chirp at another delay.
     # Only the preamble tells those apart. Among the others, the true one is the strongest.
     could_be = delays.shares >= np.minimum(_SAME_PATH * peaks / gain, delays.shares.max())[:, None]
-    misses = np.where(could_be[:, None], abs(places[..., None] - paths.dopplers), np.inf).min(
-        axis=2
-    )
+    misses = np.where(could_be[:, None], abs(places[..., None] - paths.dopplers), np.inf)
+    misses = np.minimum(misses.min(axis=2), abs(places))  # the burst's own carrier counts too
     slack, step = config.cells / (4 * len(burst_format.preamble)), interval // block
     for first in range(min(step, places.shape[1])):
         alike = np.s_[:, first::step]
