@@ -10,8 +10,9 @@ from ..dsp.detectors import DetectorChoice
 from ..dsp.estimators import DEFAULT_ESTIMATOR, EstimatorChoice
 from ..dsp.frame import PRESETS, FrameConfig, checked_config
 from .air.burst_format import burst_format_of
-from .air.header import SEQUENCES, frames_between
 from .air.packets import Unpacker
+from .air.senders import Senders
+from .diagnosis.examiner import Examiner
 from .reception.decoding import FrameDecoder, ReceivedFrame
 from .reception.pool import DecoderPool
 from .reception.statistics import Statistics
@@ -23,14 +24,13 @@ _GRACE_SECONDS = 0.3
 class Tally:
     """Takes decoded frames in order, counts them, and fills in their packets.
 
-    A frame that fails counts as lost at once. The next good one puts the gap in the sequence in
-    place of those, which adds the frames never detected and forgives false preambles.
+    A frame that fails counts as lost at once. The next good one puts the gap in its sender's
+    sequence in place of those, which adds the frames never detected and forgives false preambles.
     """
 
     def __init__(self, statistics: Statistics) -> None:
         self._statistics, self._unpacker = statistics, Unpacker()
-        self._last: int | None = None
-        self._failed = 0
+        self._senders, self._failed = Senders(), 0
 
     def add(self, frame: ReceivedFrame) -> None:
         if frame.ok and frame.sequence is not None:
@@ -51,10 +51,9 @@ class Tally:
         statistics.clock_offset_ppm = frame.clock_offset_ppm
         if not frame.ok:
             return
-        gap = frames_between(self._last, frame.sequence)
-        if gap or self._last == (frame.sequence - 1) % SEQUENCES:
-            statistics.frames_lost += gap - self._failed
-        self._last, self._failed = frame.sequence, 0
+        if (missed := self._senders.missed_before(frame.sequence)) is not None:
+            statistics.frames_lost += missed - self._failed
+        self._failed = 0
         statistics.frames_ok += 1
         statistics.packets += len(frame.packets)
         statistics.bytes += sum(map(len, frame.packets))
@@ -66,7 +65,7 @@ class Receiver:
     With `workers` = 0 that happens inside `feed`. Otherwise frames are decoded in that many
     processes, and when they fall behind `feed` waits or, if `drop_when_behind` is set, drops them.
     `feed` takes (antennas, samples), or a plain array for one antenna. They are resampled from
-    `sample_rate`, if that is given.
+    `sample_rate`, if that is given. Unless it `examines`, nothing tells why frames fail.
     """
 
     def __init__(
@@ -78,12 +77,15 @@ class Receiver:
         *,
         antennas: int = 1,
         sample_rate: float | None = None,
+        examines: bool = True,
     ) -> None:
         self.statistics = statistics or Statistics()
         self.synchroniser = Synchroniser(decoder.config, self.statistics, antennas, sample_rate)
         self.drop_when_behind = False
         self.is_watched: Callable[[], bool] = lambda: False  # asked for each frame's symbols
         self._decoder, self._deliver, self.tally = decoder, deliver, Tally(self.statistics)
+        self._examiner = Examiner(decoder.config, self.statistics) if examines else None
+        self._undelivered: deque[Burst] = deque()
         self._pool = DecoderPool(decoder, self._take, workers, antennas) if workers else None
 
     def raise_error(self) -> None:
@@ -110,16 +112,22 @@ class Receiver:
     def _close(self, patience: float | None = None) -> None:
         if self._pool:
             self.statistics.frames_dropped += self._pool.close(patience)
+        self._undelivered.clear()
         self.raise_error()
 
     def _decode(self, bursts: Iterator[Burst]) -> None:
         for burst in bursts:
+            self._undelivered.append(burst)
             if self._pool is None:
                 self._take(self._decoder.decode(burst, self.is_watched()))
             elif not self._pool.submit(burst, self.is_watched(), wait=not self.drop_when_behind):
+                self._undelivered.pop()
                 self.statistics.frames_dropped += 1
 
     def _take(self, frame: ReceivedFrame) -> None:
+        burst = self._undelivered.popleft()
+        if self._examiner:
+            self._examiner.add(burst, frame)
         self.tally.add(frame)
         self._deliver(frame)
 

@@ -1,0 +1,157 @@
+"""Takes a second look at a few bursts, to tell why frames fail."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dsp.arrays import Array, from_decibels, power
+from ...dsp.frame import FrameConfig, waveform_of
+from ...dsp.pilots.correlators import Sampler
+from ..air.burst_format import MAX_CLOCK_OFFSET, burst_format_of
+from ..air.coding import codec_of
+from ..reception.alignment import sampler_of
+from ..reception.decoding import ReceivedFrame
+from ..reception.statistics import Statistics
+from ..reception.synchroniser import Burst
+from .clock import far_clock_offset
+from .echoes import dopplers_of, preamble_paths
+from .settings import guard_spans
+
+# Between looks, in bursts and at least in seconds. At preset air they then take 2% of a core.
+_INTERVAL_BURSTS, _INTERVAL_SECONDS = 128, 1.0
+_LOOKS = 3  # at once, and remembered: a path that has faded in one frame shows in another
+# Paths beyond the guard are to blame from this share of all noise and distortion, or about 1 dB.
+_BLAMED = 0.2
+_HARMFUL = 0.04  # of the received power is enough, since a lost frame overstates its noise
+_NEGLIGIBLE = 1e-3  # of the received power: harmless to every constellation
+# With less, no path that is too weak for the pilots to show can be to blame.
+_CLEAR_SNR_DB = 8.0
+_HARMFUL_SLIP = 0.5  # symbols over a frame: a timing error 12 dB under the signal
+_FATAL_SLIP = 3.0  # headers bear more, so with less it is frames of other settings that mislead
+_WEAK = 0.5  # of a preamble's power is noise at 0 dB, a few dB above where headers fail
+_PILOTS_HEARD = 0.5  # of what the preamble shows. Those of other frame settings match far less
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The paths span `delay` symbols and `doppler` bins. Both are 0 if the guard holds them."""
+
+    delay: float
+    doppler: float
+    is_weak: bool
+    was_distorted: bool
+    has_pilots: bool
+
+
+class Examiner:
+    """Give it every frame in order. It corrects the frame, and counts the causes that it finds.
+
+    It seeks paths only in frames that failed or look overdriven, and only in a few. The others
+    are taken to share the cause. The clock offset is checked once an interval on any frame,
+    since frames can decode at offsets whose measure has long wrapped.
+    """
+
+    def __init__(self, config: FrameConfig, statistics: Statistics) -> None:
+        self._config, self._statistics = config, statistics
+        self._interval = max(
+            _INTERVAL_BURSTS * burst_format_of(config).burst_seconds, _INTERVAL_SECONDS
+        )
+        self._findings: deque[Finding] = deque(maxlen=_LOOKS)
+        self._looks_left, self._looked_at, self._clock_time = 0.0, math.inf, math.inf
+        self._far_clock: float | None = None
+        # Lost samples look like a clock offset in one frame, so the next has to bear it out.
+        self._is_clock_new = False
+
+    def add(self, burst: Burst, frame: ReceivedFrame) -> None:
+        is_suspect = frame.overdriven or not (frame.ok or frame.unsupported)
+        looks = is_suspect and self._take_look(frame)
+        is_due = frame.header is not None and abs(frame.time - self._clock_time) > self._interval
+        if looks or is_due or self._is_clock_new:
+            antenna, near = _best_antenna(self._config, burst), frame.clock_offset_ppm * 1e-6
+            far = far_clock_offset(self._config, _sampler(burst, antenna, 0), near)
+            if looks:
+                sample = _sampler(burst, antenna, far or near)
+                self._findings.append(_examine(self._config, sample, frame))
+            has_pilots = self._findings and self._findings[-1].has_pilots
+            if not (frame.header or (has_pilots and _slip(self._config, far) > _FATAL_SLIP)):
+                far = None
+            self._is_clock_new = far is not None and self._far_clock is None
+            self._far_clock, self._clock_time = far, frame.time
+        if self._far_clock is not None:
+            frame.clock_offset_ppm = self._statistics.clock_offset_ppm = self._far_clock * 1e6
+        if is_suspect:
+            self._blame(frame)
+
+    def _take_look(self, frame: ReceivedFrame) -> bool:
+        """Whether this frame gets one. Overdrive is never named from a look at other failures."""
+        waited = abs(frame.time - self._looked_at) / self._interval  # a radio's time can go back
+        if waited > _LOOKS:
+            self._findings.clear()
+        looks = min(self._looks_left + waited, _LOOKS)
+        is_new = frame.overdriven and not any(it.was_distorted for it in self._findings)
+        if looks < 1 and not is_new:
+            return False
+        self._looks_left, self._looked_at = looks - 1, frame.time
+        return True
+
+    def _blame(self, frame: ReceivedFrame) -> None:
+        config, statistics, findings = self._config, self._statistics, self._findings
+        delay, doppler = max(it.delay for it in findings), max(it.doppler for it in findings)
+        is_weak = 2 * sum(it.is_weak for it in findings) > len(findings)
+        if _slip(config, self._far_clock) > _HARMFUL_SLIP and not is_weak:
+            statistics.frames_off_clock += not self._is_clock_new
+        elif delay or doppler:
+            statistics.frames_beyond_guard += 1
+            statistics.echo_delay_us = delay / config.sample_rate * 1e6
+            statistics.echo_doppler_hz = doppler * config.doppler_resolution
+        else:
+            statistics.frames_weak += is_weak and not frame.ok
+            return
+        frame.overdriven = False
+
+
+def _slip(config: FrameConfig, offset: float | None) -> float:
+    """Symbols over a frame, beyond what alignment follows."""
+    return (abs(offset or 0) - MAX_CLOCK_OFFSET) * config.body_length
+
+
+def _examine(config: FrameConfig, sample: Sampler, frame: ReceivedFrame) -> Finding:
+    paths, (delay_span, doppler_span) = preamble_paths(config, sample), guard_spans(config)
+    delays, dopplers = paths.delays, dopplers_of(config, sample, paths, config.layout.pilot_body)
+    has_pilots = bool(dopplers.shares.sum() > _PILOTS_HEARD * delays.shares.sum())
+    blamed = min(_BLAMED / (1 + from_decibels(frame.snr_db)), max(_BLAMED * paths.noise, _HARMFUL))
+    blamed = max(blamed, _NEGLIGIBLE)
+    if frame.header and frame.snr_db > _CLEAR_SNR_DB and dopplers.beyond(doppler_span) < blamed:
+        # Even a payload that failed is mostly right, and has ten times the pilots' energy.
+        symbols = codec_of(config).encode(frame.header, frame.payload)
+        body = waveform_of(config).to_samples(config.layout.grid_of(symbols))
+        dopplers = dopplers_of(config, sample, paths, body)
+    delay = doppler = 0.0
+    beyond = max(delays.beyond(delay_span), dopplers.beyond(doppler_span))
+    if beyond > blamed and (frame.header or has_pilots or delays.beyond(delay_span) > blamed):
+        # Wider settings must also hold the paths that only the noise would then outweigh.
+        negligible = max(min(_BLAMED * paths.noise, blamed), _NEGLIGIBLE)
+        delay, doppler = delays.extent(negligible), dopplers.extent(negligible)
+    return Finding(delay, doppler, paths.noise > _WEAK, frame.overdriven, has_pilots)
+
+
+def _sampler(burst: Burst, antenna: int, drift: float) -> Sampler:
+    """Takes places in half symbols of the sender's clock."""
+    sample = sampler_of(burst.samples[antenna], burst.conditions[antenna])
+
+    def at(places: Array, count: int) -> Array:
+        return sample(burst.frequency, drift, places * (1 + drift), count)
+
+    return at
+
+
+def _best_antenna(config: FrameConfig, burst: Burst) -> int:
+    if len(burst.samples) == 1:
+        return 0
+    preamble = burst_format_of(config).preamble
+    heard = [
+        _sampler(burst, it, 0)(np.zeros(1), len(preamble))[0] for it in range(len(burst.samples))
+    ]
+    return int(np.argmax(power(np.array(heard) @ preamble.conj())))
