@@ -13,13 +13,14 @@ from .. import _kernels
 from .arrays import Array, cache_aligned, frozen, round_up
 from .checks import check_number
 
-_PHASES = 1024
-_KAISER = 6.5  # images at about -65 dB
+_PHASES = 1024  # of the polyphase filter: rounding to the nearest errs by about -65 dB
+_KAISER = 6.5  # the window's beta: images at about -65 dB
+_TAPS_A_TRANSITION = 4.2  # Kaiser's formula for that beta: (68 dB - 8) / (2.285 * 2 pi)
 # Of the lower rate. Where that cuts into the signal, a sharper filter only adds echoes.
 _LEAST_TRANSITION = 0.18
 # As shares of the link's rate, which is two samples a symbol:
 _KEPT_BAND = 0.65  # the signal, with some carrier offset
-RATE_LIMITS = 0.525, 128
+RATE_LIMITS = 0.525, 128  # 5% over the symbol rate, and a filter of some 1500 taps
 SAME_RATE = 1e-6  # a receiver takes a smaller difference for its clock's
 
 
@@ -57,12 +58,10 @@ class Resampler:
         usable = samples.shape[-1] - self._taps
         count = max(math.ceil((usable - self._position) / self.step), 0)
         resample = partial(_kernels.resample, bank=self._bank, start=self._position, step=self.step)
+        rows = [resample(row, count=count) for row in np.atleast_2d(samples)]
         self._position = max(self._position + self.step * count - usable, 0)
         self._held = samples[..., usable:]
-        if samples.ndim == 1:
-            return resample(samples, count=count)
-        rows = [resample(row, count=count) for row in samples]
-        return rows[0][None] if len(rows) == 1 else np.stack(rows)
+        return (rows[0] if len(rows) == 1 else np.stack(rows)).reshape(*samples.shape[:-1], count)
 
 
 class Mixer:
@@ -133,4 +132,5 @@ def _resamplers(rate: float, target: float, link_rate: float) -> list[Resampler]
     if math.isclose(rate, target, rel_tol=SAME_RATE):
         return []
     transition = max(1 - _KEPT_BAND * link_rate / min(rate, target), _LEAST_TRANSITION)
-    return [Resampler(rate / target, math.ceil(4.2 * max(rate / target, 1) / transition))]
+    step = rate / target
+    return [Resampler(step, math.ceil(_TAPS_A_TRANSITION * max(step, 1) / transition))]

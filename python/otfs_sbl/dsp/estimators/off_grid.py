@@ -1,4 +1,4 @@
-"""IFSBL-T refined off the Doppler grid.
+"""IFSBL-T refined off the Doppler grid. A ray is a path with a whole delay and any Doppler.
 
 1. IFSBL-T finds a support and a noise level on the grid.
 2. On that support, each delay gets a few rays whose Dopplers are free to move.
@@ -22,7 +22,6 @@ from ..arrays import Array, mean_power, power
 from ..channel import NO_PATHS, Channel
 from ..pilots.sounding import Sounding
 from ..sparse.ifsbl import ifsbl_identity
-from ..sparse.problem import SparseResult
 from ..sparse.settings import SolverSettings
 from .diffuse import DiffusePaths, fit_diffuse
 from .on_grid import FEW_CELLS, estimate_on_grid, solve_window
@@ -31,17 +30,20 @@ from .ray_model import RayModel, ray_model_of
 
 _RAY_THRESHOLD = 9.5  # noise variances: a false ray in every few frames at preset `paper`
 _THRESHOLD_AN_ANTENNA = 2.4  # more, for as few false rays
-_WORK_A_DELAY = 110  # bounds the search: see fit_rays
+# Bounds the search, in which a fit of n gains counts n². On a diffuse channel, the worst case, ten
+# times as much leaves the same error.
+_WORK_A_DELAY = 110
 _RAY_FREEDOM = 1.5  # a complex gain and a real Doppler
 _DIFFUSE_SIGMAS = 4.0  # of a delay's residual: noise alone gets there in one frame of a hundred
 _NOISE_FLOOR = 1e-7  # of the window's mean power: what single precision can resolve
-_BLOCK_SWEEPS = 8  # over the delays that a block of pilots couples
+_BLOCK_SWEEPS = 8  # over the delays that a block of pilots couples. 16 gain nothing more
 
 
 def estimate_off_grid(soundings: Sequence[Sounding], settings: SolverSettings) -> list[Channel]:
     """One channel for each antenna."""
     layout = soundings[0].layout
     coarse, model = pilot_model_of(layout), ray_model_of(layout)
+    # A ray has three real parameters, and so needs that many rows.
     if len(model.rows) < 3 or len(model.rows) * len(model.columns) < FEW_CELLS:
         return [estimate_on_grid(it, settings, "ifsbl-t") for it in soundings]
     if settings.trace:  # of step 1, for each antenna by itself
@@ -50,32 +52,28 @@ def estimate_off_grid(soundings: Sequence[Sounding], settings: SolverSettings) -
         return [dataclasses.replace(it, trace=next(traces)) for it in found]
     windows = [np.ascontiguousarray(model.observe(it.all_echoes), "c8") for it in soundings]
     levels = _levels_for(windows)
-    if not all(levels):
+    if not all(levels):  # an antenna is silent
         heard = [it for it, level in zip(soundings, levels, strict=True) if level]
         rest = iter(estimate_off_grid(heard, settings) if heard else ())
         return [next(rest) if level else NO_PATHS for level in levels]
     scales = [1 / math.sqrt(level) for level in levels]
     for window, scale in zip(windows, scales, strict=True):
         window *= scale
+    pairs = zip(soundings, scales, strict=True)
+    cells = np.array([coarse.cut(it.all_echoes).ravel() * scale for it, scale in pairs])
+    support, noise, iterations = _find_support(coarse, cells, settings)
     fit = _RayFit(model, windows)
-    if coarse.single:
-        # Turning the cells changes nothing to IFSBL-T, whose window is the narrower.
-        inner = fit.window.take(_inner_cells(model, coarse, len(windows)))
-        start = ifsbl_identity(inner, "repaired", settings)
-    else:
-        pairs = zip(soundings, scales, strict=True)
-        cells = [coarse.cut(it.all_echoes).ravel() * scale for it, scale in pairs]
-        start = _solve_each(coarse, cells, settings)
-    if layout.config.pilot_columns > 1:
-        fit.start_from(coarse, start.taps * math.sqrt(model.energy))
-    fit.refine(_near_support(model, coarse, start), start.noise_variance)
+    fit.refine(support.take(_nearest_taps(model, coarse)), noise)
     for _ in range(1 if layout.config.pilot_columns == 1 else _BLOCK_SWEEPS):
         fit.refine(model.everywhere, fit.disturbance)
-    return [fit.channel(antenna, level, start.iterations) for antenna, level in enumerate(levels)]
+    return [fit.channel(antenna, level, iterations) for antenna, level in enumerate(levels)]
 
 
 def _levels_for(windows: list[Array]) -> list[float]:
-    """Powers to divide each antenna's window by: for equal noise, and a mean power of 1."""
+    """Powers to divide each antenna's window by: for equal noise, and a mean power of 1.
+
+    Without equal noise, an antenna that hears nothing else costs a quarter more of the weak frames.
+    """
     levels = [mean_power(window) for window in windows]
     if len(windows) == 1 or not all(levels):
         return levels
@@ -85,32 +83,21 @@ def _levels_for(windows: list[Array]) -> list[float]:
     return (noises * np.mean(levels / noises)).tolist()
 
 
-@lru_cache(maxsize=16)
-def _inner_cells(model: RayModel, coarse: PilotModel, antennas: int) -> Array:
-    """Where the paper's window lies in a ray fit's, as [antenna, cell]."""
-    cells = np.arange(len(model.columns) * antennas * len(model.rows))
-    by_antenna = cells.reshape(len(model.columns), antennas, -1).transpose(1, 2, 0)
-    return by_antenna[:, np.isin(model.rows, coarse.rows)].reshape(antennas, -1)
-
-
-def _solve_each(model: PilotModel, windows: list[Array], settings: SolverSettings) -> SparseResult:
-    """For a block of pilots: the antennas' joint support, and their taps as [antenna, tap]."""
-    each = [solve_window(model, window.astype(complex), "ifsbl-t", settings) for window in windows]
-    return SparseResult(
-        np.array([found.taps for found in each]),
-        sum(found.noise_variance for found in each) / len(each),
-        max(found.iterations for found in each),
-        np.any([found.support for found in each], axis=0),
-    )
-
-
-def _near_support(model: RayModel, coarse: PilotModel, start: SparseResult) -> Array:
-    """[delay, candidate]: whether IFSBL-T kept the nearest tap."""
-    return start.support.take(_nearest_taps(model, coarse))
+def _find_support(
+    model: PilotModel, cells: Array, settings: SolverSettings
+) -> tuple[Array, float, int]:
+    """Step 1, on [antenna, cell]: the antennas' joint support, the noise and the iterations."""
+    if model.single:
+        found = ifsbl_identity(cells, "repaired", settings)
+        return found.support, found.noise_variance, found.iterations
+    each = [solve_window(model, row.astype(complex), "ifsbl-t", settings) for row in cells]
+    noise = sum(it.noise_variance for it in each) / len(each)
+    return np.any([it.support for it in each], axis=0), noise, max(it.iterations for it in each)
 
 
 @lru_cache(maxsize=16)
 def _nearest_taps(model: RayModel, coarse: PilotModel) -> Array:
+    """[delay, candidate]: the tap on the grid that is nearest to each Doppler that a ray tries."""
     rows, delays = coarse.tap_shape
     nearest = (model.candidates + (rows / 2 - model.zero)).astype(int).clip(0, rows - 1)
     return np.asarray(nearest * delays + np.arange(delays)[:, None])
@@ -131,11 +118,8 @@ class _RayFit:
         self._counts = np.zeros(delays, np.int32)
         self._positions = np.zeros((delays, _kernels.MAX_RAYS), np.float32)
         self._gains = np.zeros((delays, _kernels.MAX_RAYS, len(windows)), np.complex64)
-
-    def start_from(self, coarse: PilotModel, taps: Array) -> None:
-        turned = taps * self._model.path_phase(coarse.delays, coarse.dopplers)
-        atoms = self._model.atoms_at(np.unique(coarse.dopplers) + self._model.zero)
-        self._explained = np.hstack([row.reshape(coarse.tap_shape).T @ atoms for row in turned])
+        if self._stride > 1:  # the rays' sum at each delay, before the block smears it
+            self._explained = np.zeros((delays, self.window.shape[1]), complex)
 
     def refine(self, allowed: Array, noise: float) -> None:
         if self._stride == 1:
@@ -143,8 +127,9 @@ class _RayFit:
             self._residual = self._fit_rays(self.window, allowed, noise, *fit)
         else:
             self._refine_block(allowed, noise)
-        # Leaked data alternates smoothly down a turned column. The rough levels are those of
-        # neighbours' sums, which cancel it.
+        # For each antenna: the residual's level, the noise in it, and each delay's own level. Data
+        # that leaks across the guard alternates in sign from row to row, and varies only slowly in
+        # size. So the last two are measured on sums of neighbouring rows, which cancel it.
         self._levels = _kernels.ray_levels(
             residual=self._residual,
             counts=self._counts,
@@ -180,7 +165,7 @@ class _RayFit:
             noise=noise,
             threshold=(_RAY_THRESHOLD + _THRESHOLD_AN_ANTENNA * (self._antennas - 1)) * noise,
             max_rays=model.max_rays,
-            work=_WORK_A_DELAY * max(len(target), 20),
+            work=_WORK_A_DELAY * max(len(target), 20),  # a short guard gets as much as `paper`
             counts=fit[0],
             positions=fit[1],
             gains=fit[2],
@@ -189,14 +174,16 @@ class _RayFit:
     def channel(self, antenna: int, level: float, iterations: int) -> Channel:
         """`level` is the power that this antenna's window was divided by."""
         model = self._model
-        disturbance, noise, rough = self._levels[antenna]
+        disturbance, noise, by_delay = self._levels[antenna]
         unit, noise = level / model.energy, min(noise, disturbance)
         counts: Array = self._counts
-        bar = disturbance * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
-        if diffuse := model.is_coarse or max(rough) > bar:
+        threshold = disturbance * (1 + _DIFFUSE_SIGMAS * math.sqrt(2 / len(model.rows)))
+        if diffuse := model.is_coarse or max(by_delay) > threshold:
             rest = self._diffuse(antenna, noise)
             counts = counts * ~rest.replaces
-            if rest.noise < noise:  # the rest of that level was channel
+            # The rest of that level was channel. Left in, it gives 64-QAM on ETU with a Jakes
+            # spectrum 17 times the bit errors at 25 dB.
+            if rest.noise < noise:
                 noise, disturbance = rest.noise, disturbance * rest.noise / noise
 
         gains, delays, dopplers = _kernels.list_rays(
@@ -210,11 +197,6 @@ class _RayFit:
             turn_a_delay=model.turn_a_delay,
         )
         freedom = _RAY_FREEDOM * len(gains)
-        if self._antennas > 1:  # the rays may be the others' alone
-            belief = max(
-                1 - freedom * disturbance * unit / max(float(power(gains).sum()), 1e-60), 0
-            )
-            gains, freedom = gains * belief, freedom * belief
         if diffuse:
             turned = rest.gains * math.sqrt(unit) / model.path_phase(rest.delays, rest.dopplers)
             gains, freedom = np.append(gains, turned), freedom + rest.freedom

@@ -16,8 +16,11 @@ from .pilot_model import PilotModel, pilot_model_of
 
 _THRESHOLD_SIGMAS = 3  # as in Raviteja, Phan and Hong (2019)
 _LEAK_OVER_NEXT_ROWS = 1.5  # a leak falls as 1 / row², so the next few rows hold two thirds
-_BLOCK_RIDGE = 0.05  # of a column's energy: a block's shifted copies are nearly dependent
-# So few cells can all be echoes. The noise is then guessed low, since the data will correct that.
+# Of a column's energy, since a block's shifted copies are nearly dependent. With a block of 3 x 3,
+# a tenth of this gives 6 times the bit errors, and ten times it 180 times.
+_BLOCK_RIDGE = 0.05
+# Fewer cells than this may all be echoes, and their median is then no measure of the noise. It is
+# put at -30 dB instead. Too low is the safe side, since the data will correct that.
 FEW_CELLS, _GUESSED_NOISE = 4, 1e-3
 _NEGLIGIBLE = 1e-3  # of the noise on a tap: dropping such taps saves the detector work
 
@@ -55,7 +58,7 @@ def estimate_on_grid(sounding: Sounding, settings: SolverSettings, method: str) 
         model.dopplers[kept],
         noise_variance=noise,
         error_variance=float(np.minimum(tap_powers, tap_noise).sum())
-        + _missed(sounding, model, noise),
+        + _leaked_power(sounding, model, noise),
         iterations=found.iterations,
         trace=on_tap_grid(found.trace, model),
     )
@@ -71,11 +74,15 @@ def on_tap_grid(trace: tuple[Iteration, ...], model: PilotModel) -> tuple[Iterat
 
 
 def _median_noise(y: Array) -> float:
+    """Most cells hold only noise, whose power is exponential: its median is ln 2 of its mean."""
     return float(np.median(power(y))) / math.log(2)
 
 
-def _missed(sounding: Sounding, model: PilotModel, noise: float) -> float:
-    """The power that fractional Dopplers leak past the window, judged from the next rows."""
+def _leaked_power(sounding: Sounding, model: PilotModel, noise: float) -> float:
+    """The power that fractional Dopplers leak past the window, judged from the next rows.
+
+    A detector that is not told of it makes up to 40% more bit errors, with 16-QAM at 30 dB.
+    """
     beside = power(sounding.all_echoes.take(model.rows_beside, axis=0, mode="wrap"))
     excess = max(float(beside.sum()) - noise * beside.size, 0)
     return _LEAK_OVER_NEXT_ROWS * excess / model.energy
@@ -85,15 +92,16 @@ def _threshold(model: PilotModel, y: Array, noise_variance: float) -> SparseResu
     """Keeps the taps that stand three standard deviations above the noise."""
     phi = model.dictionary
     matched = phi.adjoint @ y
-    bar = _THRESHOLD_SIGMAS**2 * noise_variance
-    support = power(matched) > bar * phi.energies
+    threshold = _THRESHOLD_SIGMAS**2 * noise_variance
+    support = power(matched) > threshold * phi.energies
     taps = np.where(support, matched, 0)
     for _ in range(0 if model.single else 2):
-        # A block's sidelobes pass the first test too. A joint fit shows them up.
+        # A block's sidelobes pass the first test too. A joint fit shows them up, and a second
+        # fits the taps that are left. Without them the NMSE is -2 dB, and not -13 dB.
         chosen = np.flatnonzero(support)
         ridge = _BLOCK_RIDGE * np.eye(len(chosen))
         covariance = np.linalg.inv(phi.gram[np.ix_(chosen, chosen)] + ridge)
         taps[:] = 0
         taps[chosen] = covariance @ matched[chosen]
-        support[chosen] = power(taps[chosen]) > bar * covariance.diagonal().real
+        support[chosen] = power(taps[chosen]) > threshold * covariance.diagonal().real
     return phi.restore(SparseResult(taps, noise_variance, 1, support), 1.0)

@@ -18,8 +18,10 @@ from ..observation import Observation
 from ..pilots import Layout
 
 _SEGMENT_TURN = 1.0  # radians of the largest Doppler, which then loses 0.4 dB in a segment's sum
-_SEGMENT_LIMITS = 16, 1024
-_NARROW_BAR, _WIDE_BAR = 3.2, 1.8  # noise levels, which a mean over 2 or 8 bins seldom reaches
+_SEGMENT_LIMITS = 16, 1024  # samples: one vector of the kernel's, and 16 segments at preset `air`
+# Noise levels that a cell must pass to count as signal, in a mean over about 2 bins or over 8.
+# With a Jakes spectrum at 20 dB, 2.2 and 1.3 cost 0.7 dB of NMSE, and 5 and 3 cost 0.3 dB.
+_PEAK_THRESHOLD, _PLATEAU_THRESHOLD = 3.2, 1.8
 _WIDE = 8  # half bins on either side
 _MIRRORED = 6  # segments: about as long as the Wiener filter is in time
 _WORTH_A_PATH = 0.05  # of a cell's noise: dropping a smaller correction loses nothing
@@ -33,6 +35,7 @@ class Spectra:
         longest = _SEGMENT_TURN * config.cells / (2 * math.pi * (config.k_max + 1))
         self.segment = int(np.clip(2 ** math.floor(math.log2(longest)), *_SEGMENT_LIMITS))
         self.segments = math.ceil(layout.waveform.body_length / self.segment)
+        # About twice the segments, so that the filter's circular convolution does not wrap.
         self.size = 2 ** math.ceil(math.log2(max(1.9 * self.segments, 4 * _WIDE)))
         frequencies = np.fft.fftfreq(self.size, 1.0)
         self.dopplers = frequencies * config.cells / self.segment
@@ -49,7 +52,10 @@ class Spectra:
         return _kernels.zak(sums, to_time=False, rows=self.size)
 
     def of_mirrored(self, sums: Array) -> Array:
-        """The same with each end mirrored and faded out, so that a filter meets no step there."""
+        """The same with each end mirrored and faded out, so that a filter meets no step there.
+
+        With a Jakes spectrum, that gains 1 dB of NMSE.
+        """
         padded = np.zeros((self.size, sums.shape[1]), np.complex64)
         count, fade = len(self._fade), self._fade
         padded[: len(sums)] = sums
@@ -109,6 +115,7 @@ class Refinement:
 
         A guard shields the pilot from the data's errors, so each of the two has its own weight. The
         pilot's noise is measured at each Doppler, which needs no knowledge of where the guard ends.
+        Taking it for the same at all of them loses 87% of 64-QAM frames at 20 dB, and not 2%.
         """
         spectra, taps = self._spectra, self._taps
         by_pilot, by_data = (
@@ -120,8 +127,9 @@ class Refinement:
             for sent in (spectra.pilot, data)
         )
         filled = spectra.segments / spectra.size
+        # Most taps hold only noise, whose median power is ln 2 of its mean.
         medians = np.sort(power(by_pilot), axis=1)[:, taps // 2, None] * (1 / math.log(2))
-        around_pilot = _smooth(_smooth(medians)) / (filled * spectra.segment * spectra.pilot_power)
+        around_pilot = _smooth(medians) / (filled * spectra.segment * spectra.pilot_power)
         pilot_weight = spectra.pilot_reach / np.maximum(around_pilot, noise)
         data_weight = 1 / max(mean_power(residual), 1e-20)
         precision = pilot_weight * spectra.pilot_power + data_weight * mean_power(data)
@@ -130,15 +138,20 @@ class Refinement:
 
 
 def _smooth(levels: Array) -> Array:
-    wrapped = np.concatenate((levels[-1:], levels, levels[:1]))
-    return (wrapped[:-2] + levels + wrapped[2:]) * np.float32(1 / 3)
+    """Over Doppler, circularly, with the weights 1 2 3 2 1."""
+    wrapped = np.concatenate((levels[-2:], levels, levels[:2]))
+    threes = wrapped[:-2] + wrapped[1:-1] + wrapped[2:]
+    return np.asarray((threes[:-2] + threes[1:-1] + threes[2:]) * np.float32(1 / 9))
 
 
 def _learn_prior(levels: Array) -> Array:
-    """Each cell's signal over its noise: what stands out as a peak, or as a plateau."""
-    wrapped = np.concatenate((levels[-_WIDE:], levels, levels[: _WIDE - 1]))
-    for step in (1, 2, 4, _WIDE):
-        wrapped = wrapped[step:] + wrapped[:-step]
-    narrow, wide = _smooth(_smooth(levels)), wrapped * np.float32(1 / (2 * _WIDE))
-    peak, plateau = narrow - _NARROW_BAR, np.minimum(wide - _WIDE_BAR, narrow)
+    """Each cell's signal over its noise: what stands out as a peak, or as a plateau.
+
+    A peak is a ray, and a plateau a diffuse spectrum. Peaks alone cost that 0.7 dB of NMSE.
+    """
+    sums = np.concatenate((levels[-_WIDE:], levels, levels[: _WIDE - 1]))
+    for step in (1, 2, 4, _WIDE):  # a moving sum, by doubling
+        sums = sums[step:] + sums[:-step]
+    narrow, wide = _smooth(levels), sums * np.float32(1 / (2 * _WIDE))
+    peak, plateau = narrow - _PEAK_THRESHOLD, np.minimum(wide - _PLATEAU_THRESHOLD, narrow)
     return np.maximum(np.maximum(peak, plateau), 0)

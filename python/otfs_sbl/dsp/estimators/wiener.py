@@ -21,12 +21,13 @@ _NOISE_FLOOR = 1e-7  # of the window's mean power: what single precision can res
 def estimate_wiener(sounding: Sounding) -> Channel:
     model = ray_model_of(sounding.layout)
     window = np.linalg.lstsq(model.smear, model.observe(sounding.all_echoes), rcond=None)[0]
-    levels, chance = power(window).mean(axis=1), 1 / math.sqrt(len(model.rows))
+    # The power-delay profile, and the relative standard deviation that noise gives each value.
+    levels, sigma = power(window).mean(axis=1), 1 / math.sqrt(len(model.rows))
     if not levels.any():
         return NO_PATHS
-    quiet = levels <= np.quantile(levels, 0.25) * (1 + _QUIET_SIGMAS * chance)
+    quiet = levels <= np.quantile(levels, 0.25) * (1 + _QUIET_SIGMAS * sigma)
     noise = max(float(levels[quiet].mean()), _NOISE_FLOOR * float(levels.mean()))
-    taps = np.flatnonzero(levels > noise * (1 + _SIGMAS * chance))
+    taps = np.flatnonzero(levels > noise * (1 + _SIGMAS * sigma))
 
     left, values, right = model.diffuse_modes
     profile = (levels[taps] - noise)[:, None]

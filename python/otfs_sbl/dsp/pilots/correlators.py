@@ -59,6 +59,7 @@ class PieceCorrelator(PilotCorrelator):
 
     def __init__(self, waveform: Framing, pilot: Array, carrier_error: float) -> None:
         super().__init__(waveform)
+        # The strongest path sets the carrier, so another can be the whole spread away from it.
         fastest = 2 * waveform.config.k_max / waveform.cells + carrier_error
         self.interval = max(int(_TURN_IN_A_PIECE / fastest), 1)
         self.times = next_fast_len(-(-len(pilot) // self.interval))
@@ -71,7 +72,7 @@ class PieceCorrelator(PilotCorrelator):
         lags, length = round_up(self.delays, _kernels.MAX_LANES), self.waveform.body_length
         heard = np.zeros((2, self._pieces.size + lags), np.complex64)
         heard[:, : length + self.delays] = sample(np.arange(2.0), length + self.delays)
-        sums = [_kernels.correlate_pieces(half, self._pieces, lags=lags) for half in heard]
+        sums = [_kernels.correlate_pieces(it, reference=self._pieces, lags=lags) for it in heard]
         return self._without_aliases(np.stack(sums, axis=1)[:, :, : self.delays], heard[0])
 
     def _without_aliases(self, response: Array, heard: Array) -> Array:

@@ -19,7 +19,7 @@ _TIME_MARGIN, _FREQUENCY_MARGIN = 1.25, 1.125  # over the Nyquist density
 # not know its carrier then needs room for the Doppler spread on either side of the mean.
 _SPARSE_STEP, _SPARSE_MARGIN = 5, 2.25
 _LEAST_SOUNDINGS = 8  # in a frame; this and the margins above are part of the air format
-_PRBS_START = 16384
+_PRBS_START = 16384  # where the pilots' signs start in the air format's sequence
 _ALIASED_STEP = 4  # symbols between combs from which an alias is within 1 dB of its path
 _LEAST_NOISE = 0.1  # of noise and ICI together: what their difference can resolve
 
@@ -83,6 +83,7 @@ class Scattered(Layout):
     def restore(self, found: Channel, grid: Array) -> Channel:
         """A comb sees each path's mean over a symbol. The rest of its power was taken for noise."""
         found, cells = super().restore(found, grid), self.config.cells
+        # The limit binds only past 0.6 subcarriers of Doppler, where dividing would amplify noise.
         kept = np.sinc(found.dopplers * self.waveform.shape[1] / cells).clip(0.5)
         gains = found.gains * np.exp(2j * np.pi * found.dopplers * found.delays / cells) / kept
         leaked = float(np.sum(power(gains) * (1 - kept**2)))
@@ -96,11 +97,16 @@ class Scattered(Layout):
 
 
 class _PrefixAidedCorrelator(PieceCorrelator):
-    """Keeps the Dopplers around their mean, which is how far each cyclic prefix has turned."""
+    """Sparse combs cannot tell a Doppler from its aliases, but the cyclic prefixes can.
+
+    The phase between each prefix and the end of its symbol gives the mean Doppler, as in any OFDM
+    receiver, and only those around it are kept. Without this, 44% of frames are lost at k_max = 2.
+    """
 
     def __init__(self, layout: Layout, carrier_error: float) -> None:
         super().__init__(layout.waveform, layout.pilot_body, carrier_error)
         config = layout.config
+        # Cycles a symbol: the whole Doppler spread, since the mean may be at its edge.
         self._reach = max(2 * (config.k_max + 1) / config.cells, 0.5 / layout.interval)
 
     def _without_aliases(self, response: Array, heard: Array) -> Array:

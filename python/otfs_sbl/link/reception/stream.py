@@ -9,7 +9,7 @@ from ...dsp.arrays import Array
 from ...dsp.resampler import resampler_for
 from .statistics import Statistics
 
-_MAX_TIME_MARKS = 256
+_MAX_TIME_MARKS = 256  # a radio gives one for each overflow, and only the recent ones are needed
 
 
 class Stream:
@@ -46,22 +46,24 @@ class Stream:
         return self._buffer[:, start - self._origin : start - self._origin + length]
 
     def add(self, samples: Array) -> Iterator[None]:
-        """Takes [antenna, sample] in parts, and pauses after each."""
+        """Takes [antenna, sample] in parts, and yields after each for the caller to use it up."""
         if len(samples) != len(self._buffer):
             raise ValueError(
                 f"the samples have {len(samples)} rows, for {len(self._buffer)} antennas"
             )
+        resamples = bool(self._converter.stages)
         while samples.size:
-            if self._converter.stages:
-                room = np.empty_like(
-                    samples[:, : self._buffer.shape[1] // 4], np.complex64, order="C"
-                )
-                yield from self._append(self._converter.process(self._measure(samples, room)))
+            # Measuring also copies, and at the link's own rate straight into the buffer.
+            room = np.empty_like(self._buffer[:, ::4]) if resamples else self._make_room()
+            part, samples = samples[:, : room.shape[1]], samples[:, room.shape[1] :]
+            room = room[:, : part.shape[1]]
+            self._statistics.count_samples(part, room)
+            self._taken += part.shape[1]
+            if resamples:
+                yield from self._append(self._converter.process(room))
             else:
-                room = self._measure(samples, self._make_room()[:, : samples.shape[1]])
-                self.end += room.shape[1]
+                self.end += part.shape[1]
                 yield
-            samples = samples[:, room.shape[1] :]
 
     def pad(self, count: int) -> Iterator[None]:
         """Adds silence. A step down from a radio's DC to zero would swamp the last symbols."""
@@ -69,12 +71,6 @@ class Stream:
         recent = self.view(first, self.end - first)
         rest = recent.sum(axis=1, keepdims=True) / max(recent.shape[1], 1)
         return self._append(np.broadcast_to(rest, (len(rest), count)))
-
-    def _measure(self, samples: Array, room: Array) -> Array:
-        """Fills `room` from the first samples."""
-        self._statistics.count_samples(samples[:, : room.shape[1]], room)
-        self._taken += room.shape[1]
-        return room
 
     def _append(self, samples: Array) -> Iterator[None]:
         while samples.size:

@@ -1,4 +1,8 @@
-"""The pilot's echoes around a preamble's strongest path, and the offsets that they show."""
+"""Fine timing and frequency, from the pilot's echoes around the preamble's strongest path.
+
+The estimator sees only the delays and Dopplers within the pilot's guard. The strongest path can be
+anywhere among the others, so the offsets that bring them all inside have to be searched for.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,8 +16,12 @@ from ..air.burst_format import MAX_CLOCK_OFFSET, burst_format_of
 from .antennas import stacked
 
 _PATH_THRESHOLD = 10.0  # times the mean power of a symbol: data gets there once in 20,000 cells
-_PLATEAU = 4.0  # in the same unit: windows within this of the best are as good
-_COARSE_ERROR = 0.4  # cycles over half a preamble: the most that its carrier estimate is off by
+# In the same unit. Windows within this of the best are as good, and the middle one is taken. Data
+# that passes the threshold does so by less than this 49 times in 50, and then moves no window.
+_PLATEAU = 4.0
+# The most that the preamble's carrier estimate is off by, in cycles over its pseudo-random half.
+# Its FFT has bins of 0.5, so rounding alone could give 0.25, and the rest is for noise.
+_COARSE_ERROR = 0.4
 
 
 class Survey:
@@ -48,6 +56,7 @@ class Survey:
             threshold=max(_PATH_THRESHOLD, self._correlator.sidelobes),
             plateau=_PLATEAU,
             # Longer lags say more, until the largest clock offset would wrap their phase.
+            # This is a share of the frame, and leaves at least 40% of it to average over.
             longest_lag=min(0.6, 0.7 / (MAX_CLOCK_OFFSET * self._span)),
             roll_off=ROLL_OFF,
         )

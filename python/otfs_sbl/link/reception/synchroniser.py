@@ -10,7 +10,7 @@ from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig
 from ..air.burst_format import MAX_CLOCK_OFFSET, PULSE_TAPS, burst_format_of
 from ..options import check_antennas
-from .acquisition.preamble import Sighting
+from .acquisition.preamble import Match
 from .acquisition.search import Search
 from .antennas import stacked
 from .cleaning import Condition, cleaner_of, shares_removed
@@ -18,9 +18,11 @@ from .cleaning.imbalance import Imbalance
 from .statistics import Statistics
 from .stream import Stream
 
-# Preambles may come closer than bursts can, and each costs a decoding. So a burst uses up this
-# share of a burst's time, and only so many can be ahead of the samples.
-_BURST_SHARE, _MOST_AHEAD = 0.95, 6
+# Each preamble costs a decoding, and a flood of them can come faster than whole bursts could. So a
+# leaky bucket limits them: each takes up a burst's time, and the search skips ahead once those
+# times run this many bursts ahead of the samples.
+_MOST_AHEAD = 6
+_BURST_SHARE = 0.95  # of its time, so that the bucket also drains between back-to-back bursts
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +61,9 @@ class Synchroniser:
         rates = self.sample_rate, burst_format.sample_rate
         self._stream = Stream(self.antennas, *rates, 4 * self._longest, statistics)
         self._cleaner = cleaner_of(config, self._length)
-        self._preamble = 2 * len(burst_format.preamble)
         self._imbalances = [Imbalance(config, self._length) for _ in range(self.antennas)]
-        self._sighting: Sighting | None = None
-        self._booked, self._notched = 0, False
+        self._pending: Match | None = None  # a burst whose samples have not all come
+        self._busy_until, self._had_narrow = 0, False
 
     def mark_time(self, seconds: float) -> None:
         """Gives the time of the next sample."""
@@ -84,39 +85,34 @@ class Synchroniser:
             yield from self._bursts()
 
     def _bursts(self) -> Iterator[Burst]:
-        stream = self._stream
-        while found := self._sighting or self._search.next_burst(stream):
+        stream, share = self._stream, round(_BURST_SHARE * self._burst_format.burst_samples)
+        while found := self._pending or self._search.next_burst(stream):
             if found.position + self._length > stream.end:
-                self._sighting, stream.needed = found, min(found.position, self._search.needed)
+                self._pending, stream.needed = found, min(found.position, self._search.needed)
                 return
-            self._sighting = None
-            self._book(found.position)
+            self._pending, self._busy_until = None, max(self._busy_until, found.position) + share
+            self._search.skip_to(self._busy_until - _MOST_AHEAD * share)
             yield self._cut(found)
         stream.needed = self._search.needed
 
-    def _book(self, position: int) -> None:
-        share = round(_BURST_SHARE * self._burst_format.burst_samples)
-        self._booked = max(self._booked, position) + share
-        self._search.skip_to(self._booked - _MOST_AHEAD * share)
-
     def clean(self, samples: Array, frequency: float) -> tuple[Array, list[Condition]]:
         """Takes interference out of a burst, and learns the IQ imbalance from it."""
-        # The matched filter corrects IQ for free, but too late for a strong interferer's image.
-        if early := self._notched:
+        # The matched filter corrects IQ at no cost, but by then the notch has taken a strong
+        # interferer and left its image. Beside FM at +20 dB, correcting first gains 2.2 dB of SNR.
+        if correct_first := self._had_narrow:
             samples = stacked(list(map(Imbalance.corrected, self._imbalances, samples)))
-        samples, conditions = self._cleaner.clean(samples, frequency, spare=self._preamble)
+        samples, conditions = self._cleaner.clean(samples, frequency)
         for antenna, condition in enumerate(conditions):
-            condition.image = self._imbalances[antenna].learn(samples[antenna], early)
-        self._notched = any(it.had_tone or it.notched is not None for it in conditions)
+            condition.image = self._imbalances[antenna].learn(samples[antenna], correct_first)
+        self._had_narrow = any(it.had_tone or it.notched is not None for it in conditions)
         return samples, conditions
 
-    def _cut(self, found: Sighting) -> Burst:
-        samples, swapped = self._stream.view(found.position, self._length), self._search.swapped
-        samples, conditions = self.clean(samples.conj() if swapped else samples, found.frequency)
+    def _cut(self, found: Match) -> Burst:
+        rows, statistics = self._stream.view(found.position, self._length), self._statistics
+        samples, conditions = self.clean(rows.conj() if found.swapped else rows, found.frequency)
         self._search.interfered = any(condition.interfered for condition in conditions)
-        statistics = self._statistics
         statistics.frames_detected += 1
-        statistics.frames_swapped += swapped
+        statistics.frames_swapped += found.swapped
         statistics.frames_interfered += self._search.interfered
         statistics.count_cleaning(self._length, *shares_removed(conditions))
         return Burst(samples, found.frequency, self._stream.time_at(found.position), conditions)

@@ -1,1 +1,1 @@
-"""Finds where bursts start, and at which carrier."""
+"""Finds where bursts start, and at which carrier. Read search.py first."""

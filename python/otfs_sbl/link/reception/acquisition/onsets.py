@@ -1,4 +1,9 @@
-"""Bursts whose chirp a wideband interferer has hidden: when it ends, there is more than before."""
+"""Candidates for bursts whose chirp a wideband interferer has covered: an energy detector.
+
+When the interferer ends, the power falls. If it stays above what it was before the interferer, one
+of our bursts has begun in the meantime. Without this, 44% of the frames whose preamble is hit by
+200 µs at +30 dB are lost, and not 7%. The figures below are for such frames too.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,12 +12,12 @@ import numpy as np
 from ....dsp.arrays import Array
 from ..cleaning import CELL, Condition
 
-# Powers are taken in steps of a quarter of a chirp. An interferer ends in a step that has this
-# many before and after it.
+# Power is summed in steps of a quarter of a chirp. Each step is judged with this many before it,
+# enough to reach past an interferer two preambles long, and this many after it.
 _BEFORE, _AFTER = 16, 7
-_FALL = 4.0
-_RISE, _RISE_AFTER_A_BURST = 1.5, 0.4
-_START = 6  # steps before the end, where the burst is then taken to start
+_FALL = 4.0  # in power, where an interferer ends. From 2 to 8 lose as many frames
+_RISE = 1.5  # a burst at 0 dB gives 1.5. The test saves 2 of 3 matches among random bursts
+_START = 6  # steps from the burst's start to the interferer's end. 3 loses 18%, and 9 loses 30%
 
 
 class Onsets:
@@ -28,19 +33,22 @@ class Onsets:
         if all(condition.blanked is None for condition in conditions):
             return
         steps = hop // self._step
-        before = self._steps(earlier)[steps - _BEFORE : steps] if earlier else np.zeros(_BEFORE)
-        powers = np.concatenate((before, self._steps(conditions)))
+        history = self._powers(earlier)[steps - _BEFORE : steps] if earlier else np.zeros(_BEFORE)
+        powers = np.concatenate((history, self._powers(conditions)))
         around = np.lib.stride_tricks.sliding_window_view(powers, _BEFORE + 1 + _AFTER)[:steps]
-        loud = np.minimum(around[:, _BEFORE - 1], around[:, _BEFORE - 2])
-        ends = loud > _FALL * around[:, _BEFORE + 1 : _BEFORE + 3].max(axis=1)
-        ends[:-1] &= ~ends[1:]
-        for end in np.flatnonzero(ends):
-            position = start + int(end) * self._step
-            quiet = (around[end, : _BEFORE - 1] + around[end, 1:_BEFORE]).min() / 2
-            rise = _RISE_AFTER_A_BURST if position < last_end + _BEFORE * self._step else _RISE
-            if position > last_end + 2 * self._step and np.median(around[end, -4:]) > rise * quiet:
+        before, after = around[:, :_BEFORE], around[:, _BEFORE + 1 :]
+        # Two steps on either side must agree, which a pilot's spike cannot make them do.
+        falls = before[:, -2:].min(axis=1) > _FALL * after[:, :2].max(axis=1)
+        falls[:-1] &= ~falls[1:]
+        for step in np.flatnonzero(falls).tolist():
+            position = start + step * self._step
+            quiet = (before[step, :-1] + before[step, 1:]).min() / 2
+            has_risen = np.median(after[step, -4:]) > _RISE * quiet
+            # Soon after a burst, there may have been no quiet to compare with.
+            gap = (position - last_end) / self._step
+            if gap > 2 and (has_risen or gap < _BEFORE):
                 yield position - _START * self._step
 
-    def _steps(self, conditions: Sequence[Condition]) -> Array:
+    def _powers(self, conditions: Sequence[Condition]) -> Array:
         powers = sum(condition.cell_powers for condition in conditions)
         return np.reshape(powers, (-1, self._step // CELL)).sum(axis=1)

@@ -1,8 +1,13 @@
-"""Finding a preamble at any time and carrier offset, with I and Q either way round.
+"""The search's two correlators. The preamble is a chirp, and then as many pseudo-random symbols.
 
-A carrier offset only moves a chirp's correlation peak, so one correlator finds candidates at all
-offsets. Each is then matched with the pseudo-random half, which tells time from frequency. Where
-interference has blanked part of the preamble, the rest is matched along with the first pilots.
+A carrier offset only moves a chirp's correlation peak in time, so one matched filter finds chirps
+at all offsets. Swapped I and Q turn the chirp around, so a second filter looks for that. Neither
+can tell time from frequency. The pseudo-random half can: it is correlated in short pieces, and an
+FFT over the pieces tries every frequency at once.
+
+Both tests have a constant false-alarm rate (CFAR). A correlation's power is divided by what noise
+gives on average, so a sum of k of them has a gamma distribution of shape k, whose tail gives the
+threshold. A score is the statistic over its threshold.
 """
 
 import math
@@ -17,27 +22,34 @@ from ....dsp.arrays import Array, round_up
 from ....dsp.frame import FrameConfig
 from ...air.burst_format import PULSE_TAPS, burst_format_of, matched_filters
 
-_CARRIER_OFFSET_HZ = 256e3
+_CARRIER_OFFSET_HZ = 256e3  # the 250 kHz that docs/band.md promises, and room for Doppler
 _LARGEST_OFFSET = 0.52  # of the symbol rate: half of the chirp is then out of the band
-_PIECE = 8  # symbols that are summed before the transform over frequency
-REACH = 0.25 / _PIECE  # cycles a symbol that one match covers on either side
-_SPAN = 4  # symbols that echoes and a carrier offset spread the chirp's peak over
-_KNOWN_CHIRPS = 8  # the length of preamble and pilots that make up for a damaged preamble
-# The chance that noise passes at one place and frequency.
-_FALSE_CANDIDATE, _FALSE_HINT, _FALSE_SIGHTING = 4e-6, 2e-6, 5e-9
-_ONE_SIDED, _SIDE_PEAK = 1.3, 1.5  # over the other template, and under a neighbour
-_UNEVEN = 1.1  # what is left beside a blanked stretch is not quite Gaussian
+_PIECE = 8  # symbols in a piece. Longer ones make the FFT shorter, and the reach less
+# Cycles a symbol that one match covers on either side. A piece then turns by a quarter of a cycle,
+# which costs its sum 0.9 dB.
+REACH = 0.25 / _PIECE
+_SPAN = 4  # symbols over which the chirp's echoes are added. From 2 to 8 find as many on EVA
+# Chirp lengths of preamble and pilots that stand in for a damaged preamble. With 4, 11% of frames
+# whose preamble is hit by a wideband burst are lost, and not 7%.
+_KNOWN_CHIRPS = 8
+# The chance that noise passes at one delay and frequency. At preset `air` the first makes about
+# 15 false candidates a second. Each is tried in some 2e4 cells, so one in 1e4 passes the last.
+_FALSE_CHIRP, _FALSE_HINT, _FALSE_MATCH = 4e-6, 2e-6, 5e-9
+# What is left beside a blanked stretch is not quite Gaussian. With no margin on the threshold,
+# 12 s of wideband bursts gave two false frames, and with it none.
+_BLANKED_MARGIN = 1.1
+# A chirp shows on one filter, and an interferer's edge on both. Without this least ratio, edges use
+# up the rate limit: 17% of frames with a hit preamble are lost, and not 7%.
+_OVER_OTHER_FILTER = 1.3
 
 
-class Sighting(NamedTuple):
-    """The strongest path: the sample where the first symbol peaks, and cycles a symbol.
+class Match(NamedTuple):
+    """The strongest path: the sample where the first symbol peaks, and cycles a symbol."""
 
-    `height` is over the threshold.
-    """
-
-    height: float
+    score: float
     position: int
     frequency: float
+    swapped: bool = False  # I and Q
 
 
 class Pattern:
@@ -46,16 +58,16 @@ class Pattern:
     def __init__(self, symbols: Array, first: int, lags: int, threshold: float) -> None:
         self._pieces, self._threshold = symbols.reshape(-1, _PIECE), threshold
         self._first, self._lags = first, round_up(lags, _kernels.MAX_LANES)
-        self._bin = 0.5 / len(symbols)  # cycles a symbol
+        self._bin = 0.5 / len(symbols)  # cycles a symbol: the FFT is padded to twice the length
         self.cost = self._lags * len(symbols)
         # How far before and after its position a match reads.
         self.before = self._lags + PULSE_TAPS
         self.after = 2 * (first + len(symbols)) + self.before
 
-    def match(self, rows: Array, position: int, frequency: float, reach: float = REACH) -> Sighting:
+    def match(self, rows: Array, position: int, frequency: float, reach: float) -> Match:
         """The best within half the lags of `position`, and within `reach` of `frequency`."""
         start = position - self._lags
-        height, delay, bins = _kernels.best_match(
+        statistic, delay, bins = _kernels.best_match(
             samples=rows,
             bank=matched_filters(),
             omega=math.pi * frequency,
@@ -64,10 +76,17 @@ class Pattern:
             lags=self._lags,
             reach=math.ceil(reach / self._bin),
         )
-        return Sighting(height / self._threshold, start + delay, frequency + bins * self._bin)
+        return Match(statistic / self._threshold, start + delay, frequency + bins * self._bin)
 
 
 class PreambleFinder:
+    """The chirp correlator, the patterns, and the `frequencies` whose matches cover every carrier.
+
+    intact: the pseudo-random half.
+    with_pilots: the whole preamble and the first pilots, for when some of it was blanked.
+    narrow, wide: the whole preamble at a hint's threshold, for a known place and a vague one.
+    """
+
     def __init__(self, config: FrameConfig, antennas: int = 1) -> None:
         burst_format = burst_format_of(config)
         self.chirp_length = chirp = burst_format.chirp_length
@@ -76,53 +95,55 @@ class PreambleFinder:
         self.frequencies = [2 * REACH * step for step in range(-steps, steps + 1)]
         self.largest_shift = self.shift(self.frequencies[-1])
 
+        # Overlap-save, in samples: blocks overlap by a whole preamble.
         self.block, self.hop = 16 * chirp, 12 * chirp
         template = burst_format.shape(burst_format.preamble[:chirp])
         template -= template.mean()  # blind to DC
         spectra = np.fft.fft([template, template.conj()], self.block) / np.linalg.norm(template)
-        middle = np.delete(spectra, np.s_[self.block // 4 : 3 * self.block // 4], axis=1)
-        self._spectra = middle.conj().astype(np.complex64, order="C")
-        self._threshold = float(gammainccinv(_SPAN * antennas, _FALSE_CANDIDATE))
-        self._usual_peak = float(gammainccinv(_SPAN * antennas, 1 / chirp))
+        # The signal fills half of the band. Dropping the rest gives one output a symbol.
+        in_band = np.delete(spectra, np.s_[self.block // 4 : 3 * self.block // 4], axis=1)
+        self._spectra = in_band.conj().astype(np.complex64, order="C")
+        self._threshold = float(gammainccinv(_SPAN * antennas, _FALSE_CHIRP))
+        self._white_noise_peak = float(gammainccinv(_SPAN * antennas, 1 / chirp))
 
-        body = config.layout.pilot_body
         gap = np.zeros(burst_format.body_start - 2 * chirp, np.complex64)
-        known = np.concatenate((burst_format.preamble, gap, body))[: _KNOWN_CHIRPS * chirp]
-        hint, sure = gammainccinv(antennas, [_FALSE_HINT, _FALSE_SIGHTING]).tolist()
+        known = np.concatenate((burst_format.preamble, gap, config.layout.pilot_body))
+        known = known[: min(_KNOWN_CHIRPS * chirp, len(known) // 64 * 64)]  # whole vectors
+        hint, sure = gammainccinv(antennas, [_FALSE_HINT, _FALSE_MATCH]).tolist()
+        # Either way: the delay spread, and the chirp's shift by an offset within a match's reach.
         lags = 2 * (config.l_max + math.ceil(REACH * chirp))
         self.intact = Pattern(burst_format.preamble[chirp:], chirp, lags, sure)
-        self.damaged = Pattern(known[: len(known) // 64 * 64], 0, lags, _UNEVEN * sure)
-        self.remains = Pattern(burst_format.preamble, 0, 1, hint)
-        self.hidden = Pattern(burst_format.preamble, 0, 7 * chirp // 4, hint)
+        self.with_pilots = Pattern(known, 0, lags, _BLANKED_MARGIN * sure)
+        self.narrow = Pattern(burst_format.preamble, 0, 1, hint)
+        self.wide = Pattern(burst_format.preamble, 0, 7 * chirp // 4, hint)  # 7 steps of onsets.py
 
-    def candidates(self, rows: Array) -> list[tuple[int, bool, float]]:
-        """Chirps that start in the hops of `rows`: a whole number, plus one block's overlap.
+    def chirps_in(self, rows: Array) -> list[tuple[int, bool, float]]:
+        """Those that start in the hops of `rows`: a whole number, plus one block's overlap.
 
         Each is the position that its burst has with no carrier offset, whether I and Q are
-        swapped, and its height over the threshold.
+        swapped, and its score.
         """
-        # Against the local mean, a tone or a wideband signal is no more a chirp than noise is.
-        places, heights = _kernels.correlation_peaks(
+        # The highest peak in each chirp's length, as [filter, cell], over that cell's mean. A tone
+        # or a wideband signal raises both alike, and so is no more a chirp than noise is.
+        places, peaks = _kernels.correlation_peaks(
             samples=rows,
             spectra=self._spectra,
             hop=self.hop,
             cell=2 * self.chirp_length,
             span=_SPAN,
         )
-        if heights.max() < self._threshold:
+        if peaks.max() < self._threshold:
             return []
-        # In coloured noise, such as data after a selective channel, all peaks are higher.
-        colour = max(float(np.sort(heights, None)[heights.size // 2]) / self._usual_peak, 1)
-        heights /= self._threshold * colour**1.5
-        # A sudden rise in power shows as much on either template, and a chirp on only one.
-        heights[heights < _ONE_SIDED * heights[::-1]] = 0
-        found = []
-        for cell, swapped in (map(int, place) for place in np.argwhere(heights.T >= 1)):
-            height = float(heights[swapped, cell])
-            if _SIDE_PEAK * height > heights[:, max(cell - 1, 0) : cell + 2].max():
-                position = int(places[swapped, cell]) + PULSE_TAPS // 2 + _SPAN
-                found.append((position, bool(swapped), height))
-        return found
+        # In coloured noise neighbouring outputs are correlated, so their sums have a longer tail.
+        # The median peak shows by how much. Without this, 9% of hit frames are lost, and not 7%.
+        colour = max(float(np.sort(peaks, None)[peaks.size // 2]) / self._white_noise_peak, 1)
+        scores = peaks / (self._threshold * colour)
+        passed = (scores >= 1) & (scores >= _OVER_OTHER_FILTER * scores[::-1])
+        positions = places + PULSE_TAPS // 2 + _SPAN  # the pulse's peak, and the span's middle
+        return [
+            (int(positions[swapped, cell]), bool(swapped), float(scores[swapped, cell]))
+            for cell, swapped in np.argwhere(passed.T)
+        ]
 
     def shift(self, frequency: float) -> int:
         """By how many samples a carrier offset makes the chirp seem early."""

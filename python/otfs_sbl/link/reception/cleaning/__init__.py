@@ -1,7 +1,15 @@
-"""Takes interference out of a stretch of samples: narrow signals first, then wideband bursts.
+"""Takes interference out of a stretch of samples, in three steps.
+
+1. A steady tone is subtracted (tone.py).
+2. Other narrowband signals are notched out of short-time spectra (notch.py).
+3. Wideband bursts are blanked: the cells of 32 samples that hold them are set to zero.
+
+Blanking comes last, because a strong tone hides bursts, and gaps in a tone spread it over the band.
+outliers.py decides what is interference, and erased.py tells the detector what is gone.
 
 Cleaning needs nothing from before or after the stretch. So it delays no frame, and its result does
-not depend on how the stream was cut into chunks. On a clean band it costs two quick looks.
+not depend on how the stream was cut into chunks. On a clean band it only measures the cells' powers
+and one coarse spectrum.
 """
 
 from collections.abc import Sequence
@@ -20,9 +28,14 @@ from .outliers import Rule, pilot_samples
 from .tone import subtract_tone
 
 CELL = _kernels.CELL_SAMPLES
+# Of 300 clean frames in fast fading none is blanked. With half of `certain` 7 are, and with half of
+# `contrast` 3. `lowest` is just above the 2 that two equal paths give when they are in phase.
 _BURSTS = Rule(share=1, group=1, smoothing=3, lowest=2.2, certain=12, contrast=3, flank=4)
 _TONE_SHARE = 1e-3  # of the band, for the statistics: what a notch would have taken
-_SHARP_TURN = 0.25  # cycles
+# The larger the Doppler, the sharper the edges of a fade. The contrast asked for doubles if a path
+# turns by this many cycles across an edge. Without that, 71% of clean frames at preset `air-1m` and
+# 500 km/h have a fade's peak blanked.
+_SHARP_TURN = 0.25
 
 
 @dataclass(eq=False)
@@ -48,6 +61,7 @@ def shares_removed(conditions: Sequence[Condition]) -> tuple[float, float]:
     for condition in conditions:
         notched = max(notched, _TONE_SHARE * condition.had_tone)
         if (shares := condition.notched) is not None:
+            # The spectrum is two symbol rates wide, and shares are in 255ths.
             notched = max(notched, min(2 * int(shares.sum(dtype=np.uint32)) / 255 / shares.size, 1))
         if (cells := condition.blanked) is not None:
             # At its ends a stretch may cut one of our own bursts, and the notch leaves remains.
@@ -63,54 +77,49 @@ class Cleaner:
         pilot = pilot_samples(config)
         self.notch = Notch(pilot, length, burst_format_of(config).sample_rate)
         cells = power(pilot[: len(pilot) // CELL * CELL]).reshape(-1, CELL).mean(axis=1)
-        # The larger the Doppler, the sharper the edges of a fade.
         turn = config.k_max / config.cells * (_BURSTS.smoothing + _BURSTS.flank) * CELL / 2
         contrast = _BURSTS.contrast * (1 + (turn / _SHARP_TURN) ** 2)
-        self._rule = _BURSTS._replace(contrast=contrast, widest=length // CELL).beside(cells)
+        self._rule = _BURSTS._replace(contrast=contrast, widest=length // CELL).allowing_for(cells)
 
     def clean(
-        self, samples: Array, frequency: float | None = None, limit: bool = False, spare: int = 0
+        self, samples: Array, carrier: float | None = None, searching: bool = False
     ) -> tuple[Array, list[Condition]]:
-        """Of [antenna, sample], with the signal at `frequency` cycles a symbol if that is known.
+        """Of [antenna, sample], with the signal at `carrier` cycles a symbol if that is known.
 
-        With `limit`, bursts are only brought down to the usual level: where a stretch is mostly
-        noise, our own signal looks like one. Those in the first `spare` samples need not go.
+        While `searching`, a stretch may be mostly noise, and the start of our own signal then looks
+        like a wideband burst. So bursts are only scaled down to the usual level. Zeroing them there
+        would lose 41% of the frames whose preamble is hit, and not 7%.
         """
-        found = [self._clean(row, frequency, limit, spare // CELL) for row in samples]
-        rows, conditions = zip(*found, strict=True)
+        found = [self._clean(row, carrier, searching) for row in samples]
+        conditions = [condition for _, condition in found]
         if any(condition.interfered for condition in conditions):
-            samples = stacked(rows)
-        return samples, list(conditions)
+            samples = stacked([row for row, _ in found])
+        return samples, conditions
 
-    def _clean(
-        self, samples: Array, frequency: float | None, limit: bool, spare: int
-    ) -> tuple[Array, Condition]:
-        powers, dc, variance = _kernels.cell_powers(samples)
-        narrow, had_tone = self.notch.strongest(samples, dc, frequency), False
-        if narrow is not None and subtract_tone(rest := samples - np.complex64(dc), narrow):
-            samples, had_tone, (powers, dc, variance) = rest, True, _kernels.cell_powers(rest)
-            narrow = self.notch.strongest(samples, dc, frequency)
-        gains, notched = self._bursts_in(powers, spare), None
-        # A short burst may be a narrow one, which costs less to notch than to blank.
-        if (gains is not None and not limit) or narrow is not None:
-            samples, notched = self.notch.apply(samples, dc, frequency)
+    def _clean(self, row: Array, carrier: float | None, searching: bool) -> tuple[Array, Condition]:
+        powers, dc, variance = _kernels.cell_powers(row)
+        narrow, had_tone = self.notch.strongest(row, dc, carrier), False
+        if narrow is not None and subtract_tone(rest := row - np.complex64(dc), narrow):
+            row, had_tone, (powers, dc, variance) = rest, True, _kernels.cell_powers(rest)
+            narrow = self.notch.strongest(row, dc, carrier)
+
+        gains, notched = self._rule.gains(powers), None
+        # A short burst may be narrowband too. Notching it then loses a sixth fewer weak frames.
+        if narrow is not None or (gains is not None and not searching):
+            row, notched = self.notch.apply(row, dc, carrier)
         if notched is not None:
-            powers, dc, variance = _kernels.cell_powers(samples)
-            gains = self._bursts_in(powers, spare)
+            powers, dc, variance = _kernels.cell_powers(row)
+            gains = self._rule.gains(powers)
         if gains is None:
-            return samples, Condition(dc, variance, powers, had_tone, notched)
+            return row, Condition(dc, variance, powers, had_tone, notched)
 
-        samples, blanked = samples - np.complex64(dc), gains < 1
-        cells = samples[: len(powers) * CELL].reshape(-1, CELL)
-        cells[blanked] = cells[blanked] * np.sqrt(gains[blanked, None]) if limit else 0
-        if blanked[-1]:
-            samples[cells.size :] = 0
-        _, dc, variance = _kernels.cell_powers(samples)
-        return samples, Condition(dc, variance, powers, had_tone, notched, blanked)
-
-    def _bursts_in(self, powers: Array, spare: int) -> Array | None:
-        gains = self._rule.gains(powers)
-        return None if gains is None or gains[spare:].min() == 1 else gains
+        row, blanked = row - np.complex64(dc), gains < 1
+        cells = row[: len(powers) * CELL].reshape(-1, CELL)
+        cells[blanked] = cells[blanked] * np.sqrt(gains[blanked, None]) if searching else 0
+        if blanked[-1]:  # the samples after the last whole cell go with it
+            row[cells.size :] = 0
+        _, dc, variance = _kernels.cell_powers(row)
+        return row, Condition(dc, variance, powers, had_tone, notched, blanked)
 
 
 cleaner_of = lru_cache(maxsize=64)(Cleaner)

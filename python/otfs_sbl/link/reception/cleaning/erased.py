@@ -16,14 +16,12 @@ from .notch import Segments
 def _kept_in_time(condition: Condition, start: float, length: int) -> Array:
     if condition.blanked is None:
         return np.ones(length, np.float32)
-    first = round(start / 2)
-    cells = np.arange(first // (CELL // 2), (first + length) // (CELL // 2) + 1)
-    kept = np.float32(1) - condition.blanked.take(cells, mode="clip")
-    return np.repeat(kept, CELL // 2)[first % (CELL // 2) :][:length]
+    cells = (round(start / 2) + np.arange(length, dtype=np.int32)) // (CELL // 2)
+    return np.asarray(np.float32(1) - condition.blanked.take(cells, mode="clip"))
 
 
 def _kept_in_frequency(shares: Array, frequency: float) -> Array:
-    """[segment, bin] at the symbol rate, where the two roll-offs fall on each other."""
+    """[segment, bin] at the symbol rate. Sampling there aliases the two roll-offs together."""
     size = shares.shape[1]
     carrier = (size // 2 + round(frequency * size / 2)) % size
     lost = np.concatenate((shares[:, carrier:], shares[:, :carrier]), axis=1) * _pulse(size)
@@ -52,6 +50,7 @@ def erasures_of(
         nothing = np.zeros((1, segments.size), np.uint8)
         notched = [nothing if it.notched is None else it.notched for it in conditions]
         if max(map(len, notched)) > 1:
+            # The body in equal parts, one for each hop of the notch: the nearest segment holds.
             parts = max(4 * length // segments.size, 1)
             middles = start + 2 * length * (np.arange(parts) + 0.5) / parts
             nearest = abs(segments.starts + segments.size / 2 - middles[:, None]).argmin(axis=1)

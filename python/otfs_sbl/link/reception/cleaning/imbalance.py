@@ -14,10 +14,13 @@ from ....dsp.arrays import Array, frozen, power
 from ....dsp.frame import FrameConfig
 from ...air.burst_format import burst_format_of
 
-_PARTS = 32
-_MEMORY = 64  # measurements
-_AT_FIRST, _THEN_EVERY = 8, 4  # bursts
-_SIGNIFICANT, _CHANGED = 13.0, 20.0  # squared deviations, over their variance
+_PARTS = 32  # of a burst. Their scatter gives a measurement's variance to within 18%
+_MEMORY = 64  # measurements in the running mean: about 2 s at preset `air`, to follow a warm-up
+# To save time, all of the first 8 bursts are measured, and then every fourth.
+_AT_FIRST, _THEN_EVERY = 8, 4
+# Squared deviations over their variance. A complex Gaussian passes t with a chance of exp(-t):
+# 2e-6 for an image where there is none, and 2e-9 for a change where there is none.
+_SIGNIFICANT, _CHANGED = 13.0, 20.0
 _LARGEST = 0.6  # about 4 dB and 25 degrees: beyond that the input is no complex signal at all
 
 
@@ -25,9 +28,11 @@ _LARGEST = 0.6  # about 4 dB and 25 degrees: beyond that the input is no complex
 def _beside_pilots(config: FrameConfig, length: int) -> tuple[Array, float]:
     """Weights that leave out the preamble, and a pilot's spikes with their echoes.
 
-    A spike's phase is not random either. Also the variance of a mean square over the rest.
+    A spike's phase is not random either. Also the variance of a mean square over the rest: 2
+    over the number of independent values, which differences between them raise by half.
     """
     spikes = power(config.layout.pilot_body) > 1
+    # Echoes lie on both sides of the strongest path, and the pulse is some 4 symbols long.
     reach = min(config.l_max // 2 + 4, config.m // 4)
     clear = np.convolve(spikes, np.ones(2 * reach + 1), "same")[: len(spikes)] == 0
     weights = np.zeros(2 * length, np.float32)
@@ -49,6 +54,7 @@ class Imbalance:
         size = abs(self._mean)
         if size > _LARGEST or size**2 * self._precision < _SIGNIFICANT:
             return 0
+        # The mean square over the power is 2 * image / (1 + |image|²), solved here for the image.
         return self._mean / (1 + math.sqrt(1 - size**2))
 
     def corrected(self, samples: Array) -> Array:
@@ -57,18 +63,16 @@ class Imbalance:
     def learn(self, samples: Array, corrected: bool) -> complex:
         """From a burst. Returns the image that is left in it."""
         applied, self._bursts = self.image if corrected else 0, self._bursts + 1
-        if self._bursts > _AT_FIRST and self._bursts % _THEN_EVERY:
-            return self.image - applied
+        if self._bursts <= _AT_FIRST or self._bursts % _THEN_EVERY == 0:
+            self._measure(samples, self._mean if applied else 0)
+        return self.image - applied
+
+    def _measure(self, samples: Array, taken_out: complex) -> None:
+        """Updates a running mean, in which each measurement counts by its precision."""
         mean, variance, unevenness = _kernels.mean_square(
             samples, weights=self._weights, lag=self._lag, parts=_PARTS
         )
-        self._add(
-            mean + (self._mean if applied else 0),
-            max(variance, max(unevenness, 1) * self._least_variance),
-        )
-        return self.image - applied
-
-    def _add(self, mean: complex, variance: float) -> None:
+        mean, variance = mean + taken_out, max(variance, max(unevenness, 1) * self._least_variance)
         precision = self._precision * (1 - 1 / _MEMORY)
         if abs(mean - self._mean) ** 2 * precision > _CHANGED * (variance * precision + 1):
             precision = self._bursts = 0  # a retune, or another gain

@@ -1,6 +1,11 @@
-"""Removes narrow interference from the short-time spectra of a stretch of samples.
+"""Removes narrowband interference from a stretch: frequency-domain excision, with overlap-add.
 
-Each bin that holds some is scaled by the signal's share of its power, which leaves the least error.
+Each bin that holds some is scaled by the signal's share of its power. That is the Wiener gain,
+which leaves the least error. Three tests find such bins:
+
+- Steady interference shows in the spectrum of the whole stretch, which has little scatter.
+- A strong transient shows in one segment's spectrum, once its bins are added in groups.
+- A weaker transient shows in the mean spectrum of the segments that are louder than the rest.
 """
 
 import math
@@ -13,17 +18,25 @@ from ....dsp.arrays import Array, frozen
 from ....dsp.channel import ROLL_OFF
 from .outliers import Rule
 
-# The signal fills half of the spectrum. All but the last rule are for means over 8 segments.
-_TONES = Rule(0.5, group=1, smoothing=1, lowest=2.5, certain=24, contrast=5, flank=8, growth=0.1)
-_CHANNELS = _TONES._replace(group=4, smoothing=3, certain=12, flank=4, growth=0.15)
+# The signal fills half of the spectrum. Lines and channels are sought in means over 8 segments,
+# where a bin of data reaches `lowest` once in a thousand. `certain` and `contrast` leave clean
+# frames alone: on static ETU, with half the lines' contrast 5 of 300 are notched, and with half the
+# channels' `certain` 1. A mean over more bins scatters less, so its `certain` is lower.
+_LINES = Rule(0.5, group=1, smoothing=1, lowest=2.5, certain=24, contrast=5, flank=8, growth=0.1)
+_CHANNELS = _LINES._replace(group=4, smoothing=3, certain=12, flank=4, growth=0.15)
+_TRANSIENTS = _CHANNELS._replace(group=16)  # for one segment, so more bins make up for the mean
+# Frequency-shift keying (FSK) has a low hump with soft edges, as fading has, but with lines on it.
+# Without this rule, 10% of frames beside FSK at +6 dB are lost at an SNR of 8 dB, and with it none.
 _HUMPS = _CHANNELS._replace(smoothing=9, lowest=1.2, certain=1.9)
-_PASSING = _CHANNELS._replace(group=16)
-_LOOKS, _LONGEST_LOOK, _LONGEST_SEGMENT = 8, 1024, 4096
-_WIDEST_PASSING_HZ = 450e3  # a short signal that is wider costs less to blank
-_LOUD = 1.5  # times the quietest segment
-_SWAMPED = 0.16  # of the spectrum
-_OUT_OF_BAND = 0.03  # how much a power counts where the matched filter will take it out anyway
-_LEAST_COVER = 3e-4  # at the two ends the windows fade, and dividing by them must stop
+_AVERAGED = 8  # segments in the first, coarse spectrum
+# At preset `air` these resolve 4 kHz and 1 kHz. The first is paid for on every frame.
+_LONGEST_COARSE, _LONGEST_SEGMENT = 1024, 4096
+_WIDEST_TRANSIENT_HZ = 450e3  # a short signal that is wider costs less to blank
+_LOUD = 1.5  # times the quietest segment: an interferer of half the signal's power
+# The weight of a bin outside the signal's band, which the matched filter takes out anyway. With 1,
+# a neighbour at +5 dB has every frame notched, and weak interferers cost over twice the frames.
+_OUT_OF_BAND = 0.03
+_LEAST_COVER = 3e-4  # the windows fade at the two ends: dividing by them may raise a sample 35 dB
 
 
 class Segments:
@@ -42,37 +55,38 @@ class Segments:
         # A carrier offset can put a line on the middle of a bin, or between two.
         lines = np.mean(abs(np.fft.fft(pieces, 2 * size)[:, : size // 4]) ** 2, axis=0)
         lines = lines.reshape(-1, 2).max(axis=1) / (2 * np.sum(self.hann**2))
-        return [rule.beside(lines)._replace(widest=size) for rule in rules]
+        return [rule.allowing_for(lines)._replace(widest=size) for rule in rules]
 
 
 class Notch:
-    """Steady interference is found bin by bin, and passing interference segment by segment."""
+    """For stretches of `length` samples. `carrier` is as in `Cleaner.clean`."""
 
     def __init__(self, pilot: Array, length: int, sample_rate: float) -> None:
-        size = min(2 ** int(math.log2(length / _LOOKS)), _LONGEST_SEGMENT)
-        self._looks = Segments(length, min(size, _LONGEST_LOOK), _LOOKS)
-        self._look_rules = self._looks.fit(pilot, _TONES, _CHANNELS)
+        size = min(2 ** int(math.log2(length / _AVERAGED)), _LONGEST_SEGMENT)
+        self._coarse = Segments(length, min(size, _LONGEST_COARSE), _AVERAGED)
+        self._coarse_rules = self._coarse.fit(pilot, _LINES, _CHANNELS)
+        # Segments overlap by about half.
         self.segments = segments = Segments(length, size, math.ceil(2 * length / size - 1.5))
-        self._tones, self._channels, passing = segments.fit(pilot, _TONES, _CHANNELS, _PASSING)
-        widest = math.ceil(min(_WIDEST_PASSING_HZ / sample_rate, 0.5) * size)
-        self._passing = passing._replace(widest=widest // passing.group + 2)
+        self._lines, self._channels, brief = segments.fit(pilot, _LINES, _CHANNELS, _TRANSIENTS)
+        widest = math.ceil(min(_WIDEST_TRANSIENT_HZ / sample_rate, 0.5) * size)
+        self._transients = brief._replace(widest=widest // brief.group + 2)  # smoothing adds 2
         self._humps = _HUMPS._replace(widest=widest // _HUMPS.group)
         cover = np.zeros(length)
         for start in segments.starts:
             cover[start : start + size] += segments.hann**2
         self._weights = np.repeat(1 / np.maximum(cover, _LEAST_COVER), 2).astype(np.float32)
 
-    def strongest(self, samples: Array, dc: complex, frequency: float | None) -> float | None:
-        """From a quick look: cycles a sample of the strongest interference, if there is any."""
-        looks = self._looks
-        profile = _kernels.power_spectrum(samples, dc=dc, window=looks.window, starts=looks.starts)
-        relevance = _relevance(looks.size, frequency)
-        if all(rule.gains(profile, relevance) is None for rule in self._look_rules):
+    def strongest(self, samples: Array, dc: complex, carrier: float | None) -> float | None:
+        """Cycles a sample of the strongest interference, if the coarse spectrum shows any."""
+        window, starts = self._coarse.window, self._coarse.starts
+        profile = _kernels.power_spectrum(samples, dc=dc, window=window, starts=starts)
+        weights = _band_weights(len(profile), carrier)
+        if all(rule.gains(profile, weights) is None for rule in self._coarse_rules):
             return None
-        return float(np.argmax(profile * relevance)) / looks.size - 0.5
+        return float(np.argmax(profile * weights)) / len(profile) - 0.5
 
     def apply(
-        self, samples: Array, dc: complex, frequency: float | None
+        self, samples: Array, dc: complex, carrier: float | None
     ) -> tuple[Array, Array | None]:
         """The samples, and the shares that were taken out of them, if any were.
 
@@ -80,7 +94,7 @@ class Notch:
         """
         window, starts = self.segments.window, self.segments.starts
         spectra, powers = _kernels.short_spectra(samples, dc=dc, window=window, starts=starts)
-        if (gains := self._gains(powers, frequency)) is None:
+        if (gains := self._gains(powers, carrier)) is None:
             return samples, None
         shares, samples = (255.5 - 255 * gains).astype(np.uint8), samples - np.complex64(dc)
         _kernels.subtract_shares(
@@ -88,56 +102,48 @@ class Notch:
         )
         return samples, shares
 
-    def _gains(self, powers: Array, frequency: float | None) -> Array | None:
-        relevance, rule = _relevance(self.segments.size, frequency), self._passing
-        passing, levels = rule.gains_and_levels(powers, relevance)
-        steady = self._steady_gains(_kernels.steady_spectrum(powers, levels) * relevance)
-        if steady is not None:
-            relevance = relevance * steady
-            passing, levels = rule.gains_and_levels(powers, relevance)
-        gains = None if passing is None else _to_bins(passing, rule.group)
-        if frequency is not None:
-            gains = self._against_quiet(powers, relevance, levels, gains)
+    def _gains(self, powers: Array, carrier: float | None) -> Array | None:
+        """From the segments' spectra, as [segment, bin]. None stands for all ones."""
+        weights = _band_weights(self.segments.size, carrier)
+        transient, levels = self._transients.find(powers, weights)
+        # Each bin's least mean over the three thirds of the stretch: a transient is not in it.
+        lasting = _kernels.steady_spectrum(powers=powers, levels=levels)
+        if (steady := self._gains_for(lasting * weights)) is not None:
+            weights = weights * steady  # the other tests see only what this one leaves
+            transient = self._transients.gains(powers, weights)
+        gains = None if transient is None else _to_bins(transient, _TRANSIENTS.group)
+        if carrier is not None:  # only within a burst is our own power the same in all segments
+            gains = self._notch_loud(powers, weights, gains)
         if gains is None:
             return None if steady is None else steady[None]
         return gains if steady is None else gains * steady
 
-    def _against_quiet(
-        self, powers: Array, weights: Array, levels: list[float], gains: Array | None
-    ) -> Array | None:
-        """Within a burst, the quiet segments show what our own signal is like."""
+    def _notch_loud(self, powers: Array, weights: Array, gains: Array | None) -> Array | None:
+        """The third test. Without it, recorded meters' packets cost three times as many frames."""
         totals = np.einsum("sb,b->s", powers, weights)
         loud = totals > _LOUD * totals.min()
-        if gains is not None:
-            # A strong signal's skirts can cover the band.
-            quiet, group = sorted(levels)[len(levels) // 4], self._passing.group
-            swamped = np.count_nonzero(gains < 1, axis=1) > _SWAMPED * len(weights)
-            for row in np.flatnonzero(swamped):
-                heard = (powers[row] * weights).reshape(-1, group).sum(axis=1)
-                gains[row] = _to_bins(quiet / np.maximum(heard, quiet + 1e-30), group)
-            loud &= ~swamped
-        if np.count_nonzero(loud) < _LOOKS // 2:
+        if np.count_nonzero(loud) < _AVERAGED // 2:  # their mean would scatter too much
             return gains
         profile = np.einsum("s,sb->b", loud / (totals + np.float32(1e-30)), powers) * weights
-        if (shared := self._steady_gains(profile)) is not None:
+        if (shared := self._gains_for(profile)) is not None:
             gains = np.ones_like(powers) if gains is None else gains
             gains[loud] = np.minimum(gains[loud], shared)
         return gains
 
-    def _steady_gains(self, profile: Array) -> Array | None:
-        tones = self._tones.gains(profile)
-        wide = self._channels.gains(profile, tones)
-        # A hump with a line on it, as frequency-shift keying has, need not have sharp edges.
-        if tones is not None and (humps := self._humps.gains(profile, tones)) is not None:
-            runs = np.cumsum(np.diff(humps < 1, prepend=False))
-            with_lines = np.zeros(runs[-1] + 1, bool)
-            with_lines[runs[np.flatnonzero(tones < 1) // _HUMPS.group]] = True
-            humps[~with_lines[runs]] = 1
+    def _gains_for(self, profile: Array) -> Array | None:
+        """For a mean spectrum: first its lines, and then the wider signals that those leave."""
+        lines = self._lines.gains(profile)
+        wide = self._channels.gains(profile, lines)
+        if lines is not None and (humps := self._humps.gains(profile, lines)) is not None:
+            runs = np.cumsum(np.diff(humps < 1, prepend=False))  # numbers the humps and the gaps
+            has_line = np.zeros(runs[-1] + 1, bool)
+            has_line[runs[np.flatnonzero(lines < 1) // _HUMPS.group]] = True
+            humps[~has_line[runs]] = 1
             wide = humps if wide is None else np.minimum(wide, humps)
         if wide is None:
-            return tones
+            return lines
         wide = _to_bins(wide, _CHANNELS.group)
-        return wide if tones is None else wide * tones
+        return wide if lines is None else wide * lines
 
 
 def _to_bins(values: Array, group: int) -> Array:
@@ -147,13 +153,14 @@ def _to_bins(values: Array, group: int) -> Array:
     return bins.reshape(*values.shape[:-1], -1)
 
 
-def _relevance(size: int, frequency: float | None) -> Array:
-    return _band(size, None if frequency is None else round(32 * frequency))
+def _band_weights(size: int, carrier: float | None) -> Array:
+    """1 for each bin in the signal's band, or for all if the carrier is not known."""
+    return _band(size, None if carrier is None else round(32 * carrier))
 
 
 @lru_cache(maxsize=64)
 def _band(size: int, centre: int | None) -> Array:
-    """`centre` is in 64ths of the sample rate."""
+    """`centre` is rounded to 64ths of the sample rate, so that the cache is hit."""
     distance = abs((np.arange(size) / size - (centre or 0) / 64) % 1 - 0.5)
     inside = (distance < (1 + ROLL_OFF) / 4 + 1 / 64) | (centre is None)
     return frozen(np.where(inside, 1, _OUT_OF_BAND).astype(np.float32))

@@ -1,7 +1,8 @@
 """How interference is told from our own signal, in time and in frequency alike.
 
-A run of powers is interference if it is far above the signal's level, or somewhat above it and
-has sharp edges. Fading raises the signal too, but by less, and smoothly.
+A profile is the power in each cell of time, or in each bin of a spectrum. Its level is a robust
+mean, which outliers barely move. A run of powers is interference if it is far above that level, or
+somewhat above it and has sharp edges. Fading raises the signal too, but by less, and smoothly.
 """
 
 import math
@@ -15,40 +16,40 @@ from ....dsp.arrays import Array, frozen
 from ....dsp.frame import FrameConfig
 from ...air.burst_format import burst_format_of
 
-_PILOT_SYMBOLS = 2**14  # enough to show its pattern
+_PILOT_SYMBOLS = 2**14  # eight of the notch's longest segments, to average its spectrum over
 
 
 class Rule(NamedTuple):
-    """The arguments of `_kernels.find_outliers`, which include/otfs_sbl/outliers.h explains."""
+    """The arguments of `_kernels.find_outliers`."""
 
-    share: float
-    group: int
-    smoothing: int
-    lowest: float
-    certain: float
-    contrast: float
-    flank: int
-    widest: int = 0
-    growth: float = 0.0
+    share: float  # of the profile that our signal fills
+    group: int  # powers that are added to give each value of the profile
+    smoothing: int  # values in a moving average, on which runs are found
+    lowest: float  # times the level: no weaker run is interference
+    certain: float  # times the level: every stronger run is
+    contrast: float  # between those two, a run's ends must be this many times its flanks
+    flank: int  # values on either side of a run
+    widest: int = 0  # no longer run is interference
+    growth: float = 0.0  # a run is widened on either side by this share, to take in its skirts
 
     def gains(self, powers: Array, weights: Array | None = None) -> Array | None:
         """For each group: 1, or the signal's share of its power. None if all would be 1."""
-        return self.gains_and_levels(powers, weights)[0]
+        return self.find(powers, weights)[0]
 
-    def gains_and_levels(
-        self, powers: Array, weights: Array | None
-    ) -> tuple[Array | None, list[float]]:
-        return _kernels.find_outliers(powers=powers, weights=weights, **_keywords(self))
+    def find(self, powers: Array, weights: Array | None) -> tuple[Array | None, list[float]]:
+        """The gains, and the level of each row of `powers`."""
+        return _kernels.find_outliers(powers=powers, weights=weights, **self._asdict())
 
-    def beside(self, pilot: Array) -> "Rule":
-        """Allows for the peaks of the pilot's own profile, given against that of the data."""
+    def allowing_for(self, pilot: Array) -> "Rule":
+        """Raises the thresholds by the ripple of the pilot's own profile, where the data's is 1.
+
+        Without that, a third of clean frames with a pilot of 42 dB are taken for interfered. The
+        ripple counts several times over, because fading multiplies it as it does the data.
+        """
         width = min(self.group * self.smoothing, len(pilot))
         smoothed = np.convolve(pilot, np.ones(width) / width, "valid")
         ripple = float(smoothed.max() - smoothed.min()) / (1 + float(smoothed.min()))
         return self._replace(certain=self.certain + 8 * ripple, contrast=self.contrast + 2 * ripple)
-
-
-_keywords = lru_cache(maxsize=256)(Rule._asdict)
 
 
 @lru_cache(maxsize=16)

@@ -1,4 +1,8 @@
-"""Subtracts a steady tone, which takes nothing of the signal with it as a notch would."""
+"""Subtracts a steady tone. Unlike a notch, that takes nothing of the signal with it.
+
+The samples are mixed down by the tone's rough frequency, and averaged in blocks. An FFT of those
+means gives the exact frequency, and a cubic through them follows the amplitude and phase.
+"""
 
 from functools import lru_cache
 
@@ -15,7 +19,8 @@ _SHORTEST = 16  # blocks. The preamble's chirp can stay at one frequency for hal
 def subtract_tone(samples: Array, near: float) -> bool:
     """Works in place. False unless a steady tone lies at about `near` cycles a sample."""
     means = _mixed_down(samples, near)[0]
-    heard = np.flatnonzero(power(means) > mean_power(means) / 4)  # it may start late, or end early
+    # It may start late or end early. Where it is on, it has at least half its rms amplitude.
+    heard = np.flatnonzero(power(means) > mean_power(means) / 4)
     if not len(heard) or (count := heard[-1] + 1 - heard[0]) < _SHORTEST:
         return False
     means = means[heard[0] :][:count]
