@@ -100,8 +100,13 @@ def test_a_late_worker_gets_work_and_a_jobs_error_is_its_own(dask):
         assert workers.depth == 4
         processes["late"] = start_dask("worker", address, "--nthreads", 2, "--no-nanny")
         wait_until(lambda: workers.depth == 12)
-        futures = [workers.submit() for _ in range(workers.depth)]
-        assert set(map(workers.result, futures)) == {processes[it].pid for it in ("worker", "late")}
+
+        def both_work():  # on a busy computer, the first may finish a batch alone
+            futures = [workers.submit() for _ in range(workers.depth)]
+            return {workers.result(it) for it in futures} == both
+
+        both = {processes[it].pid for it in ("worker", "late")}
+        wait_until(both_work, 30)
 
 
 def test_a_result_that_dies_with_its_worker_logs_no_traceback(dask, monkeypatch, caplog):
