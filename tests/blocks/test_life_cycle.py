@@ -185,6 +185,15 @@ def test_blocks_go_on_as_if_new(rig, cycle):
     assert rig.errors() == []
 
 
+@pytest.mark.parametrize("rig", [WholeModem, StagedModem], indirect=True)
+def test_a_stock_listener_that_missed_the_last_runs_end_hears_the_next_run(rig):
+    """After an error it is stopped, and that may be before it has read of the end."""
+    rig.end()
+    rig.pdus._store.to_basic_block()._post(base.SYSTEM, pmt.cons(base._DONE, pmt.from_long(1)))
+    rig.graph.start()
+    rig.check()
+
+
 def resources():
     """Threads, child processes, open files, and megabytes of heap and of stream buffers."""
     tasks = list(Path("/proc/self/task").iterdir())

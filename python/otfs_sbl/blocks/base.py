@@ -23,7 +23,7 @@ from ..dsp.plugins import message_of
 WORK_DONE = -1
 _STOPPER_SECONDS = 10  # not for ever: it cannot stop a flowgraph that is in the middle of a start
 SYSTEM, _DONE = pmt.intern("system"), pmt.intern("done")
-_END_PORT = pmt.intern("otfs_end")
+_END_PORT, _RECALL_PORT = pmt.intern("otfs_end"), pmt.intern("otfs_recall")
 
 # The scheduler holds no reference to a block's Python half, and crashes once that is collected.
 _alive: list["Block"] = []
@@ -48,6 +48,8 @@ class Block(gr.basic_block):
         # This listener is in no flowgraph, so the word stays in its queue for `stop` to find.
         self._witness = gr.basic_block("otfs_witness", None, None)
         self.message_port_register_out(_END_PORT)
+        self.message_port_register_out(_RECALL_PORT)
+        self._output_ports: list[Any] = []
         self.message_port_sub(_END_PORT, pmt.cons(self._witness.alias_pmt(), SYSTEM))
         _alive.append(self)
 
@@ -73,11 +75,23 @@ class Block(gr.basic_block):
 
     def _forget_last_run(self) -> None:
         self.error = None
+        if self._is_done():
+            self._recall_end()
         while self._is_done():
             self._witness.delete_head_nowait(SYSTEM)
         # Word of a sender's end that came after this block's own would end it again at once.
         if not self._has_streams:
             self._take_all(SYSTEM)
+
+    def _recall_end(self) -> None:
+        """A stock block that was stopped before it read of this one's end would act on it now."""
+        for port in self._output_ports:
+            listeners = self.message_subscribers(port)
+            while pmt.is_pair(listeners):
+                target, listeners = pmt.cons(pmt.caar(listeners), SYSTEM), pmt.cdr(listeners)
+                self.message_port_sub(_RECALL_PORT, target)
+                self.message_port_pub(_RECALL_PORT, pmt.cons(_DONE, pmt.from_long(0)))
+                self.message_port_unsub(_RECALL_PORT, target)
 
     def _start(self) -> None:
         pass
@@ -135,6 +149,7 @@ class Block(gr.basic_block):
 
     def _add_output_port(self, name: str) -> Any:
         self.message_port_register_out(port := pmt.intern(name))
+        self._output_ports.append(port)
         return port
 
     def _add_input_port(self, name: str, handler: Callable[[Any], None]) -> Any:
@@ -234,7 +249,8 @@ def _cores_of_this_computer() -> set[int]:
 
 def is_done(message: Any) -> bool:
     """Whether a message at the port SYSTEM tells of a sender's end."""
-    return bool(pmt.is_pair(message) and pmt.eq(pmt.car(message), _DONE))
+    is_word = pmt.is_pair(message) and pmt.eq(pmt.car(message), _DONE)
+    return bool(is_word and not pmt.equal(pmt.cdr(message), pmt.from_long(0)))
 
 
 def ask_for_buffer(block: Any, items: int, port: int = 0) -> None:
