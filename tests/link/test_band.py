@@ -91,6 +91,13 @@ def test_a_preamble_that_is_wholly_blanked_is_bridged_by_the_last_frames_timing(
     assert packets_in(samples) == packets
 
 
+def test_lost_samples_beside_an_interferer_do_not_cost_the_next_frame(rng):
+    packets, bursts = full_frames(3, rng)
+    gap = np.zeros(4000, "c8")
+    samples = through([it for burst in bursts for it in (gap, burst)], rng, interference="fm:20")
+    assert packets_in(np.delete(samples, slice(50_000, 70_000))) == [packets[0], packets[2]]
+
+
 def test_tones_and_keyed_signals_may_come_and_go(rng):
     packets, bursts = full_frames(5, rng)
     samples = through(bursts, rng)
@@ -110,9 +117,9 @@ def test_erasures_say_what_cleaning_did_to_the_frame(rng):
     in_time, (in_frequency,) = frame.erasures.in_time[0], frame.erasures.in_frequency
     first = round((20_000 - 20 - frame.start) / 2)
     assert not in_time[first : first + 400].any() and in_time.mean() > 0.95
-    hertz = np.fft.fftfreq(in_frequency.shape[1], 2 / RATE)
-    assert in_frequency[:, abs(hertz - 300e3).argmin()].max() < 0.01
-    assert np.median(in_frequency, axis=0)[abs(hertz - 300e3) > 15e3].min() == 1
+    hertz = np.fft.fftfreq(len(in_frequency), 2 / RATE)
+    assert in_frequency[abs(hertz - 300e3).argmin()] < 0.01
+    assert in_frequency[abs(hertz - 300e3) > 15e3].min() == 1
 
 
 @pytest.mark.parametrize("preset", ["air", "air-short", "air-1m"])

@@ -138,7 +138,7 @@ def test_known_symbols_improve_a_diffuse_estimate_by_6_db(rng):
 
 def test_a_detector_that_knows_the_erasures_cancels_their_interference(rng):
     symbols, _, truth, body = one_body(dsp.ChannelModel("awgn"), 30, rng)
-    in_time, in_frequency = np.ones((1, AIR.cells), "f4"), np.ones((1, 1, 512), "f4")
+    in_time, in_frequency = np.ones((1, AIR.cells), "f4"), np.ones((1, 512), "f4")
     in_time[0, 3000:3800], in_frequency[..., 40:65] = 0, 0
     erasures = Erasures(in_time, in_frequency)
     known = dsp.Channel(truth.gains, truth.delays, truth.dopplers, 1e-3)

@@ -27,16 +27,17 @@ def omp(
 
     def fitted() -> Array:
         taps = np.zeros(columns, residual.dtype)
-        if chosen:
-            taps[chosen] = np.linalg.lstsq(phi.dense[:, chosen], y, rcond=None)[0]
+        taps[chosen] = np.linalg.lstsq(phi.dense[:, chosen], y, rcond=None)[0]
         return taps
 
     while len(chosen) < limit:
         noise = left if noise_variance is None else noise_variance
         matches = power(phi.adjoint @ residual) / phi.energies
         best = int(np.argmax(matches))
+        # With no noise at all, stop at the rounding error of doubles: 1e-15 of y's power.
         if matches[best] <= chance * max(noise, HYPERPRIOR**3):
             break
+        # Gram-Schmidt updates the residual, so that no iteration needs a least-squares fit.
         found = basis[: len(chosen)]
         direction = phi.dense[:, best] - (found @ phi.dense[:, best].conj()).conj() @ found
         direction = basis[len(chosen)] = direction / np.linalg.norm(direction)

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, power
 
 HYPERPRIOR = 1e-5  # the paper's a = b = c = d, which presume these units
-_LARGEST_DENSE_EIGENPROBLEM = 1500
+_LARGEST_DENSE_EIGENPROBLEM = 1500  # about a second of work, which grows as the cube
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +50,14 @@ class Dictionary:
     """Phi, dense or sparse, without its empty columns and scaled to columns of mean energy 1."""
 
     def __init__(self, phi: Any) -> None:
-        self.largest_entry = float(abs(phi).max())
-        phi = phi / self.largest_entry
+        largest = float(abs(phi).max())
+        phi = phi / largest  # first, so that no square overflows
         magnitudes = abs(phi)
         squares = magnitudes**2 if isinstance(phi, np.ndarray) else magnitudes.power(2)
         energies = np.asarray(squares.sum(axis=0)).ravel()
-        self.observed = energies > 1e-20 * energies.max()
+        self.observed = energies > 1e-20 * energies.max()  # weaker ones are rounding error
         mean_energy = energies[self.observed].mean()
-        self.scale = self.largest_entry * float(np.sqrt(mean_energy))
+        self.scale = largest * float(np.sqrt(mean_energy))
         self.matrix = phi[:, self.observed] / np.sqrt(mean_energy)
         self.adjoint = self.matrix.conj().T
         self.energies = energies[self.observed] / mean_energy
@@ -82,7 +82,7 @@ class Dictionary:
 
         start = np.random.default_rng(0).standard_normal(min(rows, columns))
         largest = svds(self.matrix, k=1, v0=start, tol=1e-3, return_singular_vectors=False)
-        return float(1.002 * largest[0] ** 2)
+        return float(1.002 * largest[0] ** 2)  # an upper bound, given that tolerance
 
     def normalise(self, y: Array) -> tuple[Array, float]:
         """y at a mean power of 1, and the factor that was taken out."""

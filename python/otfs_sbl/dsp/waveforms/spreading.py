@@ -32,7 +32,7 @@ class Spreading:
         nodes = np.minimum(np.round(middles / seen.spacing).astype(int), seen.gains.shape[1] - 1)
         snrs = power(np.fft.fft(seen.gains[:, nodes], size)) / np.reshape(seen.noise, (-1, 1, 1))
         kept = seen.erasures.kept_in_blocks(length, size)
-        self._snrs = np.sum(snrs if kept is None else snrs * kept, axis=0, dtype=np.float32)
+        self._snrs = np.sum(snrs * kept, axis=0, dtype=np.float32)
 
     def solver(self, variances: Array) -> Preconditioner:
         waveform = self._seen.waveform

@@ -37,7 +37,10 @@ def responses(seen: Observation, antenna: int) -> Array:
 
 
 def _kept(seen: Observation) -> Array:
-    """[antenna, instant, symbol, subcarrier]: the share of the power that was not erased."""
+    """[antenna, instant, symbol, subcarrier]: the share of the power that was not erased.
+
+    Without the erasures in time, wideband bursts cost twice as many frames at 4.5 dB.
+    """
     waveform, erasures = seen.waveform, seen.erasures
     (symbols, width), antennas = waveform.shape, len(seen.samples)
     kept: Array = np.ones((antennas, len(_SHARES) + 1, 1, 1), np.float32)
@@ -49,9 +52,7 @@ def _kept(seen: Observation) -> Array:
         shares = [part.sum(axis=2) / max(part.shape[2], 1) for part in (*parts, prefix)]
         kept = kept * np.maximum(np.stack(shares, axis=1)[..., None], _LEAST_KEPT)
     if erasures.in_frequency is not None:
-        middles = waveform.first + width / 2 + waveform.stride * np.arange(symbols)
-        bands = erasures.kept_bands(middles / waveform.body_length, width)
-        kept = kept * _through_sidelobes(bands)[:, None]
+        kept = kept * _through_sidelobes(erasures.kept_bands(width))[:, None, None]
     return kept
 
 

@@ -19,7 +19,7 @@ from ...dsp.erasures import NO_ERASURES, Erasures
 from ...dsp.frame import FrameConfig
 from ..air.burst_format import MAX_CLOCK_OFFSET, burst_format_of, matched_filters
 from .antennas import stacked
-from .cleaning import Condition, cleaner_of
+from .cleaning import Condition
 from .cleaning.erased import erasures_of
 from .survey import survey_of
 from .synchroniser import Burst
@@ -57,10 +57,7 @@ class Aligner:
         start = 2 * (self._body_start + delay - drift * length / 2)
         frequency = burst.frequency + shift
         body = stacked([it(frequency, drift, np.array([start]), length)[0] for it in samplers])
-        erasures = NO_ERASURES
-        if any(condition.interfered for condition in burst.conditions):
-            segments = cleaner_of(self._config, burst.samples.shape[1]).notch.segments
-            erasures = erasures_of(burst.conditions, segments, start, length, frequency)
+        erasures = erasures_of(burst.conditions, start, length, frequency)
         hertz = frequency * self._config.sample_rate
         return AlignedFrame(body, burst.time, hertz, drift, erasures, start, measured)
 

@@ -20,7 +20,7 @@ _PATH_THRESHOLD = 10.0  # times the mean power of a symbol: data gets there once
 # that passes the threshold does so by less than this 49 times in 50, and then moves no window.
 _PLATEAU = 4.0
 # The most that the preamble's carrier estimate is off by, in cycles over its pseudo-random half.
-# Its FFT has bins of 0.5, so rounding alone could give 0.25, and the rest is for noise.
+# That is most of a bin of its FFT, which is 0.5.
 _COARSE_ERROR = 0.4
 
 

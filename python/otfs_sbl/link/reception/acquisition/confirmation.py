@@ -91,7 +91,8 @@ class Confirmer:
             likelier = bool(last and last.swapped)
             tries += [(likelier, finder.frequencies), (not likelier, finder.frequencies)]
         for swapped, frequencies in tries:
-            if best[0].score < STRONG**2:  # a hint's threshold is two thirds of a match's
+            # A hint's threshold is two thirds of a match's. Stopping early halves the work.
+            if best[0].score < STRONG**2:
                 guesses = [(at, frequency) for frequency in frequencies]
                 hint = self._best(finder.wide, rows.conj() if swapped else rows, guesses)
                 best = max(best, (hint, swapped))

@@ -97,7 +97,8 @@ class Search:
         """Adds the candidates of the next stretch."""
         start, self._scanned = self._scanned, self._scanned + self._hop
         conditions: list[Condition] = []
-        if self.interfered or start + self._length > self._last_end:  # or else known to be clean
+        # Not cleaning a burst that proved clean saves 8% of the time to find an isolated one.
+        if self.interfered or start + self._length > self._last_end:
             rows, conditions = self._cleaner.clean(rows, searching=True)
         # Within the last burst, weak peaks are its data. Confirming them too would take 5.2
         # matches for each isolated burst, and not 3.0.

@@ -21,7 +21,6 @@ import numpy as np
 from .... import _kernels
 from ....dsp.arrays import Array, power
 from ....dsp.frame import FrameConfig
-from ...air.burst_format import burst_format_of
 from ..antennas import stacked
 from .notch import Notch
 from .outliers import Rule, pilot_samples
@@ -75,11 +74,11 @@ class Cleaner:
 
     def __init__(self, config: FrameConfig, length: int) -> None:
         pilot = pilot_samples(config)
-        self.notch = Notch(pilot, length, burst_format_of(config).sample_rate)
+        self._notch = Notch(pilot, length)
         cells = power(pilot[: len(pilot) // CELL * CELL]).reshape(-1, CELL).mean(axis=1)
         turn = config.k_max / config.cells * (_BURSTS.smoothing + _BURSTS.flank) * CELL / 2
         contrast = _BURSTS.contrast * (1 + (turn / _SHARP_TURN) ** 2)
-        self._rule = _BURSTS._replace(contrast=contrast, widest=length // CELL).allowing_for(cells)
+        self._rule = _BURSTS._replace(contrast=contrast).allowing_for(cells)
 
     def clean(
         self, samples: Array, carrier: float | None = None, searching: bool = False
@@ -98,15 +97,15 @@ class Cleaner:
 
     def _clean(self, row: Array, carrier: float | None, searching: bool) -> tuple[Array, Condition]:
         powers, dc, variance = _kernels.cell_powers(row)
-        narrow, had_tone = self.notch.strongest(row, dc, carrier), False
+        narrow, had_tone = self._notch.strongest(row, dc, carrier), False
         if narrow is not None and subtract_tone(rest := row - np.complex64(dc), narrow):
             row, had_tone, (powers, dc, variance) = rest, True, _kernels.cell_powers(rest)
-            narrow = self.notch.strongest(row, dc, carrier)
+            narrow = self._notch.strongest(row, dc, carrier)
 
         gains, notched = self._rule.gains(powers), None
         # A short burst may be narrowband too. Notching it then loses a sixth fewer weak frames.
         if narrow is not None or (gains is not None and not searching):
-            row, notched = self.notch.apply(row, dc, carrier)
+            row, notched = self._notch.apply(row, dc, carrier)
         if notched is not None:
             powers, dc, variance = _kernels.cell_powers(row)
             gains = self._rule.gains(powers)
@@ -116,8 +115,6 @@ class Cleaner:
         row, blanked = row - np.complex64(dc), gains < 1
         cells = row[: len(powers) * CELL].reshape(-1, CELL)
         cells[blanked] = cells[blanked] * np.sqrt(gains[blanked, None]) if searching else 0
-        if blanked[-1]:  # the samples after the last whole cell go with it
-            row[cells.size :] = 0
         _, dc, variance = _kernels.cell_powers(row)
         return row, Condition(dc, variance, powers, had_tone, notched, blanked)
 

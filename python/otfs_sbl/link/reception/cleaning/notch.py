@@ -31,7 +31,6 @@ _HUMPS = _CHANNELS._replace(smoothing=9, lowest=1.2, certain=1.9)
 _AVERAGED = 8  # segments in the first, coarse spectrum
 # At preset `air` these resolve 4 kHz and 1 kHz. The first is paid for on every frame.
 _LONGEST_COARSE, _LONGEST_SEGMENT = 1024, 4096
-_WIDEST_TRANSIENT_HZ = 450e3  # a short signal that is wider costs less to blank
 _LOUD = 1.5  # times the quietest segment: an interferer of half the signal's power
 # The weight of a bin outside the signal's band, which the matched filter takes out anyway. With 1,
 # a neighbour at +5 dB has every frame notched, and weak interferers cost over twice the frames.
@@ -55,22 +54,20 @@ class Segments:
         # A carrier offset can put a line on the middle of a bin, or between two.
         lines = np.mean(abs(np.fft.fft(pieces, 2 * size)[:, : size // 4]) ** 2, axis=0)
         lines = lines.reshape(-1, 2).max(axis=1) / (2 * np.sum(self.hann**2))
-        return [rule.allowing_for(lines)._replace(widest=size) for rule in rules]
+        return [rule.allowing_for(lines) for rule in rules]
 
 
 class Notch:
     """For stretches of `length` samples. `carrier` is as in `Cleaner.clean`."""
 
-    def __init__(self, pilot: Array, length: int, sample_rate: float) -> None:
+    def __init__(self, pilot: Array, length: int) -> None:
         size = min(2 ** int(math.log2(length / _AVERAGED)), _LONGEST_SEGMENT)
         self._coarse = Segments(length, min(size, _LONGEST_COARSE), _AVERAGED)
         self._coarse_rules = self._coarse.fit(pilot, _LINES, _CHANNELS)
         # Segments overlap by about half.
-        self.segments = segments = Segments(length, size, math.ceil(2 * length / size - 1.5))
-        self._lines, self._channels, brief = segments.fit(pilot, _LINES, _CHANNELS, _TRANSIENTS)
-        widest = math.ceil(min(_WIDEST_TRANSIENT_HZ / sample_rate, 0.5) * size)
-        self._transients = brief._replace(widest=widest // brief.group + 2)  # smoothing adds 2
-        self._humps = _HUMPS._replace(widest=widest // _HUMPS.group)
+        self._segments = segments = Segments(length, size, math.ceil(2 * length / size - 1.5))
+        rules = segments.fit(pilot, _LINES, _CHANNELS, _TRANSIENTS)
+        self._lines, self._channels, self._transients = rules
         cover = np.zeros(length)
         for start in segments.starts:
             cover[start : start + size] += segments.hann**2
@@ -92,7 +89,7 @@ class Notch:
 
         Shares are in 255ths, as [segment, bin]. A single row holds for all segments.
         """
-        window, starts = self.segments.window, self.segments.starts
+        window, starts = self._segments.window, self._segments.starts
         spectra, powers = _kernels.short_spectra(samples, dc=dc, window=window, starts=starts)
         if (gains := self._gains(powers, carrier)) is None:
             return samples, None
@@ -104,12 +101,12 @@ class Notch:
 
     def _gains(self, powers: Array, carrier: float | None) -> Array | None:
         """From the segments' spectra, as [segment, bin]. None stands for all ones."""
-        weights = _band_weights(self.segments.size, carrier)
+        weights = _band_weights(powers.shape[1], carrier)
         transient, levels = self._transients.find(powers, weights)
         # Each bin's least mean over the three thirds of the stretch: a transient is not in it.
         lasting = _kernels.steady_spectrum(powers=powers, levels=levels)
         if (steady := self._gains_for(lasting * weights)) is not None:
-            weights = weights * steady  # the other tests see only what this one leaves
+            weights = weights * steady  # or the other tests would widen this notch
             transient = self._transients.gains(powers, weights)
         gains = None if transient is None else _to_bins(transient, _TRANSIENTS.group)
         if carrier is not None:  # only within a burst is our own power the same in all segments
@@ -134,11 +131,11 @@ class Notch:
         """For a mean spectrum: first its lines, and then the wider signals that those leave."""
         lines = self._lines.gains(profile)
         wide = self._channels.gains(profile, lines)
-        if lines is not None and (humps := self._humps.gains(profile, lines)) is not None:
+        if lines is not None and (humps := _HUMPS.gains(profile, lines)) is not None:
             runs = np.cumsum(np.diff(humps < 1, prepend=False))  # numbers the humps and the gaps
             has_line = np.zeros(runs[-1] + 1, bool)
             has_line[runs[np.flatnonzero(lines < 1) // _HUMPS.group]] = True
-            humps[~has_line[runs]] = 1
+            humps[~has_line[runs]] = 1  # the others are fading, and notching them costs 0.2 dB
             wide = humps if wide is None else np.minimum(wide, humps)
         if wide is None:
             return lines

@@ -6,13 +6,12 @@ somewhat above it and has sharp edges. Fading raises the signal too, but by less
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .... import _kernels
-from ....dsp.arrays import Array, frozen
+from ....dsp.arrays import Array
 from ....dsp.frame import FrameConfig
 from ...air.burst_format import burst_format_of
 
@@ -29,7 +28,6 @@ class Rule(NamedTuple):
     certain: float  # times the level: every stronger run is
     contrast: float  # between those two, a run's ends must be this many times its flanks
     flank: int  # values on either side of a run
-    widest: int = 0  # no longer run is interference
     growth: float = 0.0  # a run is widened on either side by this share, to take in its skirts
 
     def gains(self, powers: Array, weights: Array | None = None) -> Array | None:
@@ -38,7 +36,7 @@ class Rule(NamedTuple):
 
     def find(self, powers: Array, weights: Array | None) -> tuple[Array | None, list[float]]:
         """The gains, and the level of each row of `powers`."""
-        return _kernels.find_outliers(powers=powers, weights=weights, **self._asdict())
+        return _kernels.find_outliers(powers, weights=weights, widest=powers.size, **self._asdict())
 
     def allowing_for(self, pilot: Array) -> "Rule":
         """Raises the thresholds by the ripple of the pilot's own profile, where the data's is 1.
@@ -52,11 +50,8 @@ class Rule(NamedTuple):
         return self._replace(certain=self.certain + 8 * ripple, contrast=self.contrast + 2 * ripple)
 
 
-@lru_cache(maxsize=16)
 def pilot_samples(config: FrameConfig) -> Array:
     """A body with no data, on a scale where the data would have a power of 1."""
     burst_format = burst_format_of(config)
     samples = burst_format.shape(np.resize(config.layout.pilot_body, _PILOT_SYMBOLS))
-    return frozen(
-        samples / (burst_format.level * math.sqrt(config.data_symbols / config.grid_size))
-    )
+    return samples / (burst_format.level * math.sqrt(config.data_symbols / config.grid_size))

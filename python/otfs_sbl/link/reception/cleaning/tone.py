@@ -19,7 +19,8 @@ _SHORTEST = 16  # blocks. The preamble's chirp can stay at one frequency for hal
 def subtract_tone(samples: Array, near: float) -> bool:
     """Works in place. False unless a steady tone lies at about `near` cycles a sample."""
     means = _mixed_down(samples, near)[0]
-    # It may start late or end early. Where it is on, it has at least half its rms amplitude.
+    # It is on where it has half its rms amplitude. Leaving a tone that starts late or ends early to
+    # the notch costs 0.6 dB at an SNR of 24 dB.
     heard = np.flatnonzero(power(means) > mean_power(means) / 4)
     if not len(heard) or (count := heard[-1] + 1 - heard[0]) < _SHORTEST:
         return False
