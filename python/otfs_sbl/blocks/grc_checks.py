@@ -29,9 +29,8 @@ from ..link.transmitter import fit_for_air
 from .packet_source import check_queue_bytes
 from .radio_tags import checked_rate
 from .radios.radio import kind_of
-from .receiver import WHEN_BEHIND
 from .stages.equalisation import chosen_detector
-from .stages.mapping import OUTPUTS, check_noise_variance
+from .stages.mapping import check_noise_variance
 
 Values = Mapping[str, Any]
 
@@ -60,8 +59,6 @@ _VALUE_CHECKS: dict[str, Callable[[Any], object]] = {
     "snr_db": check_snr,
     "seed": lambda it: it is None or check_seed(it),
     "device": kind_of,
-    "when_behind": lambda it: check_name("choice for when_behind", it, WHEN_BEHIND),
-    "output": lambda it: check_name("output", it, OUTPUTS),
 }
 _ALWAYS_SHOWN = "constellation", "carrier", "waveform", "pilot"
 
