@@ -108,8 +108,10 @@ def test_each_channel_of_a_recording_is_an_antenna(tmp_path, command, signal, rn
 
 @pytest.mark.parametrize(("flags", "effort"), [([], "best"), (["--effort", "live"], "live")])
 def test_a_recording_gets_the_best_effort_unless_told(command, monkeypatch, flags, effort):
-    decoders, make = [], rx.FrameDecoder
-    monkeypatch.setattr(rx, "FrameDecoder", lambda *it: decoders.append(make(*it)) or decoders[0])
+    decoders, make = [], rx.shared.frame_decoder
+    monkeypatch.setattr(
+        rx.shared, "frame_decoder", lambda *it: decoders.append(make(*it)) or decoders[0]
+    )
     command("rx", "plain.cf32", "out", "--rate", "3.84M", *flags, *ONE)
     assert decoders[0].effort == effort
 
@@ -124,7 +126,7 @@ def test_a_recording_gets_the_best_effort_unless_told(command, monkeypatch, flag
         (["rx", "--frequency", "915M"], "does not state its centre"),
         (["rx", "--constellation", "16qam"], "--constellation has no effect"),
         (["rx", "--carrier", "915M"], "--carrier has no effect"),
-        (["rx", "--detector", "lmmse", "--effort", "live"], "--effort has no effect"),
+        (["rx", "--feedback", "off", "--effort", "live"], "--effort has no effect"),
         (["rx", "--paths", "p.txt"], "--paths writes CSV"),
     ],
 )

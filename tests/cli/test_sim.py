@@ -53,13 +53,13 @@ def test_rows_come_as_json_csv_and_a_plot(tmp_path):
 def test_a_killed_sweep_resumes_to_the_numbers_of_an_unbroken_one(tmp_path, monkeypatch, how):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     (tmp_path / "slow.py").write_text(
-        "import os, time\nfrom gnuradio.otfs_sbl import dsp\n"
+        "import sys, time\nfrom gnuradio.otfs_sbl import dsp\n"
         "def estimate(grid, config):\n"
-        "    time.sleep(float(os.environ.get('NAP', 0)))\n"
+        "    time.sleep(0.1 * ('--workers' in sys.argv))\n"
         "    return dsp.estimate_channel(grid, config)\n"
     )
     sweep = [*SWEEP, "--estimator", f"{tmp_path}/slow.py:estimate"]
-    running = start("env", "NAP=0.1", *COMMAND, *sweep, "--workers", 2)
+    running = start(*COMMAND, *sweep, "--workers", 2)
     wait_until(lambda: list(tmp_path.glob("otfs-sbl/*.json")))
     running.send_signal(how)
     assert "Traceback" not in running.communicate(timeout=30)[1]  # which waits for its workers too

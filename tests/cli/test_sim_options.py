@@ -97,7 +97,7 @@ def test_nor_by_the_other_commands(command, line, module, cause):
         ("--channel two-ray --jakes", "--jakes changes nothing"),
         ("--channel awgn --carrier 1G", "--carrier changes nothing"),
         ("--path 1,0,0 --carrier 1G,4G", "--carrier changes nothing"),
-        ("--code-rate 1/2 --detector lmmse --effort live", "--effort has no effect"),
+        ("--code-rate 1/2 --feedback off --effort live", "--effort has no effect"),
         ("--output a.tex", "a.tex gets JSON"),
         ("--csv a.txt", "--csv writes CSV"),
         ("--snr=-10:10:2", "in steps of 10 up to 2"),
