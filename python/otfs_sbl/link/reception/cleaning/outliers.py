@@ -28,6 +28,7 @@ class Rule(NamedTuple):
     certain: float  # times the level: every stronger run is
     contrast: float  # between those two, a run's ends must be this many times its flanks
     flank: int  # values on either side of a run
+    widest: int = 2**30  # no longer run is interference. A limit saves no frames
     growth: float = 0.0  # a run is widened on either side by this share, to take in its skirts
 
     def gains(self, powers: Array, weights: Array | None = None) -> Array | None:
@@ -36,7 +37,7 @@ class Rule(NamedTuple):
 
     def find(self, powers: Array, weights: Array | None) -> tuple[Array | None, list[float]]:
         """The gains, and the level of each row of `powers`."""
-        return _kernels.find_outliers(powers, weights=weights, widest=powers.size, **self._asdict())
+        return _kernels.find_outliers(powers=powers, weights=weights, **self._asdict())
 
     def allowing_for(self, pilot: Array) -> "Rule":
         """Raises the thresholds by the ripple of the pilot's own profile, where the data's is 1.
