@@ -22,6 +22,7 @@ from ..arrays import Array, mean_power, power
 from ..channel import NO_PATHS, Channel
 from ..pilots.sounding import Sounding
 from ..sparse.ifsbl import ifsbl_identity
+from ..sparse.problem import SparseResult
 from ..sparse.settings import SolverSettings
 from .diffuse import DiffusePaths, fit_diffuse
 from .on_grid import FEW_CELLS, estimate_on_grid, solve_window
@@ -61,12 +62,13 @@ def estimate_off_grid(soundings: Sequence[Sounding], settings: SolverSettings) -
         window *= scale
     pairs = zip(soundings, scales, strict=True)
     cells = np.array([coarse.cut(it.all_echoes).ravel() * scale for it, scale in pairs])
-    support, noise, iterations = _find_support(coarse, cells, settings)
-    fit = _RayFit(model, windows)
-    fit.refine(support.take(_nearest_taps(model, coarse)), noise)
+    start, fit = _solve_on_grid(coarse, cells, settings), _RayFit(model, windows)
+    if layout.config.pilot_columns > 1:
+        fit.start_from(coarse, start.taps * math.sqrt(model.energy))
+    fit.refine(start.support.take(_nearest_taps(model, coarse)), start.noise_variance)
     for _ in range(1 if layout.config.pilot_columns == 1 else _BLOCK_SWEEPS):
         fit.refine(model.everywhere, fit.disturbance)
-    return [fit.channel(antenna, level, iterations) for antenna, level in enumerate(levels)]
+    return [fit.channel(antenna, level, start.iterations) for antenna, level in enumerate(levels)]
 
 
 def _levels_for(windows: list[Array]) -> list[float]:
@@ -83,16 +85,14 @@ def _levels_for(windows: list[Array]) -> list[float]:
     return (noises * np.mean(levels / noises)).tolist()
 
 
-def _find_support(
-    model: PilotModel, cells: Array, settings: SolverSettings
-) -> tuple[Array, float, int]:
-    """Step 1, on [antenna, cell]: the antennas' joint support, the noise and the iterations."""
+def _solve_on_grid(model: PilotModel, cells: Array, settings: SolverSettings) -> SparseResult:
+    """Step 1, on [antenna, cell]: the antennas' joint support, and their taps as [antenna, tap]."""
     if model.single:
-        found = ifsbl_identity(cells, "repaired", settings)
-        return found.support, found.noise_variance, found.iterations
+        return ifsbl_identity(cells, "repaired", settings)
     each = [solve_window(model, row.astype(complex), "ifsbl-t", settings) for row in cells]
+    taps, support = np.array([it.taps for it in each]), np.any([it.support for it in each], axis=0)
     noise = sum(it.noise_variance for it in each) / len(each)
-    return np.any([it.support for it in each], axis=0), noise, max(it.iterations for it in each)
+    return SparseResult(taps, noise, max(it.iterations for it in each), support)
 
 
 @lru_cache(maxsize=16)
@@ -118,8 +118,15 @@ class _RayFit:
         self._counts = np.zeros(delays, np.int32)
         self._positions = np.zeros((delays, _kernels.MAX_RAYS), np.float32)
         self._gains = np.zeros((delays, _kernels.MAX_RAYS, len(windows)), np.complex64)
-        if self._stride > 1:  # the rays' sum at each delay, before the block smears it
-            self._explained = np.zeros((delays, self.window.shape[1]), complex)
+
+    def start_from(self, coarse: PilotModel, taps: Array) -> None:
+        """For a block of pilots: the rays' sum at each delay starts as IFSBL-T's taps.
+
+        From zero, a block two columns wide at k_max = 1 can lose every frame, with no noise.
+        """
+        turned = taps * self._model.path_phase(coarse.delays, coarse.dopplers)
+        atoms = self._model.atoms_at(np.unique(coarse.dopplers) + self._model.zero)
+        self._explained = np.hstack([row.reshape(coarse.tap_shape).T @ atoms for row in turned])
 
     def refine(self, allowed: Array, noise: float) -> None:
         if self._stride == 1:

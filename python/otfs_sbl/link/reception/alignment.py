@@ -49,7 +49,7 @@ class Aligner:
         survey, length = self._survey, self._config.body_length
         samplers = list(map(_sampler, burst.samples, burst.conditions))
         coarse = [partial(it, burst.frequency, 0) for it in samplers]
-        delay, shift, measured = survey.offsets(survey.responses(coarse))
+        delay, shift, measured = survey.offsets(coarse)
         if self._config.l_max < _NARROW_GUARD:
             delay, measured = self._timing_from_data(coarse, delay)
         # Beyond its limit the drift is still reported, but a burst is not long enough to follow it.

@@ -40,15 +40,15 @@ class Survey:
         self._reach = min(reach, (pilot.times - height) // 2)
         self._top = (pilot.zero_row - k_max - self._reach) % pilot.times
 
-    def responses(self, samplers: Sequence[Callable[[Array, int], Array]]) -> Array:
-        """[antenna, time, half symbol, delay]. A sampler takes places in a burst's samples."""
-        respond, first = self._correlator.response, self._first
-        return stacked([respond(lambda at, n, it=it: it(first + at, n)) for it in samplers])  # type: ignore[misc]
+    def offsets(self, samplers: Sequence[Callable[[Array, int], Array]]) -> tuple[float, ...]:
+        """The delay at the middle of the body, cycles a symbol to add, and the clock offset.
 
-    def offsets(self, responses: Array) -> tuple[float, float, float]:
-        """The delay at the middle of the body, cycles a symbol to add, and the clock offset."""
+        Each antenna has a sampler, which takes places in a burst's samples.
+        """
+        respond, first = self._correlator.response, self._first
+        responses = [respond(lambda at, n, it=it: it(first + at, n)) for it in samplers]  # type: ignore[misc]
         row, column, phase, slip = _kernels.survey_pilot(
-            strips=responses,
+            strips=stacked(responses),
             top=self._top,
             rows=self._height + 2 * self._reach,
             height=self._height,

@@ -2,6 +2,8 @@
 
 The known symbols are correlated over a small range of delays and frequencies. The last burst's
 carrier is tried first, since it is nearly always right, and then every other.
+
+The figures here are for a "hit" preamble: one on which a wideband burst of 200 µs at +30 dB falls.
 """
 
 from typing import NamedTuple
@@ -15,7 +17,7 @@ from .preamble import REACH, Match, Pattern, finder_of
 # 1.5 times it with about p ** 1.5: that is 4e-13 for a match.
 STRONG = 1.5
 _CLEANING_COST = 8  # matches with an intact preamble that take as long as cleaning a stretch
-_SAME_PATH = 6  # samples. With 2, half as many again of the frames with a hit preamble are lost
+_SAME_PATH = 6  # samples. 2 and 20 each lose a few more of the frames with a hit preamble
 _NOTHING = Match(0, 0, 0)
 
 
@@ -69,7 +71,7 @@ class Confirmer:
         rows, conditions = self._clean(rows)
         preamble = slice(at // CELL, (at + 4 * finder.chirp_length) // CELL)
         damaged = any(it.blanked is not None and it.blanked[preamble].any() for it in conditions)
-        # Without the pilots' help, 39% of frames with a hit preamble are lost, and not 7%.
+        # Without the pilots' help, 45% of frames with a hit preamble are lost, and not 6%.
         pattern = finder.with_pilots if damaged else finder.intact
         if candidate.kind == "next":  # its place is known, so the pilots alone may confirm it
             reach = self._pilot_reach if damaged else REACH
@@ -106,7 +108,7 @@ class Confirmer:
     def _checked_by_preamble(self, found: Match, rows: Array) -> Match:
         """The pilots alone also match a whole number of blocks away from their place.
 
-        Without this check, 16% of frames with a hit preamble are lost, and not 7%.
+        Without this check, 21% of frames with a hit preamble are lost, and not 6%.
         """
         if found.score < 1:
             return found

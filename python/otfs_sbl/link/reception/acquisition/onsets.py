@@ -1,8 +1,8 @@
 """Candidates for bursts whose chirp a wideband interferer has covered: an energy detector.
 
 When the interferer ends, the power falls. If it stays above what it was before the interferer, one
-of our bursts has begun in the meantime. Without this, 44% of the frames whose preamble is hit by
-200 µs at +30 dB are lost, and not 7%. The figures below are for such frames too.
+of our bursts has begun in the meantime. Without this, 43% of the frames whose preamble is hit by
+200 µs at +30 dB are lost, and not 6%. The figures below are for such frames too.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ from ..cleaning import CELL, Condition
 _BEFORE, _AFTER = 16, 7
 _FALL = 4.0  # in power, where an interferer ends. From 2 to 8 lose as many frames
 _RISE = 1.5  # a burst at 0 dB gives 1.5. The test saves 2 of 3 matches among random bursts
-_START = 6  # steps from the burst's start to the interferer's end. 3 loses 18%, and 9 loses 30%
+_START = 6  # steps from the burst's start to the interferer's end. 3 loses 17%, and 9 loses 25%
 
 
 class Onsets:

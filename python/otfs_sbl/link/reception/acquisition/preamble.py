@@ -29,8 +29,8 @@ _PIECE = 8  # symbols in a piece. Longer ones make the FFT shorter, and the reac
 # which costs its sum 0.9 dB.
 REACH = 0.25 / _PIECE
 _SPAN = 4  # symbols over which the chirp's echoes are added. From 2 to 8 find as many on EVA
-# Chirp lengths of preamble and pilots that stand in for a damaged preamble. With 4, 11% of frames
-# whose preamble is hit by a wideband burst are lost, and not 7%.
+# Chirp lengths of preamble and pilots that stand in for a damaged preamble. With 4, 25% of frames
+# whose preamble is hit by a wideband burst are lost, and not 6%.
 _KNOWN_CHIRPS = 8
 # The chance that noise passes at one delay and frequency. At preset `air` the first makes about
 # 15 false candidates a second. Each is tried in some 2e4 cells, so one in 1e4 passes the last.
@@ -39,7 +39,7 @@ _FALSE_CHIRP, _FALSE_HINT, _FALSE_MATCH = 4e-6, 2e-6, 5e-9
 # 12 s of wideband bursts gave two false frames, and with it none.
 _BLANKED_MARGIN = 1.1
 # A chirp shows on one filter, and an interferer's edge on both. Without this least ratio, edges use
-# up the rate limit: 17% of frames with a hit preamble are lost, and not 7%.
+# up the rate limit: 33% of frames with a hit preamble are lost, and not 6%.
 _OVER_OTHER_FILTER = 1.3
 
 
@@ -104,7 +104,6 @@ class PreambleFinder:
         in_band = np.delete(spectra, np.s_[self.block // 4 : 3 * self.block // 4], axis=1)
         self._spectra = in_band.conj().astype(np.complex64, order="C")
         self._threshold = float(gammainccinv(_SPAN * antennas, _FALSE_CHIRP))
-        self._white_noise_peak = float(gammainccinv(_SPAN * antennas, 1 / chirp))
 
         gap = np.zeros(burst_format.body_start - 2 * chirp, np.complex64)
         known = np.concatenate((burst_format.preamble, gap, config.layout.pilot_body))
@@ -134,10 +133,7 @@ class PreambleFinder:
         )
         if peaks.max() < self._threshold:
             return []
-        # In coloured noise neighbouring outputs are correlated, so their sums have a longer tail.
-        # The median peak shows by how much. Without this, 9% of hit frames are lost, and not 7%.
-        colour = max(float(np.sort(peaks, None)[peaks.size // 2]) / self._white_noise_peak, 1)
-        scores = peaks / (self._threshold * colour)
+        scores = peaks / self._threshold
         passed = (scores >= 1) & (scores >= _OVER_OTHER_FILTER * scores[::-1])
         positions = places + PULSE_TAPS // 2 + _SPAN  # the pulse's peak, and the span's middle
         return [

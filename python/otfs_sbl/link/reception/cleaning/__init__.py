@@ -87,7 +87,7 @@ class Cleaner:
 
         While `searching`, a stretch may be mostly noise, and the start of our own signal then looks
         like a wideband burst. So bursts are only scaled down to the usual level. Zeroing them there
-        would lose 41% of the frames whose preamble is hit, and not 7%.
+        would lose 46% of the frames whose preamble a burst hits, and not 6%.
         """
         found = [self._clean(row, carrier, searching) for row in samples]
         conditions = [condition for _, condition in found]
