@@ -54,7 +54,7 @@ def command(tmp_path, monkeypatch, capfd):
         ("--detector none --errors 5", "--errors has no effect"),
         ("--detector one-tap", "rcp has no detector 'one-tap'"),
         ("--subcarriers 64", "subcarriers"),
-        ("--waveform ofdm --pilot spread", "OTFS waveforms"),
+        ("--waveform ofdm --pilot spread", "not a setting of waveform ofdm"),
         ("--x speed", "--x has no effect"),
         ("--x sped --plot a.png", "did you mean 'speed'"),
         ("--target-per 0.1", "at least 40 frames"),

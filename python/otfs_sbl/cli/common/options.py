@@ -23,8 +23,14 @@ from . import values
 from .output import warn
 
 _ALIASES = {
-    "waveform": {"otfs": "rcp", "cpofdm": "ofdm"}
-    | {f"{it}otfs": it for it in ("rcp", "cp", "zp", "rzp")},
+    "waveform": {
+        "otfs": "rcp",
+        "cpofdm": "ofdm",
+        "rcpotfs": "rcp",
+        "cpotfs": "cp",
+        "zpotfs": "zp",
+        "rzpotfs": "rzp",
+    },
     "constellation": values.CONSTELLATION_ALIASES,
 }
 _PLACEHOLDERS = {"hertz": "HZ", "level": "DB", "ppm": "PPM", "degrees": "DEGREES", "name": "NAME"}
