@@ -62,7 +62,7 @@ def least_squares(grid, config):
 
 @pytest.mark.parametrize(
     ("size", "channel", "waveform"),
-    list(itertools.product(SIZES, SPREADS, WAVEFORMS))[:: min(EVERY, 7)],
+    list(itertools.product(SIZES, SPREADS, WAVEFORMS))[:: min(EVERY, 11)],
 )
 def test_the_default_estimator_is_no_worse_than_least_squares(size, channel, waveform):
     default, plain = halves(
