@@ -54,7 +54,7 @@ class PatternMeter:
         self._raw_errors += int(np.count_nonzero(sent != received))
 
     def as_dict(self) -> dict[str, Any]:
-        heard = self.packets_sent > 0
+        heard = self._raw_bits > 0  # counted last, and another thread may be counting
         return {
             "packets_sent": self.packets_sent,
             "packets_ok": self.packets_ok,
@@ -64,7 +64,7 @@ class PatternMeter:
         }
 
     def __str__(self) -> str:
-        if not self.packets_sent:
+        if not self._raw_bits:
             return "no test pattern yet"
         return (
             "packets {packets_ok}/{packets_sent} ({packet_loss:.2%} lost), "
