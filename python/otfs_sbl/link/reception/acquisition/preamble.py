@@ -38,6 +38,9 @@ _FALSE_CHIRP, _FALSE_HINT, _FALSE_MATCH = 4e-6, 2e-6, 5e-9
 # What is left beside a blanked stretch is not quite Gaussian. With no margin on the threshold,
 # 12 s of wideband bursts gave two false frames, and with it none.
 _BLANKED_MARGIN = 1.1
+# A peak this far under one in the next cell is its sidelobe. Two antennas hear the same sidelobes,
+# which can then pass for a burst, and hide the true one.
+_SIDE_PEAK = 1.5
 # A chirp shows on one filter, and an interferer's edge on both. Without this least ratio, edges use
 # up the rate limit: 33% of frames with a hit preamble are lost, and not 6%.
 _OVER_OTHER_FILTER = 1.3
@@ -135,6 +138,8 @@ class PreambleFinder:
             return []
         scores = peaks / self._threshold
         passed = (scores >= 1) & (scores >= _OVER_OTHER_FILTER * scores[::-1])
+        best = np.pad(scores.max(axis=0), 1)
+        passed &= _SIDE_PEAK * scores > np.maximum(best[:-2], best[2:])
         positions = places + PULSE_TAPS // 2 + _SPAN  # the pulse's peak, and the span's middle
         return [
             (int(positions[swapped, cell]), bool(swapped), float(scores[swapped, cell]))
