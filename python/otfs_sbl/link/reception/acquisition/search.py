@@ -87,7 +87,10 @@ class Search:
         is_free = candidate.kind == "next"  # there is only one of these for each burst
         if not (is_free or limit.allows_last_carrier(candidate.strong)):
             return None
-        found = confirmer.confirm(rows, candidate, limit.allows_every_carrier(candidate.strong))
+        # Before the first burst there is no last carrier to fall back on. Without this exception,
+        # wideband bursts cost twice as many first frames.
+        every_carrier = not confirmer.last or limit.allows_every_carrier(candidate.strong)
+        found = confirmer.confirm(rows, candidate, every_carrier)
         if found.score > 1 and self._earliest <= found.position <= self._latest:
             return found
         limit.charge(0 if is_free else confirmer.cost)
