@@ -57,8 +57,6 @@ class Guarded(Layout):
         self._columns = config.l_max + width if waveform.zeros else self.guard_shape[1]
         self.data_symbols = config.n * self._open - rows * self._columns
         self._check_fit()
-        if config.l_max >= _PULSE_REACH:
-            self.most_db = 11.0  # then the preamble, which is at the data's level, sets the limit
         top = 0 if config.guard == "full" else self.pilot_row - (rows - config.pilot_rows) // 2
         left = self.pilot_column - config.l_max
         self.guards = ((slice(top, top + rows), slice(left, left + self._columns)),)
@@ -114,6 +112,8 @@ class Embedded(Guarded):
     def __init__(self, waveform: Framing) -> None:
         super().__init__(waveform, waveform.config.pilot_columns)
         self.sent = waveform.first + self.pilot_column
+        if self.config.l_max >= _PULSE_REACH:
+            self.most_db = 11.0  # then the preamble, which is at the data's level, sets the limit
 
     def _place_pilots(self, grid: Array) -> None:
         block = pilot_block(self) * math.sqrt(self.pilot_energy)
