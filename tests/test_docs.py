@@ -58,7 +58,9 @@ def test_every_public_name_is_listed(page, names):
     assert [name for name in names if f"`{name}" not in PAGES[page].read_text()] == []
 
 
-@pytest.mark.parametrize("name", ["own_estimator.py", "own_detector.py", "own_waveform.py"])
-def test_the_plug_in_shown_is_the_one_shipped(name):
+@pytest.mark.parametrize(
+    ("name", "lines"), [("own_estimator.py", 30), ("own_detector.py", 30), ("own_waveform.py", 35)]
+)
+def test_the_plug_in_shown_is_the_one_shipped(name, lines):
     shipped = (ROOT / "apps" / name).read_text()
-    assert shipped in PAGES["own-methods.md"].read_text() and shipped.count("\n") < 35
+    assert shipped in PAGES["own-methods.md"].read_text() and shipped.count("\n") < lines

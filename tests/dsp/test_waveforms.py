@@ -9,6 +9,7 @@ from gnuradio.otfs_sbl import dsp
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.estimators import ESTIMATORS
 from gnuradio.otfs_sbl.dsp.frame import waveform_of
+from gnuradio.otfs_sbl.dsp.observation import Observation
 from gnuradio.otfs_sbl.dsp.pilots import PILOTS
 from gnuradio.otfs_sbl.dsp.waveforms import WAVEFORMS
 from scipy.special import erfc, j0
@@ -148,6 +149,16 @@ def test_every_detector_of_a_waveform_resolves_moving_paths(waveform, pilot, rng
     config = BASE.replace(waveform=waveform, pilot=pilot, pilot_db=25)
     for method in waveform_of(config).detectors:
         assert error_rate(config, PATHS, 25, rng, method) < 5e-3, method
+
+
+@pytest.mark.parametrize("waveform", WAVEFORMS)
+def test_the_detectors_echoes_are_the_time_domain_channel(waveform, rng):
+    config = BASE.replace(waveform=waveform)
+    grid = dsp.build_grid(complex_noise(rng, config.data_symbols), config)
+    heard = dsp.frame_to_grid(PATHS.apply(dsp.grid_to_frame(grid, config), config), config)
+    seen = Observation.of(heard, PATHS, config.layout)
+    (echo,) = seen.echoes(seen.waveform.to_samples(grid))
+    assert relative_error(seen.waveform.to_grid(echo), heard) < 2e-3
 
 
 @pytest.mark.parametrize("waveform", WAVEFORMS)

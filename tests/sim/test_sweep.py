@@ -105,7 +105,8 @@ def test_a_version_1_file_opens_and_keeps_its_rows_apart(tmp_path):
     with pytest.warns(UserWarning, match="earlier release"):
         again = sim.run_sweep(same, path=path, workers=1)
     fresh = sim.run_sweep(same, workers=1)
-    assert [it["bit_errors"] for it in again] == [it["bit_errors"] for it in fresh]
+    for key in ("frames", "bit_errors", "nmse_db"):
+        assert [it[key] for it in again] == [it[key] for it in fresh]
     kept = [it["bit_errors"] for it in sim.load_results(path) if it["earlier"]]
     assert kept == [it["bit_errors"] for it in stored]
 
