@@ -141,6 +141,12 @@ def test_earlier_frames_of_methods_that_have_not_changed_resume(tmp_path):
     assert sim.run_sweep(sweep, path=path, workers=1)[0]["frames"] > 1
 
 
+def test_earlier_frames_of_the_wiener_estimator_stay_apart(tmp_path):
+    text = (ROOT / "tests/data/sweep-version-1.json").read_text().replace('"amp"', '"none"')
+    (path := tmp_path / "a.json").write_text(text.replace('"ifsbl-t"', '"wiener"'))
+    assert [it["earlier"] for it in sim.load_results(path)] == [True, False]
+
+
 def test_a_channel_that_overruns_the_guard_says_so_in_python_too():
     with pytest.warns(UserWarning, match="etu: the channel reaches delay"):
         narrow = SHORT.replace(l_max=4)

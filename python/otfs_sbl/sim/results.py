@@ -22,7 +22,7 @@ FORMAT, VERSION = "otfs-sbl-sweep", 3
 MAX_ROWS = 200_000
 _MAX_BYTES = 2**30  # a row takes 2 kB, or twice that with long names and faults
 # In version 3 their results changed a little, and so did those of every coded row.
-_CHANGED = {DEFAULT_ESTIMATOR, "threshold", "omp", "amp", "mp", "ep", "lmmse", "ici"}
+_CHANGED = {DEFAULT_ESTIMATOR, "threshold", "omp", "wiener", "amp", "mp", "ep", "lmmse", "ici"}
 
 
 @dataclass
