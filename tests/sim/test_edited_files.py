@@ -33,6 +33,8 @@ def test_a_slip_of_syntax_is_named(path, load, edit, words, tmp_path):
         ("conditions", "shrink", "n/a"),
         ("conditions", "tolerance", float("nan")),
         ("conditions", "seed", None),
+        ("conditions", "faults", None),
+        ("rows", "frame", []),
         ("rows", "detector", None),
         ("rows", "estimator", ""),
         ("rows", "snr_db", float("inf")),

@@ -84,7 +84,13 @@ def _checked_conditions(stored: dict[str, Any]) -> dict[str, Any]:
     names = "shrink", "tolerance", "max_iterations"
     solver = SolverSettings(**{name: stored[name] for name in names})
     checked = {name: getattr(solver, name) for name in names}
+    _check_mapping("faults", stored["faults"])
     return stored | checked | {"seed": check_seed(stored["seed"])}
+
+
+def _check_mapping(name: str, value: object) -> None:
+    if not isinstance(value, dict):
+        raise ValueError(f"{name} is {value!r}, which is no dictionary")
 
 
 def read_results(path: Path, known: Sequence[FrameConfig] = ()) -> Results:
@@ -100,7 +106,8 @@ def read_results(path: Path, known: Sequence[FrameConfig] = ()) -> Results:
         conditions = _checked_conditions(document["conditions"])
         found = Results(int(document["version"]), conditions, document["sources"], {}, [])
         for row in document["rows"]:
-            if (key := frozenset(dict(row["frame"]).items())) not in configs:
+            _check_mapping("a row's frame", row["frame"])
+            if (key := frozenset(row["frame"].items())) not in configs:
                 configs[key] = stored_settings(row["frame"])
             point, totals = (
                 point_of(row, configs[key], conditions["faults"]),
