@@ -14,6 +14,9 @@ CELLS = {
     "cached": "g = cache(lambda: VALUE)\ndef f(): return g()",
     "late import": "def f():\n import value_module\n return value_module.K",
     "environment": "import os\ndef f(): return os.environ['OTFS_SETTING']",
+    "environment by a constant": "import os\nKEY = 'OTFS_SETTING'\ndef f(): return os.getenv(KEY)",
+    "file in the environment": "import os\ndef f(): return open(os.environ['OTFS_FILE']).read()",
+    "file at home": "import os\ndef f(): return open(os.path.expanduser('~/value.txt')).read()",
     "file": "def f(): return open('folder/value.txt').read()",
     "file in a folder": "import pathlib\nHERE = pathlib.Path('folder')\n"
     "def f(): return (HERE / 'value.txt').read_text()",
@@ -32,6 +35,8 @@ def test_a_change_shows(kind, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(pytest, "__version__", pytest.__version__)
     Path("folder").mkdir()
+    monkeypatch.setenv("HOME", str(tmp_path / "folder"))
+    monkeypatch.setenv("OTFS_FILE", "folder/value.txt")
     found = []
     for value in "112":
         monkeypatch.setenv("OTFS_SETTING", value)

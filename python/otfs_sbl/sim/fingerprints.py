@@ -111,9 +111,16 @@ class _Reader:
         self._texts = texts
 
     def read(self, value: Any) -> Iterator[bytes]:
-        """Then the files that its texts name, from here or from any other place that they name."""
+        """Then the environment variables and the files that its texts name.
+
+        A file is sought from here, and from any other place that they name.
+        """
         yield from self.parts(value)
-        names = sorted(it for it in self._texts if len(it) < _LONGEST_NAME)
+        if self._texts & {"environ", "getenv"}:
+            # The shell sets _ to the program that it starts, and it is a usual name in code too.
+            keys = sorted((self._texts - {"_"}) & set(os.environ))
+            yield from self.parts([(key, os.environ[key]) for key in keys])
+        names = sorted(os.path.expanduser(it) for it in self._texts if len(it) < _LONGEST_NAME)
         folders = [it for it in names if os.path.isdir(it)]
         folders += [os.path.dirname(it) for it in names if os.path.isfile(it)]
         paths = (
@@ -200,8 +207,6 @@ def _function_contents(function: FunctionType) -> Iterator[Any]:
     yield {name: known[name] for name in sorted(names & known.keys())}
     steps = (step for it in codes for step in dis.get_instructions(it))
     yield [_sources_of(step.argval) for step in steps if step.opname == "IMPORT_NAME"]
-    if names & {"environ", "getenv"}:
-        yield [os.environ.get(key) for it in codes for key in it.co_consts if isinstance(key, str)]
 
 
 def _as_pickled(value: Any) -> Iterator[Any]:
