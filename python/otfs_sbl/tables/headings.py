@@ -18,7 +18,7 @@ _KINDS = {
 _SYNONYMS = {
     "time of arrival|arrival time": "toa",
     "line of sight": "los",
-    r"\b(no|non|not) los": "nlos",
+    r"\b(n|no|non|not) los": "nlos",
     "doppler (type|shape|model|category)": "doppler spectrum",
     "(rice|rician|ricean) factor": "kfactor",
 }

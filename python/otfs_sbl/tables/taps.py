@@ -61,10 +61,12 @@ def _taps_in(table: Table) -> ProfileTable | PathTable:
         raise ValueError("none of its rows is a path: each has a delay of -1 s or no power")
     columns = dict(zip(places, np.array(table.numbers(numeric)), strict=True))
 
-    delays = columns["delay"] * unit_of(names["delay"], _NANOSECONDS)
+    with np.errstate(over="ignore"):
+        delays = columns["delay"] * unit_of(names["delay"], _NANOSECONDS)
     levels = _decibels(columns[level], names[level], level == "loss")
-    if not 0 <= delays.min() <= 1e9:
-        raise ValueError(f"the least delay is {delays.min():g} ns: use delays from 0 to 1 s")
+    for which, delay in (("least", delays.min()), ("longest", delays.max())):
+        if not 0 <= delay <= 1e9:
+            raise ValueError(f"the {which} delay is {delay:g} ns: use delays from 0 to 1 s")
     if abs(levels.max()) > _MOST_DB:
         raise ValueError(f"the highest power is {levels.max():g} dB: keep it within {_MOST_DB} dB")
     if columns.keys().isdisjoint({"doppler", "phase"}):
