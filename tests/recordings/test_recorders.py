@@ -79,6 +79,14 @@ def test_a_file_meta_sink_that_was_killed_or_cut_or_piped(tmp_path):
     assert b"Meta Sink" in otfs("rx", "-", "-", *flags, input=whole, text=False, status=2).stderr
 
 
+def test_the_names_rate_replaces_a_sound_cards_in_every_segment(tmp_path):
+    whole = (path := meta_sink(tmp_path / "a_3840000sps.dat")).read_bytes()
+    path.write_bytes(whole.replace(struct.pack(">d", RATE), struct.pack(">d", 48_000)))
+    recording = load(path)[1]
+    assert "sound card" in recording.warnings[0]
+    assert {it.sample_rate for it in recording.segments} == {RATE}
+
+
 def sdriq(bits):
     head = struct.pack("<IQQII", RATE, 915_000_000, 1_700_000_000_000, bits, 0)
     samples = SHORTS if bits == 16 else stored(BURST, "ci32_le")
@@ -129,6 +137,12 @@ def test_a_recorders_file_needs_no_flag(tmp_path, name):
     (samples,), recording = load(tmp_path / name)
     assert (recording.sample_rate, recording.centres, recording.warnings) == (RATE, [915e6], [])
     assert abs(samples - BURST).max() < 0.02  # two steps of 8 bits
+
+
+@pytest.mark.parametrize("name", ["sixteen.sdriq", "915MHz.ziq", f"{URH}.coco"])
+def test_one_channel_is_not_split_among_antennas(tmp_path, name):
+    (tmp_path / name).write_bytes(FILES[name])
+    assert load(tmp_path / name, None, None, 2)[0].shape == (1, len(BURST))
 
 
 @pytest.mark.parametrize(

@@ -203,7 +203,7 @@ def _complete(
         metadata.overruled["rate"] = f"{stated:.10g} S/s"
     if given.format and not is_sigmf and named.format not in (None, given.format):
         metadata.overruled["format"] = str(named.format)
-    if given.sample_rate:
+    if given.sample_rate or not metadata.sample_rate:
         metadata.captures = [dataclasses.replace(it, sample_rate=None) for it in metadata.captures]
     metadata.sample_rate = given.sample_rate or metadata.sample_rate or named.sample_rate
     metadata.frequency = metadata.frequency or named.frequency

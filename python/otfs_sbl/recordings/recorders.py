@@ -34,7 +34,9 @@ def open_sdriq(path: Path, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]
     file = stack.enter_context(path.open("rb"))
     rate, centre, _, bits, _, _ = _SDRIQ.unpack(file.read(_SDRIQ.size))
     sample_format = SampleFormat.named(_SDRIQ_FORMATS[bits])
-    metadata = Metadata(sample_format, stated_hertz(rate), stated_hertz(centre), bits=bits)
+    metadata = Metadata(
+        sample_format, stated_hertz(rate), stated_hertz(centre), channels=1, bits=bits
+    )
     return metadata, _decode(path, file, metadata)
 
 
@@ -46,7 +48,7 @@ def open_ziq(path: Path, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]:
     if bits not in _ZIQ_FORMATS or _ZIQ.size + note > path.stat().st_size:
         raise ValueError(f"the ZIQ header of {path} is truncated or damaged: copy it again")
     file.seek(_ZIQ.size + note)
-    metadata = Metadata(SampleFormat.named(_ZIQ_FORMATS[bits]), stated_hertz(rate))
+    metadata = Metadata(SampleFormat.named(_ZIQ_FORMATS[bits]), stated_hertz(rate), channels=1)
     if not is_compressed:
         return metadata, _decode(path, file, metadata)
     zstandard = require("zstandard", f"reading {path}")
@@ -63,7 +65,7 @@ def open_coco(path: Path, stack: ExitStack) -> tuple[Metadata, Iterator[Array]]:
         file = None
     if not file:
         raise ValueError(f"{path} is truncated, or not Universal Radio Hacker's: copy it again")
-    metadata = Metadata(CF32)
+    metadata = Metadata(CF32, channels=1)
     return metadata, _decode(path, file, metadata, OSError)
 
 
