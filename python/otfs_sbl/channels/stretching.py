@@ -51,7 +51,8 @@ class Stretching:
         # What each group has filtered, and where in it the next output is read.
         self._heard = np.zeros_like(self._filters[..., :1]).repeat(len(taps), axis=-1)
         self._places = np.full(motions.shape[1], INTERPOLATION_REACH - 1.0)
-        self._cycles, self._outputs = np.zeros(motions.shape[1]), 0
+        self._cycles: Array = np.zeros(motions.shape[1])
+        self._outputs = 0
 
     def _dopplers(self, seconds: Array) -> Array:
         """In Hz, as [group, time]."""

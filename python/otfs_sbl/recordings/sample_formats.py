@@ -63,7 +63,7 @@ class SampleFormat:
         return parts.astype(np.complex64) if self.is_real else parts.view(np.complex64)
 
     def encode(self, samples: Array) -> bytes:
-        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32).ravel()
+        parts: Array = np.ascontiguousarray(samples, np.complex64).view(np.float32).ravel()
         parts = parts[:: 1 + self.is_real]
         if self.part.kind != "f":
             (scale, zero), limits = self._scale_and_zero, np.iinfo(self.part)

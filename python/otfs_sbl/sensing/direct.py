@@ -27,7 +27,8 @@ class DirectFinder:
     """Clutter within a cell pulls the peak aside, so the nearest of it is fitted too."""
 
     def __init__(self, lags: Lags) -> None:
-        self._lags, self._delays = lags, np.zeros(0)
+        self._lags = lags
+        self._delays: Array = np.zeros(0)
         self._still: Array | None = None
 
     def find(self, still: Array, noise: float) -> DirectPath:

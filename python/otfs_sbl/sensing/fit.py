@@ -101,7 +101,7 @@ def _products(dwell: Dwell, tones: Array, pulses: Array) -> tuple[Array, Array]:
     complex_gram: Array = (tones.conj().T @ tones) * (pulses.T @ pulses)
     if antennas > 1:
         complex_gram = np.kron(complex_gram, np.eye(antennas))
-    gram = np.empty((len(complex_gram), 2, len(complex_gram), 2))
+    gram: Array = np.empty((len(complex_gram), 2, len(complex_gram), 2))
     gram[:, 0, :, 0] = gram[:, 1, :, 1] = complex_gram.real
     gram[:, 1, :, 0], gram[:, 0, :, 1] = complex_gram.imag, -complex_gram.imag
     gram = gram.reshape(2 * len(complex_gram), -1)

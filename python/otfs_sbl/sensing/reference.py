@@ -34,7 +34,8 @@ class Reference:
         self.symbols = np.zeros(length, np.complex64)
         self.symbols[: len(symbols)] = symbols[:length] * np.float32(burst_format.level)
         powers = power(self.symbols[self._skipped :]).reshape(-1, segment).mean(axis=1)
-        self.power, self.weights = float(powers.mean()), np.ones(len(powers), np.float32)
+        self.power = float(powers.mean())
+        self.weights: Array = np.ones(len(powers), np.float32)
         if burst_format.config.layout.waveform.extension:
             window = np.ones(min(-(-2 * burst_format.config.m // segment), len(powers)))
             sums, counts = (np.convolve(it, window, "same") for it in (powers, self.weights))

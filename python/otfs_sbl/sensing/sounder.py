@@ -82,7 +82,7 @@ class Sounder:
         found = fit.gains[order] / np.sinc(cycles * coverage.segment)
         found *= np.exp(-1j * np.angle(found[0])) / np.linalg.norm(found)
         cycles, shares = cycles + response.frequency, power(found)
-        self._follow(cycles[0] if shares[0] > _DIRECT else shares @ cycles)
+        self._follow(float(cycles[0] if shares[0] > _DIRECT else shares @ cycles))
         time = float(response.times.mean() / coverage.rate)
         delays_s, dopplers_hz = (
             (delays - delays[0]) / coverage.rate,

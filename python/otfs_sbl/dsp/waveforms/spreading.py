@@ -48,7 +48,7 @@ class Spreading:
 
     def precision(self, variances: Array) -> float:
         prior = self._mean_prior(variances)
-        left = self._mean(1 / (1 + prior * self._snrs))
+        left = self._mean(np.asarray(1 / (1 + prior * self._snrs)))
         return max(1 - left, 1e-9) / (float(prior) * left)
 
     def _mean_prior(self, variances: Array) -> np.float32:
