@@ -72,6 +72,16 @@ def test_each_installed_driver_needs_its_rule(install):
     assert radio_checks.udev_rules() == "for USRP B200, HackRF"
 
 
+def test_a_pluto_and_a_limesdr_need_more_than_their_drivers(install, tmp_path):
+    install("SoapySDRUtil", "Available factories... lime, plutosdr")
+    asking = f"""SUBSYSTEM=="usb", PROGRAM=="/bin/sh -c '{tmp_path}/iio_info -S usb'"\n"""
+    Path("60.rules").write_text(RULE.format(2500, "0020") + asking)
+    assert "install limesuite-udev libiio-utils," in fault_of(radio_checks.udev_rules)
+    install("iio_info", "")
+    Path("61.rules").write_text(RULE.format("1d50", 6108))
+    assert radio_checks.udev_rules() == "for USRP B200, LimeSDR, Pluto"
+
+
 def test_real_time_follows_the_users_limit(monkeypatch):
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (0, 0))

@@ -19,9 +19,9 @@ _USB_RADIOS = {
     "uhd": ("USRP B200", "2500", "0020", "uhd-host"),
     "hackrf": ("HackRF", "1d50", "6089", "soapysdr-module-hackrf"),
     "rtlsdr": ("RTL-SDR", "0bda", "2838", "soapysdr-module-rtlsdr"),
-    "lime": ("LimeSDR", "1d50", "6108", "soapysdr-module-lms7"),
+    "lime": ("LimeSDR", "1d50", "6108", "limesuite-udev"),
     "bladerf": ("bladeRF", "2cf0", "5250", "soapysdr-module-bladerf"),
-    "plutosdr": ("Pluto", "0456", "b673", "libiio0"),
+    "plutosdr": ("Pluto", "0456", "b673", "libiio-utils"),
 }
 _CONDA_NAMES = {"uhd-host": "uhd", "soapysdr-tools": "soapysdr"}
 _LISTENING_SECONDS = 0.5
@@ -83,15 +83,22 @@ def soapy_drivers() -> str:
     )
 
 
+def _covers(rule: str, name: str, vendor: str, product: str) -> bool:
+    """libiio's rule names no device: it asks a tool, which Debian keeps in another package."""
+    if name == "Pluto" and (tool := re.search(r"/[^\s'\"]*/iio_info", rule)):
+        return os.path.isfile(tool[0])
+    return all(f'"{number}"' in rule.lower() for number in (vendor, product))
+
+
 def udev_rules() -> str:
     """Without its rule, only root can open a USB radio."""
     files = (path for folder in RULE_FOLDERS for path in folder.glob("*.rules"))
     texts = (path.read_text(errors="replace") for path in files if os.access(path, os.R_OK))
-    rules = [line for text in texts for line in text.lower().splitlines() if line[:1] != "#"]
+    rules = [line for text in texts for line in text.splitlines() if line[:1] != "#"]
     drivers = ["uhd", *(_soapy_drivers() if shutil.which("SoapySDRUtil") else ())]
     covered, missing = [], {}
     for name, vendor, product, package in (_USB_RADIOS[it] for it in _USB_RADIOS if it in drivers):
-        if any(f'"{vendor}"' in rule and f'"{product}"' in rule for rule in rules):
+        if any(_covers(rule, name, vendor, product) for rule in rules):
             covered.append(name)
         else:
             missing[name] = package
