@@ -91,6 +91,16 @@ def edited(folder, example, **blocks):
             {"receiver": {"estimator": "gone.py:it"}, "radio_channel": {"interference": "hum:3"}},
             ["cannot load the estimator 'gone.py:it'", "hum"],
         ),
+        (
+            "usrp_transceiver",
+            {"radio_sink": {"gain": "'auto'"}, "transmitter": {"code_rate": "1/5"}},
+            ["only a receive gain can be auto", "air format 1 has no 1/5"],
+        ),
+        (
+            "usrp_transceiver",
+            {"radio_source": {"gain": "'170%'"}, "transmitter": {"sender": "7"}},
+            ["the gain in % is 170", "air format 1 names no sender"],
+        ),
     ],
 )
 def test_the_command_lines_errors_show_before_running(tmp_path, example, blocks, complaints):

@@ -28,14 +28,14 @@ from ..link.air.format1 import check_stages, codec_of
 from ..link.air.plan import plan_of
 from ..link.network.duplex.modes import modes_of
 from ..link.options import ANTENNAS, CODE_RATE, EFFORTS, WORKERS, check_feedback
-from ..link.transmitter import fit_for_air
+from ..link.transmitter import checked_sender, fit_for_air, largest_packet
 from ..sensing.api import coverage_for
 from ..sensing.settings import RadarSettings
 from .files import check_repeat, file_to_send, file_to_write
 from .packet_source import check_queue_bytes
 from .radio_tags import checked_rate
 from .radios.ptt import ptt_address
-from .radios.radio import kind_of
+from .radios.radio import check_settings, kind_of
 from .stages.equalisation import chosen_detector
 from .stages.mapping import check_noise_variance
 
@@ -122,6 +122,7 @@ def _check_together(block: str, config: FrameConfig, values: Values) -> None:
         checked_rate(values["sample_rate"], config)
     if block in ("radio_sink", "radio_source"):
         kind_of(values["device"])
+        check_settings(values["gain"], values["lo_offset"], block == "radio_sink")
     elif block == "estimator":
         find_estimator(values["method"], SolverSettings(**_fields(SolverSettings, values)))
     elif block in ("detector", "receiver"):
@@ -131,6 +132,10 @@ def _check_together(block: str, config: FrameConfig, values: Values) -> None:
     elif block == "duplex_link":
         fixed = (values[name] for name in ("constellation", "code_rate"))
         modes_of(config, *(None if it == "auto" else it for it in fixed))
+    elif "code_rate" in values:
+        rate = values["code_rate"]
+        largest_packet(config, config.default_rate if rate == "auto" else rate)
+        checked_sender(values.get("sender"), config)
     elif block == "radar":
         settings = _fields(RadarSettings, values)
         coverage_for(config, values["frequency"], values["antennas"], **settings)

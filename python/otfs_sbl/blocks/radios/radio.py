@@ -34,8 +34,7 @@ class Radio(End):
         super().__init__(wishes, config, transmit)
         self._wishes, self._band = wishes, (1 + config.excess_band) * config.sample_rate
         self._frequency, self._gain = _checked_frequency(wishes.frequency), wishes.gain
-        check_number("the LO offset in Hz", wishes.lo_offset, -1e9, 1e9)
-        _read_gain(wishes.gain, (0, 0), transmit)  # a slip is named before the radio is opened
+        check_settings(wishes.gain, wishes.lo_offset, transmit)
         self._is_duplex = self._shares_bus = False
         self._open(wishes.antennas)
         other = _opened.get((self.name, not transmit))
@@ -268,6 +267,12 @@ def kind_of(device: object) -> str:
             f"unknown device {device!r}: use usrp, usrp:ARGS, soapy:ARGS, audio or zmq:ADDRESS"
         )
     return kind
+
+
+def check_settings(gain: Gain, lo_offset: float, transmit: bool) -> None:
+    """A slip is named before the radio is opened."""
+    check_number("the LO offset in Hz", lo_offset, -1e9, 1e9)
+    _read_gain(gain, (0, 0), transmit)
 
 
 def open_end(wishes: Wishes, config: FrameConfig, transmit: bool) -> End:
