@@ -17,8 +17,9 @@ def join_own_venv() -> None:
     before = list(sys.path)
     site.addsitedir(str(packages))  # which also follows `pip install -e`
     # In front of the system's packages, as inside the venv. But GNU Radio works only with the
-    # system's NumPy, so a venv with a NumPy of its own stays behind them.
-    if not (packages / "numpy").exists():
+    # system's NumPy, so a venv with a NumPy of its own stays behind them. Nor may it hide the
+    # packages of another venv that Python runs in.
+    if sys.prefix == sys.base_prefix and not (packages / "numpy").exists():
         systems = {*site.getsitepackages(), site.getusersitepackages()}
         first = next((at for at, entry in enumerate(before) if entry in systems), len(before))
         added = [entry for entry in sys.path if entry not in before]

@@ -4,11 +4,13 @@ import json
 import os
 import re
 import shutil
+import site
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from gnuradio.otfs_sbl import _venv
 from gnuradio.otfs_sbl._optional import IN_CONDA
 
 from support import ROOT, otfs_json, run, with_environment
@@ -121,6 +123,22 @@ def test_grcs_python_imports_from_the_venv_once_it_has_the_blocks(built, clean_h
     assert run(PYTHON, "-c", USE_LEARNED_ESTIMATOR).stdout.split()[-1] == "1"
     other_program = run(PYTHON, "-c", "import gnuradio.gr, installed", status=1, quiet=False)
     assert "No module named 'installed'" in other_program.stderr
+
+
+@pytest.mark.parametrize(("in_another", "place"), [(False, 0), (True, 1)])
+def test_our_venv_goes_before_the_system_but_not_before_another_venv(
+    tmp_path, monkeypatch, in_another, place
+):
+    packages = tmp_path.resolve() / "lib/python{}.{}/site-packages".format(*sys.version_info)
+    (packages / "gnuradio/otfs_sbl").mkdir(parents=True)
+    (tmp_path / "pyvenv.cfg").touch()
+    monkeypatch.setattr(_venv, "__file__", str(packages / "gnuradio/otfs_sbl/_venv.py"))
+    monkeypatch.setattr(sys, "prefix", "/another" if in_another else sys.base_prefix)
+    with monkeypatch.context() as briefly:
+        briefly.setattr(sys, "path", site.getsitepackages()[:1])
+        _venv.join_own_venv()
+        found = list(sys.path)
+    assert found.index(str(packages)) == place
 
 
 @pytest.mark.skipif(not IN_CONDA, reason="this Python is not conda's")
