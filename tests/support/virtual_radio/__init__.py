@@ -9,7 +9,6 @@ Its arguments, for `address`:
     ppm       its oscillator's error, in place of the model's. Its queue drifts with it
     overflow  loses 5 ms of samples, once, after this many
     dead      this receive channel hears only noise
-    stuck     takes no samples
     attenuation  in dB, before its input. It turns the link budget on: both gains start at 0, and
               levels follow from the sender's power, the noise figure and the converter's floor
     reference an external reference is attached

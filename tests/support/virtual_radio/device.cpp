@@ -188,7 +188,7 @@ public:
 
     int writeStream(Stream*, const void* const* buffers, size_t count, int& flags, long long,
                     long timeout) override {
-        if (!sides_[TX].on || number("stuck", 0))
+        if (!sides_[TX].on)
             return idle(timeout);
         if (const int error = fault(TX, timeout))
             return error;
