@@ -3,6 +3,7 @@
 OTFS_SBL_RANDOM_FRAMES=1000 runs the long form.
 """
 
+import dataclasses
 import os
 import warnings
 
@@ -10,10 +11,14 @@ import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, link
 from gnuradio.otfs_sbl.dsp.waveforms import WAVEFORMS
+from gnuradio.otfs_sbl.link.reception.alignment import aligner_of
+from gnuradio.otfs_sbl.link.reception.statistics import Statistics
+from gnuradio.otfs_sbl.link.reception.synchroniser import Synchroniser
 
 from support import AIR, full_frames, packets_in
 
 COUNT = int(os.environ.get("OTFS_SBL_RANDOM_FRAMES", 40))
+ALIASED = 62, 315, 876  # seeds whose path lies between two Doppler rows, and its alias on one
 
 
 def random_settings(rng):
@@ -70,7 +75,7 @@ def with_tone(samples, rng):
     return samples + (samples.std() * np.exp(2j * np.pi * turns)).astype(np.complex64)
 
 
-@pytest.mark.parametrize("seed", range(COUNT))
+@pytest.mark.parametrize("seed", sorted({*range(COUNT), *ALIASED}))
 def test_a_random_frame_carries_packets_without_noise_and_beside_a_tone(seed):
     rng = np.random.default_rng(seed)
     config, rate = accepted_frame(rng)
@@ -78,6 +83,19 @@ def test_a_random_frame_carries_packets_without_noise_and_beside_a_tone(seed):
     samples = np.concatenate(bursts)
     assert packets_in(samples, config) == packets, f"without noise: {config!r} {rate}"
     assert packets_in(with_tone(samples, rng), config) == packets, f"tone: {config!r} {rate}"
+
+
+@pytest.mark.parametrize("seed", ALIASED)
+def test_no_error_in_the_preambles_carrier_makes_an_alias_the_path(seed):
+    rng = np.random.default_rng(seed)
+    config, rate = accepted_frame(rng)
+    samples = np.concatenate(full_frames(2, rng, config, rate)[1])
+    burst = next(Synchroniser(config, Statistics()).feed(samples))
+    for bins in np.arange(-3, 3, 0.1):
+        aligned = aligner_of(config).align(
+            dataclasses.replace(burst, frequency=bins / config.cells)
+        )
+        assert abs(aligned.carrier_offset) <= config.k_max * config.doppler_resolution
 
 
 @pytest.mark.parametrize("roll_off", [0.06, 0.1, 0.25])

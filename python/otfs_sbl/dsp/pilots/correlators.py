@@ -17,6 +17,8 @@ Sampler = Callable[[Array, int], Array]
 
 _TURN_IN_A_PIECE = 0.25  # cycles at the largest Doppler, which then loses under 1 dB
 _SIDELOBES = 0.01  # of a chirp's or a comb's autocorrelation, in power
+# Of the highest peak. A path between two rows shows 0.4 of its power, and this leaves 2 dB more.
+_AMONG_STRONGEST = 0.25
 
 
 class PilotCorrelator(ABC):
@@ -35,6 +37,13 @@ class PilotCorrelator(ABC):
 
     @abstractmethod
     def response(self, sample: Sampler) -> Array: ...
+
+    def row_at_carrier(self, responses: Array) -> int | None:
+        """The Doppler of the path that set the carrier, where an alias could be taken for it.
+
+        `responses` has each antenna's.
+        """
+        return None
 
 
 class SpikeCorrelator(PilotCorrelator):
@@ -55,7 +64,7 @@ class PieceCorrelator(PilotCorrelator):
     """For any pilot: the body is correlated with it, piece by piece.
 
     Pieces are shorter than a block. A path then stands above the aliases that a periodic pilot
-    gives it, and the window that holds the most power is the true one.
+    gives it, but by as little as 1 dB, which it loses if it lies between two rows.
     """
 
     def __init__(self, waveform: Framing, pilot: Array, carrier_error: float) -> None:
@@ -68,6 +77,15 @@ class PieceCorrelator(PilotCorrelator):
         padded = np.pad(pilot, (0, self.times * self.interval - len(pilot)))
         self._pieces = padded.reshape(self.times, -1) * math.sqrt(self.times / energy)
         self.sidelobes = _SIDELOBES * energy
+        reach = math.ceil(carrier_error * self.times * self.interval)
+        self._near = np.arange(-reach, reach + 1)
+
+    def row_at_carrier(self, responses: Array) -> int | None:
+        spectra = (_kernels.zak(it.reshape(self.times, -1), to_time=False) for it in responses)
+        peaks = np.max(sum(map(power, spectra)), axis=1)
+        near = peaks.take(self._near, mode="wrap")
+        is_strong = near.max() > _AMONG_STRONGEST * peaks.max()
+        return int(self._near[near.argmax()]) if is_strong else None
 
     def response(self, sample: Sampler) -> Array:
         lags, length = round_up(self.delays, _kernels.MAX_LANES), self.waveform.body_length

@@ -49,11 +49,15 @@ class Survey:
         """
         respond, first = self._correlator.response, self._first
         responses = [respond(lambda at, n, it=it: it(first + at, n)) for it in samplers]  # type: ignore[misc]
-        reach = 0 if knows_carrier else self._reach
+        strips, reach = stacked(responses), 0 if knows_carrier else self._reach
+        low, high = -reach, reach
+        # A window that lacks the preamble's own path holds only aliases, however strong they are.
+        if reach and (path := self._correlator.row_at_carrier(strips)) is not None:
+            low, high = (min(max(path + it * (self._height // 2), low), high) for it in (-1, 1))
         row, column, phase, slip = _kernels.survey_pilot(
-            strips=stacked(responses),
-            top=(self._top - reach) % self._correlator.times,
-            rows=self._height + 2 * reach,
+            strips=strips,
+            top=(self._top + low) % self._correlator.times,
+            rows=self._height + high - low,
             height=self._height,
             width=self._config.l_max + 1,
             threshold=max(_PATH_THRESHOLD, self._correlator.sidelobes),
@@ -64,7 +68,7 @@ class Survey:
             roll_off=min(self._config.excess_band, 0.99),
         )
         delay = column - self._config.l_max + phase
-        return delay, (row - reach) / self._span, slip / self._span
+        return delay, (row + low) / self._span, slip / self._span
 
 
 survey_of = lru_cache(maxsize=64)(Survey)
