@@ -30,12 +30,12 @@ void correlation_peaks(const float* const* antennas, int count, int blocks, cons
         std::fill_n(sums, how.templates * outputs, 0.f);
         for (int antenna = 0; antenna < count; ++antenna) {
             std::copy_n(antennas[antenna] + 2 * std::size_t(block) * how.hop, 2 * size, in_time);
-            transform_columns(in_time, size, 1, 1, Direction::forward, in_frequency);
+            transform(in_time, size, Direction::forward, in_frequency);
             for (int which = 0; which < how.templates; ++which) {
                 std::copy_n(in_frequency, half, product);
                 std::copy_n(in_frequency + 2 * size - half, half, product + half);
                 kernels().multiply(how.spectra + which * size, half, product);
-                transform_columns(product, half, 1, 1, Direction::backward, in_time);
+                transform(product, half, Direction::backward, in_time);
                 kernels().power(in_time, half, powers);
                 for (int first = 0; first < outputs; first += cell)
                     add_spans(powers + first, cell, how.span, sums + which * outputs + first);

@@ -15,7 +15,7 @@ namespace otfs_sbl {
 namespace {
 
 // `count` transforms of `size` values. Values are `stride` apart, and transforms `distance`.
-void transform(float* in, int size, int count, int stride, int distance, Direction direction,
+void with_fftw(float* in, int size, int count, int stride, int distance, Direction direction,
                float* out) {
     static std::mutex mutex;
     static std::map<std::tuple<int, int, int, int, int, bool>, fftwf_plan> plans;
@@ -39,19 +39,36 @@ void transform(float* in, int size, int count, int stride, int distance, Directi
     fftwf_execute_dft(plan, from, to);
 }
 
-} // namespace
-
-void transform_columns(float* in, int rows, int columns, int stride, Direction direction,
-                       float* out) {
-    transform(in, rows, columns, stride, 1, direction, out);
+// Whether the transforms are short enough to stay in cache, and many enough to fill the lanes.
+bool suits_lanes(int size, int count) {
+    return __builtin_popcount(size) == 1 && size <= (count >= kMaxLanes / 2 ? 2048 : 256);
 }
 
-void transform_rows(float* in, int rows, int columns, Direction direction, float* out) {
-    transform(in, columns, rows, 1, columns, direction, out);
+float unitary_scale(int size) {
+    return 1 / std::sqrt(float(size));
+}
+
+} // namespace
+
+void transform(float* in, int size, Direction direction, float* out) {
+    with_fftw(in, size, 1, 1, 1, direction, out);
+}
+
+void transform_columns(float* values, int rows, int columns, int stride, Direction direction) {
+    const bool backward = direction == Direction::backward;
+    if (suits_lanes(rows, columns))
+        kernels().short_columns({rows, rows, columns, stride, stride, backward, 1}, values, values);
+    else
+        with_fftw(values, rows, columns, stride, 1, direction, values);
 }
 
 void unitary_rows(const float* in, int rows, int given, int columns, Direction direction,
                   float* out) {
+    const bool backward = direction == Direction::backward;
+    const float scale = unitary_scale(columns);
+    if (suits_lanes(columns, rows))
+        return kernels().short_rows({columns, given, rows, given, columns, backward, scale}, in,
+                                    out);
     const int batch = std::clamp(2048 / columns, 1, rows); // which stays in the first cache
     const std::size_t width = 2 * std::size_t(columns);
     Scratch scratch;
@@ -60,9 +77,28 @@ void unitary_rows(const float* in, int rows, int given, int columns, Direction d
         const int count = std::min(batch, rows - first);
         for (int row = 0; row < count; ++row, in += 2 * given)
             std::copy_n(in, 2 * given, padded + row * width);
-        transform_rows(padded, count, columns, direction, spectra);
-        kernels().scale(spectra, count * width, 1 / std::sqrt(float(columns)), out + first * width);
+        with_fftw(padded, columns, count, 1, columns, direction, spectra);
+        kernels().scale(spectra, count * width, scale, out + first * width);
     }
+}
+
+void unitary_columns(const float* in, int given, int rows, int columns, Direction direction,
+                     float* out) {
+    const bool backward = direction == Direction::backward;
+    const float scale = unitary_scale(rows);
+    if (suits_lanes(rows, columns))
+        return kernels().short_columns({rows, given, columns, columns, columns, backward, scale},
+                                       in, out);
+    const int stride = padded_stride(columns);
+    const std::size_t width = 2 * std::size_t(columns), step = 2 * std::size_t(stride);
+    Scratch scratch;
+    float* values = scratch.floats(rows * step);
+    for (int row = 0; row < given; ++row)
+        kernels().scale(in + row * width, width, scale, values + row * step);
+    std::fill(values + given * step, values + rows * step, 0.f);
+    with_fftw(values, rows, columns, stride, 1, direction, values);
+    for (int row = 0; row < rows; ++row)
+        std::copy_n(values + row * step, width, out + row * width);
 }
 
 } // namespace otfs_sbl

@@ -19,7 +19,7 @@ void transform_segments(const float* samples, std::complex<float> dc, const Segm
     for (int segment = 0; segment < segments.count; ++segment) {
         const float* from = samples + 2 * std::size_t(segments.starts[segment]);
         kernels().window_samples(from, dc.real(), dc.imag(), segments.window, size, in_time);
-        transform_columns(in_time, size, 1, 1, Direction::forward, in_frequency);
+        transform(in_time, size, Direction::forward, in_frequency);
         take(segment, in_frequency);
     }
 }
@@ -81,7 +81,7 @@ void subtract_shares(const float* spectra, const std::uint8_t* shares, int strid
             in_frequency[2 * i] = from[2 * i] * share;
             in_frequency[2 * i + 1] = from[2 * i + 1] * share;
         }
-        transform_columns(in_frequency, size, 1, 1, Direction::backward, in_time);
+        transform(in_frequency, size, Direction::backward, in_time);
         const std::size_t start = 2 * std::size_t(segments.starts[segment]);
         float* __restrict to = samples + start;
         for (std::size_t i = 0; i < 2 * size; ++i)

@@ -4,14 +4,21 @@ namespace otfs_sbl {
 
 enum class Direction { forward, backward };
 
-// Unscaled FFTW transforms down the columns of interleaved values, whose rows are `stride` values
-// apart. `in` may be `out`, and both come from a Scratch. Plans are made once and kept.
-void transform_columns(float* in, int rows, int columns, int stride, Direction direction,
-                       float* out);
-// The same along each row, for rows that follow each other without a gap.
-void transform_rows(float* in, int rows, int columns, Direction direction, float* out);
-// Unitary transforms of any array's rows, which are padded with zeros from `given` to `columns`.
+// For rows of so many values. A power of two would put a whole column in one cache set.
+inline int padded_stride(int columns) {
+    return (columns + 7) / 8 * 8 | 8;
+}
+
+// An unscaled FFTW transform of interleaved values. `in` may be `out`, and both come from a
+// Scratch. Plans are made once and kept.
+void transform(float* in, int size, Direction direction, float* out);
+// The same in place, down the columns of values whose rows are `stride` apart.
+void transform_columns(float* values, int rows, int columns, int stride, Direction direction);
+
+// Unitary transforms of any array's rows or columns, padded with zeros from `given` values on.
 void unitary_rows(const float* in, int rows, int given, int columns, Direction direction,
                   float* out);
+void unitary_columns(const float* in, int given, int rows, int columns, Direction direction,
+                     float* out);
 
 } // namespace otfs_sbl

@@ -41,9 +41,36 @@ using find_peak_fn = Peak(const float* values, int count);
 using combine_fn = double(int count, float a, const float* x, float b, const float* y, float c,
                           float* total);
 
+using inner_fn = double(const float* first, const float* second, int count);
+
+// Stretches of a grid: the first cell of each, and how many it has.
+struct Runs {
+    const std::int32_t* pairs;
+    int count;
+};
+
+// values = scale * (the grid's runs, end to end) + base, which may be null. All are interleaved.
+using gather_fn = void(const float* grid, Runs runs, float scale, const float* base, float* values);
+// Adds the values to the grid's runs.
+using scatter_fn = void(const float* values, Runs runs, float* grid);
+
+// ---- Transforms
+
+// `count` FFTs of `size` values, a power of two, of which those from `given` on are zero.
+struct ShortTransforms {
+    int size, given, count;
+    int in_stride, out_stride; // complex values from one row to the next
+    bool backward;
+    float scale;
+};
+
+// Down the columns or along the rows of interleaved values. `in` may be `out`.
+using short_columns_fn = void(const ShortTransforms& how, const float* in, float* out);
+using short_rows_fn = void(const ShortTransforms& how, const float* in, float* out);
+
 // ---- Constellations
 
-// One axis of a square constellation: `levels` (2, 4 or 8) odd multiples of `unit`.
+// One axis of a square constellation: `levels` (2, 4, 8 or 16) odd multiples of `unit`.
 struct Axis {
     int levels;
     float unit;
@@ -62,6 +89,11 @@ struct NoisyValues {
 using demap_fn = void(const NoisyValues& values, Axis axis, float* llrs);
 // Each value's posterior mean and variance. Returns the variances' sum.
 using soften_fn = double(const NoisyValues& values, Axis axis, float* means, float* variances);
+
+// out = (means - ratio * observed) / (1 - ratio), with each part limited to `largest` either way.
+// The `count` values are interleaved, and `ratios` has one entry if it is `shared`.
+using divide_out_fn = void(const float* means, const float* observed, int count,
+                           const float* ratios, bool shared, float largest, float* out);
 
 // ---- Edge-wise message passing
 
@@ -174,7 +206,8 @@ using ldpc_extrinsic_fn = void(const FrameWords& words, float* llrs);
 
 // clang-format off
 #define OTFS_SBL_KERNELS(X) \
-    X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(combine) X(demap) \
+    X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(combine) X(inner) \
+    X(gather) X(scatter) X(short_columns) X(short_rows) X(demap) X(divide_out) \
     X(pass_edges) X(ifsbl_identity) X(fit_rays) X(soften) X(decode_ldpc) X(ldpc_extrinsic) \
     OTFS_SBL_TAP_KERNELS(X) OTFS_SBL_SAMPLE_KERNELS(X)
 // clang-format on

@@ -22,20 +22,37 @@ using match_nodes_fn = void(const TapNodes& channel, const float* received, int 
 using correlate_taps_fn = void(const float* received, const float* sent, int length, int taps,
                                int segment, float* out);
 
-// matched += weight * conj(response) * spectrum, and strength += weight * |response|^2.
-using match_bins_fn = void(const float* response, const float* spectrum, float weight, int count,
-                           float* matched, float* strength);
-// matched /= strength + ridge. Returns the sum of strength / (strength + ridge).
-using divide_bins_fn = double(const float* strength, float ridge, int count, float* matched);
-// out = window * in, all three interleaved.
-using taper_fn = void(const float* window, const float* in, int count, float* out);
-// total += window * in, for `count` floats.
-using overlap_add_fn = void(const float* window, const float* in, int count, float* total);
+// ---- Filters that change slowly, applied to short spectra of a frame
+//
+// Block b holds `size` samples that end at (b + 1) * hop. It fades in and out by a quarter of a
+// sine where it overlaps its neighbours, and is zero outside the frame. `size` is a power of two.
+
+struct AntennaSignal {
+    const float* samples; // interleaved
+    TapNodes channel;
+    float weight; // 1 / its noise variance
+};
+
+// The channel's centre, which is taken out exactly. Only the spread around it is approximated.
+struct ChannelCentre {
+    int delay;
+    double omega; // radians a sample
+};
+
+// out = (sum of weight H' H + ridge)^-1 (sum of weight H' samples), with each H taken as diagonal
+// in each block's spectrum. Returns that operator's mean gain on what was sent. What it moves past
+// one end of the frame comes in at the other.
+using equalise_blocks_fn = double(const AntennaSignal* antennas, int count, int length, int size,
+                                  int hop, ChannelCentre centre, float ridge, float* out);
+// Multiplies each block's spectrum by its row of the real `mask`, or by one `shared` row. The hop
+// is half the size. The map is Hermitian, as a preconditioner must be.
+using mask_blocks_fn = void(const float* samples, int length, const float* mask, bool shared,
+                            int size, float* out);
 
 // clang-format off
 #define OTFS_SBL_TAP_KERNELS(X) \
-    X(sample_paths) X(filter_nodes) X(match_nodes) X(correlate_taps) X(match_bins) \
-    X(divide_bins) X(taper) X(overlap_add)
+    X(sample_paths) X(filter_nodes) X(match_nodes) X(correlate_taps) \
+    X(equalise_blocks) X(mask_blocks)
 // clang-format on
 
 } // namespace otfs_sbl

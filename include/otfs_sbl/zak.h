@@ -4,8 +4,7 @@
 
 namespace otfs_sbl {
 
-// A grid of interleaved values that FFTW transforms in place, down its columns.
-// Rows are padded: a power-of-two stride would put a whole column in one cache set.
+// A grid of interleaved values that is transformed in place, down its columns.
 class ZakGrid {
 public:
     ZakGrid(Scratch& scratch, int rows, int columns);
@@ -13,7 +12,6 @@ public:
     int rows() const { return rows_; }
     int columns() const { return columns_; }
     void read(const float* grid);
-    void write(float* grid) const;
     float* row(int index) const { return values_ + 2 * std::size_t(index) * stride_; }
     // Neither transform is scaled; this factor makes each unitary.
     float scale() const;
@@ -24,9 +22,5 @@ private:
     int rows_, columns_, stride_;
     float* values_;
 };
-
-// The unitary transform between a delay-Doppler grid and its time samples. Input rows from
-// `given_rows` on are taken as zero.
-void zak(const float* in, int given_rows, int rows, int columns, bool to_time, float* out);
 
 } // namespace otfs_sbl

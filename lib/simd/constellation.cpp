@@ -1,4 +1,5 @@
 #include "posterior.h"
+#include "shuffles.h"
 
 namespace otfs_sbl::OTFS_SBL_ISA {
 namespace {
@@ -69,6 +70,18 @@ double soften(const NoisyValues& values, Axis axis, float* means, float* varianc
     return with_levels(axis, [&](auto levels) {
         return soften_with<decltype(levels)::value>(values, axis.unit, means, variances);
     });
+}
+
+void divide_out(const float* means, const float* observed, int count, const float* ratios,
+                bool shared, float largest, float* out) {
+    for (int at = 0; at < 2 * count; at += kLanes) {
+        const int left = 2 * count - at;
+        const Floats each = shared ? splat(*ratios) : load(ratios + at / 2, left / 2);
+        const Floats ratio = shuffled<Zip<0>>(each, each);
+        const Floats value =
+            (load(means + at, left) - ratio * load(observed + at, left)) / (1.f - ratio);
+        store(out + at, max(min(value, splat(largest)), splat(-largest)), left);
+    }
 }
 
 } // namespace otfs_sbl::OTFS_SBL_ISA

@@ -70,4 +70,36 @@ double combine(int count, float a, const float* x, float b, const float* y, floa
     return sum(energy);
 }
 
+double inner(const float* first, const float* second, int count) {
+    Floats totals[4] = {}; // so that none waits for its own last addition
+    int i = 0;
+    for (; i + 4 * kLanes <= count; i += 4 * kLanes)
+        for (int v = 0; v < 4; ++v)
+            totals[v] += load(first + i + v * kLanes) * load(second + i + v * kLanes);
+    for (; i < count; i += kLanes)
+        totals[0] += load(first + i, count - i) * load(second + i, count - i);
+    return sum((totals[0] + totals[1]) + (totals[2] + totals[3]));
+}
+
+void gather(const float* grid, Runs runs, float scale, const float* base, float* values) {
+    size_t done = 0;
+    for (const std::int32_t* run = runs.pairs; run != runs.pairs + 2 * runs.count; run += 2) {
+        const float* from = grid + 2 * run[0];
+        for (int i = 0, left = 2 * run[1]; left > 0; i += kLanes, left -= kLanes) {
+            const Floats added = base ? load(base + done + i, left) : Floats{};
+            store(values + done + i, scale * load(from + i, left) + added, left);
+        }
+        done += 2 * run[1];
+    }
+}
+
+void scatter(const float* values, Runs runs, float* grid) {
+    for (const std::int32_t* run = runs.pairs; run != runs.pairs + 2 * runs.count; run += 2) {
+        float* to = grid + 2 * run[0];
+        for (int i = 0, left = 2 * run[1]; left > 0; i += kLanes, left -= kLanes)
+            store(to + i, load(to + i, left) + load(values + i, left), left);
+        values += 2 * run[1];
+    }
+}
+
 } // namespace otfs_sbl::OTFS_SBL_ISA

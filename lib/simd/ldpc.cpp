@@ -10,7 +10,6 @@ using Beliefs = Steps __attribute__((vector_size(2 * kChecks)));
 
 constexpr float kStepsPerLlr = 16;
 constexpr Steps kLargestInput = 511, kCertain = 2047;
-constexpr int kMostColumns = 128;
 constexpr int kFewBits = 5; // in a check: then each can have its exact message
 
 inline Beliefs fetch(const Steps* from) {
@@ -57,7 +56,7 @@ public:
 private:
     const int room_;
     Steps* const totals_;
-    int offsets_[kMostColumns] = {};
+    int offsets_[kMaxColumns] = {};
 };
 
 // Bits that were sent several times add their LLRs.

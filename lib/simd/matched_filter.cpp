@@ -27,6 +27,7 @@ struct Turning {
     // Sorts `pairs` pairs of samples into even and odd ones as it goes.
     void split(const float* samples, Floats dc, int pairs, float* even, float* odd) const {
         const auto turned = [samples, dc, same = same, crossed = crossed](int at) {
+            __builtin_prefetch(samples + at + 8 * kRun); // for the run after the next
             const Floats value = load(samples + at) - dc;
             return value * load(same + at) + swap_parts(value) * load(crossed + at);
         };
@@ -144,7 +145,9 @@ void sample_symbols(const float* samples, int length, const Resampling& how, con
             float* const phases[2] = {shifted ? odd : even, shifted ? even + 2 : odd};
             float* out = symbols + 2 * (size_t(run) * count + done);
             for (int at = 0; at < now; at += 8 * kPairs) {
-                const auto filter = now - at > 4 * kPairs ? filter_phases<8> : filter_phases<4>;
+                const auto filter = now - at > 6 * kPairs   ? filter_phases<8>
+                                    : now - at > 4 * kPairs ? filter_phases<6>
+                                                            : filter_phases<4>;
                 filter(phases, at, weights, taps, turn, now, out);
             }
         }

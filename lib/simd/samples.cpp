@@ -1,6 +1,11 @@
 #include "interleaved.h"
+#include "shuffles.h"
 
 namespace otfs_sbl::OTFS_SBL_ISA {
+
+// Floats. A stream comes from beyond the caches, and the processor stops reading ahead at each
+// page.
+constexpr int kAhead = 512;
 
 SampleSums measure_samples(const float* samples, int count, float full_scale, float* copy) {
     constexpr int kStretch = 4096;    // sums stay accurate in single precision over this many
@@ -10,6 +15,7 @@ SampleSums measure_samples(const float* samples, int count, float full_scale, fl
         Floats total{}, energy{};
         Ints clipped{}, invalid{};
         for (int i = first; i < min(2 * count, first + kStretch); i += kLanes) {
+            __builtin_prefetch(samples + i + kAhead);
             const Floats raw = load(samples + i, 2 * count - i), size = max(raw, -raw);
             const Ints valid = size < kLargest;
             const Floats value = (Floats)((Ints)raw & valid);
@@ -17,8 +23,10 @@ SampleSums measure_samples(const float* samples, int count, float full_scale, fl
             energy += value * value;
             clipped -= size >= full_scale;
             invalid += valid + 1;
-            if (copy)
+            if (copy) {
+                __builtin_prefetch(copy + i + kAhead, 1);
                 store(copy + i, value, 2 * count - i);
+            }
         }
         sums.energy += sum(energy);
         for (int lane = 0; lane < kLanes; ++lane) {
@@ -32,23 +40,30 @@ SampleSums measure_samples(const float* samples, int count, float full_scale, fl
 
 double cell_powers(const float* samples, int cells, float* mean, float* powers) {
     Scratch scratch;
-    float* sums = scratch.floats(2 * size_t(cells));
+    const Planar sums = planar_zeros(scratch, cells + kLanes);
     double re = 0, im = 0, variance = 0;
-    for (int cell = 0; cell < cells; ++cell) {
-        Floats total{}, energy{};
-        for (int i = 0; i < 2 * kCellSamples; i += kLanes) {
-            const Floats value = load(samples + size_t(cell) * 2 * kCellSamples + i);
-            total += value;
-            energy += value * value;
+    for (int first = 0; first < cells; first += kLanes) {
+        Floats totals[2][kLanes], energies[kLanes];
+#pragma GCC unroll 16
+        for (int lane = 0; lane < kLanes; ++lane) {
+            const float* cell = samples + size_t(first + lane) * 2 * kCellSamples;
+            Floats total{}, energy{};
+            for (int i = 0; i < 2 * kCellSamples && first + lane < cells; i += kLanes) {
+                __builtin_prefetch(cell + i + kAhead);
+                const Floats value = load(cell + i);
+                total += value, energy += value * value;
+            }
+            totals[0][lane] = total * alternating(1, 0),
+            totals[1][lane] = total * alternating(0, 1);
+            energies[lane] = energy;
         }
-        const Four parts = folded(total);
-        re += sums[2 * cell] = parts[0] + parts[2];
-        im += sums[2 * cell + 1] = parts[1] + parts[3];
-        powers[cell] = sum(energy);
+        const Complexes each = {sums_of(totals[0]), sums_of(totals[1])};
+        store(sums, first, each), re += sum(each.re), im += sum(each.im);
+        store(powers + first, sums_of(energies), cells - first);
     }
     re /= double(cells) * kCellSamples, im /= double(cells) * kCellSamples;
     for (int cell = 0; cell < cells; ++cell) {
-        const double cross = 2 * (re * sums[2 * cell] + im * sums[2 * cell + 1]);
+        const double cross = 2 * (re * sums.re[cell] + im * sums.im[cell]);
         variance += powers[cell] =
             max((powers[cell] - cross) / kCellSamples + re * re + im * im, 0.);
     }

@@ -90,7 +90,7 @@ def test_no_error_in_the_preambles_carrier_makes_an_alias_the_path(seed):
     rng = np.random.default_rng(seed)
     config, rate = accepted_frame(rng)
     samples = np.concatenate(full_frames(2, rng, config, rate)[1])
-    burst = next(Synchroniser(config, Statistics()).feed(samples))
+    burst = next(Synchroniser(config, Statistics()).feed(samples)).cleaned()
     for bins in np.arange(-3, 3, 0.1):
         aligned = aligner_of(config).align(
             dataclasses.replace(burst, frequency=bins / config.cells)

@@ -50,7 +50,7 @@ def heard(samples, config=AIR, workers=0, **options):
 
 
 def bursts_in(samples, config=AIR):
-    return list(Synchroniser(config, Statistics()).feed(samples))
+    return [it.cleaned() for it in Synchroniser(config, Statistics()).feed(samples)]
 
 
 def tone(hertz, count):

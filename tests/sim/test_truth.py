@@ -27,7 +27,7 @@ def test_true_channel_turns_what_was_sent_into_what_was_aligned(waveform, faults
     radio = RadioChannel(config, model, 70, Impairments(gain_db=-23, **faults), rng, antennas=2)
     truth, synchroniser = Truth(radio, config, sent, 700), Synchroniser(config, Statistics(), 2)
     (burst,) = *synchroniser.feed(radio.process(sent)), *synchroniser.finish()
-    aligned = aligner_of(config).align(burst)
+    aligned = aligner_of(config).align(burst.cleaned())
 
     channels, body = truth.channels(aligned), frame[config.prefix_length :]
     for channel, heard in zip(channels, aligned.samples, strict=True):

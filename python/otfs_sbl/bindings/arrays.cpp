@@ -3,14 +3,16 @@
 #include "otfs_sbl/correlator.h"
 #include "otfs_sbl/fft.h"
 #include "otfs_sbl/matcher.h"
-#include "otfs_sbl/zak.h"
+
+#include <algorithm>
+#include <optional>
 
 namespace otfs_sbl {
 namespace {
 
 using Rows = py::array_t<Complex, py::array::forcecast>;
 
-Out<Complex> transform(const In<Complex>& grid, bool to_time, int rows) {
+Out<Complex> zak(const In<Complex>& grid, bool to_time, int rows) {
     require(grid.ndim() == 2 && size_of(grid) > 0, "the grid must be two-dimensional");
     const int given = grid.shape(0), columns = grid.shape(1);
     rows = rows ? rows : given;
@@ -19,7 +21,8 @@ Out<Complex> transform(const In<Complex>& grid, bool to_time, int rows) {
     float* result = floats(out);
     {
         const Computing computing;
-        zak(floats(grid), given, rows, columns, to_time, result);
+        unitary_columns(floats(grid), given, rows, columns,
+                        to_time ? Direction::backward : Direction::forward, result);
     }
     return out;
 }
@@ -43,6 +46,51 @@ Out<float> power(const In<Complex>& values) {
     Out<float> powers(std::vector<py::ssize_t>(values.shape(), values.shape() + values.ndim()));
     kernels().power(floats(values), size_of(values), powers.mutable_data());
     return powers;
+}
+
+// The real part of the inner product.
+double inner(const In<Complex>& first, const In<Complex>& second) {
+    require(first.size() == second.size(), "sizes differ");
+    return kernels().inner(floats(first), floats(second), 2 * size_of(first));
+}
+
+// total = kept * total + scale * values.
+void add_scaled(Out<Complex> total, float kept, const In<Complex>& values, float scale) {
+    require(total.size() == values.size(), "sizes differ");
+    const float* from = floats(values);
+    kernels().combine(2 * size_of(values), scale, from, 0, from, kept, floats(total));
+}
+
+// Returns the cells of all the runs.
+int checked_runs(const In<std::int32_t>& runs, int cells) {
+    require(runs.ndim() == 2 && runs.shape(1) == 2, "a run is a first cell and a count");
+    int total = 0;
+    for (const std::int32_t *run = runs.data(), *end = run + runs.size(); run != end; run += 2) {
+        require(run[0] >= 0 && run[1] >= 0 && run[1] <= cells - std::max(run[0], total),
+                "a run lies outside the grid");
+        total += run[1];
+    }
+    return total;
+}
+
+Out<Complex> gather(const In<Complex>& grid, const In<std::int32_t>& runs, float scale,
+                    const std::optional<In<Complex>>& base) {
+    const int count = checked_runs(runs, size_of(grid));
+    require(!base || base->size() == count, "every cell needs a base");
+    Out<Complex> values(count);
+    kernels().gather(floats(grid), {runs.data(), int(runs.shape(0))}, scale,
+                     base ? floats(*base) : nullptr, floats(values));
+    return values;
+}
+
+// A copy of the grid, with the values added to its runs.
+Out<Complex> scatter(const In<Complex>& values, const In<std::int32_t>& runs,
+                     const In<Complex>& grid) {
+    require(values.size() == checked_runs(runs, size_of(grid)), "every cell needs a value");
+    Out<Complex> filled(std::vector<py::ssize_t>(grid.shape(), grid.shape() + grid.ndim()));
+    std::copy_n(grid.data(), grid.size(), filled.mutable_data());
+    kernels().scatter(floats(values), {runs.data(), int(runs.shape(0))}, floats(filled));
+    return filled;
 }
 
 // The rows of [antenna, sample], which need not follow each other in memory.
@@ -101,9 +149,13 @@ py::tuple peaks(const Rows& samples, const In<Complex>& spectra, int hop, int ce
 } // namespace
 
 void bind_arrays(py::module_& module) {
-    module.def("zak", transform, "grid"_a, "to_time"_a, "rows"_a = 0);
+    module.def("zak", zak, "grid"_a, "to_time"_a, "rows"_a = 0);
     module.def("row_spectra", row_spectra, "values"_a, "to_time"_a, "columns"_a = 0);
     module.def("power", power);
+    module.def("inner", inner);
+    module.def("add_scaled", add_scaled, "total"_a.noconvert(), "kept"_a, "values"_a, "scale"_a);
+    module.def("gather", gather, "grid"_a, "runs"_a, "scale"_a, "base"_a);
+    module.def("scatter", scatter, "values"_a, "runs"_a, "grid"_a);
     module.def("best_match", match, "samples"_a, "bank"_a, "omega"_a, "symbols"_a, "start"_a,
                "lags"_a, "reach"_a);
     module.def("correlation_peaks", peaks, "samples"_a, "spectra"_a, "hop"_a, "cell"_a, "span"_a);

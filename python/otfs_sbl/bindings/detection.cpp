@@ -43,6 +43,17 @@ py::tuple soften(const In<float>& observed, int levels, float unit, const In<flo
     return py::make_tuple(means, variances, total_variance);
 }
 
+Out<Complex> divide_out(const In<Complex>& means, const In<Complex>& observed,
+                        const In<float>& ratios, float largest) {
+    const int count = size_of(means);
+    require(observed.size() == count && (ratios.size() == 1 || ratios.size() == count),
+            "give as many observations as means, and one ratio or one each");
+    Out<Complex> out(count);
+    kernels().divide_out(floats(means), floats(observed), count, ratios.data(), ratios.size() == 1,
+                         largest, floats(out));
+    return out;
+}
+
 // Owns the messages of one frame's graph between rounds.
 class EdgePassing {
 public:
@@ -109,6 +120,7 @@ private:
 void bind_detection(py::module_& module) {
     module.def("demap", demap, "observed"_a, "levels"_a, "unit"_a, "variance"_a, "priors"_a);
     module.def("soften", soften, "observed"_a, "levels"_a, "unit"_a, "variance"_a, "priors"_a);
+    module.def("divide_out", divide_out, "means"_a, "observed"_a, "ratios"_a, "largest"_a);
     py::class_<EdgePassing>(module, "EdgePassing")
         .def(py::init<In<Complex>, In<int>, In<int>, In<float>, In<Complex>, In<float>, In<float>,
                       int, float, bool>(),

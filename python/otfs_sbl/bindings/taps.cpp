@@ -1,9 +1,6 @@
 #include "bindings.h"
 
-#include "otfs_sbl/short_time.h"
-
 #include <array>
-#include <optional>
 
 namespace otfs_sbl {
 namespace {
@@ -19,9 +16,9 @@ TapNodes nodes_of(const In<Complex>& gains, int antenna, int spacing, int length
 }
 
 int checked_blocks(int length, int size) {
-    require(length > 0 && size >= 2 && size % 2 == 0 && size <= (1 << 20),
-            "a block needs an even size, and the frame a sample");
-    return short_time_blocks(length, size, size / 2);
+    require(length > 0 && size >= 2 && __builtin_popcount(size) == 1 && size <= (1 << 20),
+            "a block's size must be a power of two, and the frame have a sample");
+    return (length + size - 1) / (size / 2);
 }
 
 // The nodes of paths at whole delays. A path turns by its Doppler times `bin` radians a sample.
@@ -80,23 +77,6 @@ std::tuple<bool, bool, double> inspect_paths(const In<std::complex<double>>& gai
         longest = std::max(longest, delay);
     }
     return {valid, whole, longest};
-}
-
-// scale * grid[cells] + base.
-Out<Complex> gather(const In<Complex>& grid, const In<std::int64_t>& cells, float scale,
-                    const std::optional<In<Complex>>& base) {
-    const int count = size_of(cells);
-    require(!base || base->size() == count, "every cell needs a base");
-    Out<Complex> gathered(count);
-    const Complex *from = grid.data(), *offsets = base ? base->data() : nullptr;
-    const std::int64_t* places = cells.data();
-    const std::uint64_t size = grid.size();
-    Complex* to = gathered.mutable_data();
-    for (int i = 0; i < count; ++i) {
-        require(std::uint64_t(places[i]) < size, "a cell lies outside the grid");
-        to[i] = from[places[i]] * scale + (offsets ? offsets[i] : Complex());
-    }
-    return gathered;
 }
 
 Out<Complex> filter_nodes(const In<Complex>& gains, int spacing, const In<Complex>& sent) {
@@ -163,21 +143,23 @@ py::tuple equalise(const In<Complex>& samples, const In<Complex>& gains, int spa
     double gain;
     {
         const Computing computing;
-        gain =
-            equalise_blocks(antennas.data(), count, length, size, hop, {delay, omega}, ridge, out);
+        gain = kernels().equalise_blocks(antennas.data(), count, length, size, hop, {delay, omega},
+                                         ridge, out);
     }
     return py::make_tuple(equalised, gain);
 }
 
 Out<Complex> mask(const In<Complex>& samples, const In<float>& weights) {
     const int length = size_of(samples);
-    require(weights.ndim() == 2 && weights.shape(0) == checked_blocks(length, weights.shape(1)),
-            "the mask needs a row for each block");
+    require(weights.ndim() == 2, "the mask needs rows");
+    const int blocks = checked_blocks(length, weights.shape(1)), rows = weights.shape(0);
+    require(rows == blocks || rows == 1, "the mask needs a row for each block, or one for all");
     Out<Complex> masked(length);
     float* out = floats(masked);
     {
         const Computing computing;
-        mask_blocks(floats(samples), length, weights.data(), weights.shape(1), out);
+        kernels().mask_blocks(floats(samples), length, weights.data(), rows == 1, weights.shape(1),
+                              out);
     }
     return masked;
 }
@@ -190,7 +172,6 @@ void bind_taps(py::module_& module) {
     module.def("inspect_paths", inspect_paths, "gains"_a, "delays"_a, "dopplers"_a);
     module.def("path_moments", path_moments, "gains"_a, "delays"_a, "dopplers"_a);
     module.def("match_nodes", match_nodes, "gains"_a, "spacing"_a, "received"_a);
-    module.def("gather", gather, "grid"_a, "cells"_a, "scale"_a, "base"_a);
     module.def("filter_nodes", filter_nodes, "gains"_a, "spacing"_a, "sent"_a);
     module.def("correlate_taps", correlate_taps, "received"_a, "sent"_a, "taps"_a, "segment"_a);
     module.def("short_time_blocks", checked_blocks, "length"_a, "size"_a);

@@ -28,9 +28,7 @@ class Erasures:
     def apply(self, samples: Array) -> Array:
         """Does to [antenna, sample] what the cleaning did."""
         if self.in_frequency is not None:
-            size = self.in_frequency.shape[1]
-            blocks = _kernels.short_time_blocks(length=samples.shape[1], size=size)
-            pairs = zip(samples, self.in_frequency[:, None].repeat(blocks, axis=1), strict=True)
+            pairs = zip(samples, self.in_frequency[:, None], strict=True)
             samples = np.array([_kernels.mask_blocks(samples=x, weights=w) for x, w in pairs])
         return samples if self.in_time is None else samples * self.in_time
 

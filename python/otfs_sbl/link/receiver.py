@@ -1,5 +1,6 @@
 """Samples to packets."""
 
+import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
@@ -14,10 +15,13 @@ from .air.packets import Unpacker
 from .air.plan import AIR_FORMATS
 from .air.senders import Senders
 from .diagnosis.examiner import Examiner
+from .reception.arrival import Arrival
 from .reception.decoding import FrameDecoder, ReceivedFrame
+from .reception.pages import SharedPages
 from .reception.pool import DecoderPool
 from .reception.statistics import SenderCounts, Statistics
-from .reception.synchroniser import Burst, Synchroniser
+from .reception.stream import private_page
+from .reception.synchroniser import Synchroniser
 
 _GRACE_SECONDS = 0.3
 _MOST_SENDERS = 64  # each may hold a megabyte of unfinished packets
@@ -111,15 +115,16 @@ class Receiver:
         hears_both: bool = False,
     ) -> None:
         self.statistics = statistics or Statistics()
+        pages = SharedPages(decoder.config, workers) if workers else None
+        new_page = pages.new_page if pages else private_page
         self.synchroniser = Synchroniser(
-            decoder.config, self.statistics, antennas, sample_rate, hears_both
+            decoder.config, self.statistics, antennas, sample_rate, hears_both, new_page
         )
         self.drop_when_behind = False
         self.is_watched: Callable[[], bool] = lambda: False  # asked for each frame's symbols
         self._decoder, self._deliver, self.tally = decoder, deliver, Tally(self.statistics)
         self._examiner = Examiner(decoder.config, self.statistics) if examines else None
-        self._undelivered: deque[Burst] = deque()
-        self._pool = DecoderPool(decoder, self._take, workers, antennas) if workers else None
+        self._pool = DecoderPool(decoder, self._take, workers, antennas, pages) if pages else None
 
     def raise_error(self) -> None:
         """Raises what a worker has met, if anything."""
@@ -145,22 +150,22 @@ class Receiver:
     def _close(self, patience: float | None = None) -> None:
         if self._pool:
             self.statistics.frames_dropped += self._pool.close(patience)
-        self._undelivered.clear()
         self.raise_error()
 
-    def _decode(self, bursts: Iterator[Burst]) -> None:
-        for burst in bursts:
-            self._undelivered.append(burst)
-            if self._pool is None:
-                self._take(self._decoder.decode(burst, self.is_watched()))
-            elif not self._pool.submit(burst, self.is_watched(), wait=not self.drop_when_behind):
-                self._undelivered.pop()
-                self.statistics.frames_dropped += 1
+    def _decode(self, arrivals: Iterator[Arrival]) -> None:
+        tasks = ((arrival, self.is_watched()) for arrival in arrivals)
+        if self._pool:
+            for task in tasks:
+                if not self._pool.submit(*task, wait=not self.drop_when_behind):
+                    self.statistics.frames_dropped += 1
+        while batch := list(itertools.islice(tasks, self._decoder.batch)):
+            for (arrival, _), frame in zip(batch, self._decoder.decode_all(batch), strict=True):
+                self._take(arrival, frame)
 
-    def _take(self, frame: ReceivedFrame) -> None:
-        burst = self._undelivered.popleft()
+    def _take(self, arrival: Arrival, frame: ReceivedFrame) -> None:
+        self.statistics.count_burst(*frame.cleaning)
         if self._examiner:
-            self._examiner.add(burst, frame)
+            self._examiner.add(arrival, frame)
         self.tally.add(frame)
         self._deliver(frame)
 
@@ -191,7 +196,7 @@ def receive(
         frames.append(frame)
 
     receiver = Receiver(decoder, keep, antennas=antennas)
-    for piece in pieces_of(samples, config, antennas):
+    for piece in pieces_of(samples, config, antennas, decoder.batch):
         receiver.feed(piece)
         while frames:
             yield frames.popleft()
@@ -200,10 +205,10 @@ def receive(
 
 
 def pieces_of(
-    samples: Array | Iterable[Array], config: FrameConfig, antennas: int
+    samples: Array | Iterable[Array], config: FrameConfig, antennas: int, bursts: int = 1
 ) -> Iterator[Array]:
-    """Of at most a burst each. For one antenna, the rows of a matrix are chunks."""
-    step = burst_format_of(config).burst_samples
+    """Of at most so many `bursts` each. For one antenna, the rows of a matrix are chunks."""
+    step = bursts * burst_format_of(config).burst_samples
     leading = (antennas,) if antennas > 1 else ()
     is_one = isinstance(samples, np.ndarray) and samples.ndim <= 1 + len(leading)
     for chunk in map(np.asarray, [samples] if is_one else samples):

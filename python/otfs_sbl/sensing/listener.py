@@ -9,9 +9,10 @@ from ..dsp.arrays import Array
 from ..dsp.frame import FrameConfig
 from ..link.air.plan import Plan, plan_of
 from ..link.receiver import Tally
+from ..link.reception.arrival import Arrival, Burst
 from ..link.reception.decoding import FrameDecoder, ReceivedFrame
 from ..link.reception.statistics import Statistics
-from ..link.reception.synchroniser import Burst, Synchroniser
+from ..link.reception.synchroniser import Synchroniser
 from ..link.transmitter import Frame, Transmitter
 from .reference import Reference
 from .response import Response, ResponseMeter
@@ -65,10 +66,12 @@ class Listener:
     def finish(self) -> Iterator[Response]:
         return self._responses(self.synchroniser.finish())
 
-    def _responses(self, bursts: Iterator[Burst]) -> Iterator[Response]:
-        for burst in bursts:
+    def _responses(self, arrivals: Iterator[Arrival]) -> Iterator[Response]:
+        for arrival in arrivals:
+            burst = arrival.cleaned()
+            self.statistics.count_burst(*burst.cleaning)
             reference = (
-                self._decoded(burst, self._decoder) if self._decoder else self._matched(burst)
+                self._decoded(arrival, self._decoder) if self._decoder else self._matched(burst)
             )
             # What was blanked is missing from the direct path too, and would pass for targets.
             if reference and all(it.blanked is None for it in burst.conditions):
@@ -85,8 +88,8 @@ class Listener:
         left = response.noise.sum() * reference.power * self._coverage.segment
         return bool(left < _OURS * sum(it.power for it in burst.conditions))
 
-    def _decoded(self, burst: Burst, decoder: FrameDecoder) -> Reference | None:
-        frame = decoder.decode(burst)
+    def _decoded(self, arrival: Arrival, decoder: FrameDecoder) -> Reference | None:
+        frame = decoder.decode(arrival)
         self._tally.add(frame)
         self._deliver(frame)
         plan = plan_of(self._coverage.config, frame.announcement)

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from .. import _kernels
 from ..dsp.arrays import Array, power
 from ..link.air.pulse import Pulse
-from ..link.reception.synchroniser import Burst
+from ..link.reception.arrival import Burst
 from .reference import Reference
 from .settings import Coverage
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dsp.arrays import Array, mean_power
 from ..link.air.pulse import DISPERSION
-from ..link.reception.synchroniser import Burst
+from ..link.reception.arrival import Burst
 from .echoes import SIGNIFICANT, Echoes
 from .lags import lags_of
 from .lock import Clocks, Sampler, frequency_left

@@ -14,9 +14,10 @@ from ...dsp.modulation import add_prefix
 from ...link.air.format1 import check_stages, codec_of
 from ...link.receiver import Tally
 from ...link.reception.alignment import aligner_of
+from ...link.reception.arrival import Arrival
 from ...link.reception.decoding import ReceivedFrame, read_header, read_payload
 from ...link.reception.statistics import INTAKE_FIELDS, Statistics
-from ...link.reception.synchroniser import Burst, Synchroniser
+from ...link.reception.synchroniser import Synchroniser
 from ..frames import Flushing, FrameBlock
 from ..messages import Pacer, field, pdus_of, to_pmt, variance_from_pmt
 from ..monitor import SpectrumProbe
@@ -32,7 +33,7 @@ class _Synchroniser(FrameBlock):
         self.statistics, self._config = Statistics(), config
         self._open = partial(Synchroniser, config, self.statistics, sample_rate=sample_rate)
         self._synchroniser = self._open()
-        self._bursts: deque[Burst] = deque()
+        self._bursts: deque[Arrival] = deque()
         self._finished = False
         self._port, self._pacer = self._add_output_port("statistics"), Pacer()
         self._monitor, self._probe = self._add_output_port("monitor"), SpectrumProbe(sample_rate)
@@ -50,7 +51,9 @@ class _Synchroniser(FrameBlock):
         if not (self._bursts or len(self._pending)):
             self._listen(inputs[0])
         if self._bursts and not len(self._pending):
-            frame = aligner_of(self._config).align(self._bursts.popleft())
+            burst = self._bursts.popleft().cleaned()
+            self.statistics.count_burst(*burst.cleaning)
+            frame = aligner_of(self._config).align(burst)
             found = {
                 "time": frame.time,
                 "carrier_offset_hz": frame.carrier_offset,

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ... import _kernels
 from ..arrays import Array, decibels, frozen
 from ..constellation import SoftSymbols
 
@@ -58,7 +59,7 @@ class Prior:
     @cached_property
     def llrs(self) -> Array | None:
         """Put in order only if a detector asks."""
-        return None if self._llrs is None else np.ravel(self._llrs)
+        return None if self._llrs is None else frozen(np.ravel(self._llrs).view())
 
     def with_variance(self, variance: Array | float) -> "Prior":
         return Prior(self.means, variance, self._llrs)
@@ -104,11 +105,12 @@ def extrinsic(detection: Detection, posterior: SoftSymbols, llrs: Array | None =
         ratio = np.float32(posterior.variance / variance)
     # At this ratio the prior's variance is 1, that of knowing nothing.
     ratio = np.minimum(ratio, np.float32(1) / np.float32(1 + np.maximum(variance, 1e-3)))
-    means = (posterior.means - ratio * detection.symbols) * (1 / (1 - ratio))
     # Under a wrong channel they would grow without bound, and the channel with them.
-    parts = means.astype(np.complex64, copy=False).view(np.float32)
-    np.maximum(np.minimum(parts, _LARGEST_MEAN, out=parts), -_LARGEST_MEAN, out=parts)
-    means = frozen(parts.view(np.complex64))
+    means = frozen(
+        _kernels.divide_out(
+            means=posterior.means, observed=detection.symbols, ratios=ratio, largest=_LARGEST_MEAN
+        )
+    )
     spread = np.maximum(ratio * variance / (1 - ratio), _LEAST_VARIANCE, dtype=np.float32)
     return Prior(means, spread if np.ndim(spread) else float(spread), llrs)
 

@@ -101,6 +101,6 @@ def _by_gradients(seen: Observation, fading: Fading, prior: Prior) -> Detection:
     if is_sure.take(layout.data_cells).any():
         ratio = np.where(is_sure, matched - echoed(change) if steps else matched, ratio)
     unbiased = change + ratio * (1 / np.float32(precision))
-    symbols = _kernels.gather(grid=unbiased, cells=layout.data_cells, scale=1, base=prior.means)
+    symbols = _kernels.gather(grid=unbiased, runs=layout.data_runs, scale=1, base=prior.means)
     variance = 1 / precision[layout.is_data] if isinstance(precision, np.ndarray) else 1 / precision
     return Detection(symbols, variance, 1)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ... import _kernels
 from ..arrays import Array
 
 
@@ -20,21 +21,15 @@ def conjugate_gradients(
     Returns x and the steps taken.
     """
     solution, left = np.zeros_like(target), target.copy()
-    direction = precondition(left)
-    energy, steps = _inner(left, direction), 0
+    direction = np.array(precondition(left), np.complex64)
+    energy, steps = _kernels.inner(left, direction), 0
     while energy > tolerance and steps < most:
         image = multiply(direction)
-        if (curvature := _inner(direction, image)) <= 0:  # rounding
+        if (curvature := _kernels.inner(direction, image)) <= 0:  # rounding
             break
-        length = np.float32(energy / curvature)
-        solution += length * direction
-        left -= length * image
+        _kernels.add_scaled(solution, kept=1, values=direction, scale=energy / curvature)
+        _kernels.add_scaled(left, kept=1, values=image, scale=-energy / curvature)
         scaled = precondition(left)
-        before, energy, steps = energy, _inner(left, scaled), steps + 1
-        direction = scaled + np.float32(energy / before) * direction
+        before, energy, steps = energy, _kernels.inner(left, scaled), steps + 1
+        _kernels.add_scaled(direction, kept=energy / before, values=scaled, scale=1)
     return solution, steps
-
-
-def _inner(first: Array, second: Array) -> float:
-    # Not np.vdot, which wakes BLAS's threads at this size.
-    return float(np.einsum("i,i", first.ravel().view(np.float32), second.ravel().view(np.float32)))

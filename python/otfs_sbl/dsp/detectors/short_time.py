@@ -51,7 +51,7 @@ def short_time_lmmse(seen: Observation, prior: Prior) -> Detection:
     )
     gain = min(max(gain * seen.erasures.kept_share(), 1e-6), 1 - 1e-7)
     grid = seen.waveform.to_grid(correction)
-    symbols = _kernels.gather(grid=grid, cells=layout.data_cells, scale=1 / gain, base=base)
+    symbols = _kernels.gather(grid=grid, runs=layout.data_runs, scale=1 / gain, base=base)
     return Detection(symbols, variance * (1 / gain - 1), 1)
 
 

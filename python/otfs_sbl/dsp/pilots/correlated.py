@@ -95,9 +95,6 @@ class Correlated(Layout):
     def _place_pilots(self, grid: Array) -> None:
         grid[:] = self._pilots * math.sqrt(self.pilot_energy / self._usual_energy)
 
-    def grid_of(self, symbols: Array) -> Array:
-        return self.pilot_grid + self.data_grid(np.asarray(symbols, np.complex64))
-
     def echoes(self, grid: Array) -> Array:
         late = self._times + np.arange(self.config.l_max + 1)
         heard = _samples_of(self.waveform, grid).take(late, mode="wrap")

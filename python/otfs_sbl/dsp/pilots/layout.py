@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import _kernels
 from ..arrays import Array, decibels, doppler_spread, from_decibels, frozen
 from ..channel import Channel
 from ..constellation import CONSTELLATIONS
@@ -82,6 +83,12 @@ class Layout(ABC):
         return frozen(np.flatnonzero(self.is_data))
 
     @cached_property
+    def data_runs(self) -> Array:
+        """The same cells, as the first and the count of each unbroken run."""
+        ends = np.flatnonzero(np.diff(np.r_[False, self.is_data.ravel(), False])).reshape(-1, 2)
+        return frozen(np.c_[ends[:, 0], ends[:, 1] - ends[:, 0]].astype(np.int32))
+
+    @cached_property
     def pilot_grid(self) -> Array:
         grid = np.zeros(self.waveform.shape, np.complex64)
         self._place_pilots(grid)
@@ -93,9 +100,7 @@ class Layout(ABC):
 
     def grid_of(self, symbols: Array) -> Array:
         """Pilots and data symbols, as they are sent."""
-        grid = self.pilot_grid.copy()
-        grid[self.is_data] = symbols
-        return grid
+        return _kernels.scatter(symbols, runs=self.data_runs, grid=self.pilot_grid)
 
     def data_grid(self, values: Array) -> Array:
         """A value for each data cell, and zeros elsewhere."""

@@ -100,11 +100,6 @@ class Superimposed(_Chirped):
         level = math.sqrt(self.pilot_energy / self._period)
         grid[0, : self._period] = level * chirp(np.arange(self._period), self._period)
 
-    def grid_of(self, symbols: Array) -> Array:
-        grid = self.pilot_grid.copy()
-        grid[:, : self._period] += np.reshape(symbols, (-1, self._period))
-        return grid
-
     def least_noise(self, estimate: Channel) -> float:
         """A pilot under the data hardly shows the noise at all."""
         return 0.0

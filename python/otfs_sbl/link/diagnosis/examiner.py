@@ -12,15 +12,16 @@ from ...dsp.pilots.correlators import Sampler
 from ..air.burst_format import burst_format_of
 from ..air.plan import Plan, plan_of
 from ..reception.alignment import sampler_of
+from ..reception.arrival import Arrival, Burst
 from ..reception.decoding import ReceivedFrame
 from ..reception.statistics import Statistics
-from ..reception.synchroniser import Burst
 from .clock import far_clock_offset
 from .echoes import dopplers_of, preamble_paths
 from .settings import guard_spans
 
 # Between looks, in bursts and at least in seconds. At preset air they then take 2% of a core.
 _INTERVAL_BURSTS, _INTERVAL_SECONDS = 128, 1.0
+_WHILE_SOUND = 8  # times as long, while frames pass and the clock is within its limit
 _LOOKS = 3  # at once, and remembered: a path that has faded in one frame shows in another
 # Paths beyond the guard are to blame from this share of all noise and distortion, or about 1 dB.
 _BLAMED = 0.2
@@ -65,12 +66,15 @@ class Examiner:
         # Lost samples look like a clock offset in one frame, so the next has to bear it out.
         self._is_clock_new = False
 
-    def add(self, burst: Burst, frame: ReceivedFrame) -> None:
-        plan = plan_of(self._config, burst.announcement)
-        config, is_suspect = plan.config, frame.overdriven or not (frame.ok or frame.unsupported)
-        looks = is_suspect and self._take_look(frame)
-        is_due = frame.header is not None and abs(frame.time - self._clock_time) > self._interval
+    def add(self, arrival: Arrival, frame: ReceivedFrame) -> None:
+        is_suspect = frame.overdriven or not (frame.ok or frame.unsupported)
+        looks, interval = is_suspect and self._take_look(frame), self._interval
+        if frame.ok and self._far_clock is None:
+            interval *= _WHILE_SOUND
+        is_due = frame.header is not None and abs(frame.time - self._clock_time) > interval
         if looks or is_due or self._is_clock_new:
+            plan, burst = plan_of(self._config, frame.announcement), arrival.cleaned()
+            config = plan.config
             antenna, near = _best_antenna(config, burst), frame.clock_offset_ppm * 1e-6
             far = far_clock_offset(config, _sampler(config, burst, antenna, 0), near)
             if looks:

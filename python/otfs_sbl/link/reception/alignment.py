@@ -21,10 +21,10 @@ from ..air.burst_format import burst_format_of
 from ..air.pulse import Pulse
 from .aliases import true_carrier
 from .antennas import stacked
+from .arrival import Burst
 from .cleaning import Condition
 from .cleaning.erased import erasures_of
 from .survey import survey_of
-from .synchroniser import Burst
 
 _LEAST_SLIP = 0.15  # symbols over a frame: the measure of a smaller one is mostly noise
 _NARROW_GUARD = 4  # symbols: it cuts off so much of the pilot's pulse that its timing is biased

@@ -1,16 +1,18 @@
 """One burst to its payload."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
+from typing import cast
 
 from ...dsp.arrays import Array, decibels
 from ...dsp.channel import Channel
 from ...dsp.constellation import CONSTELLATIONS
-from ...dsp.detectors import ChosenDetector, Detection, DetectorChoice
+from ...dsp.detectors import DETECTORS, ChosenDetector, Detection, DetectorChoice
 from ...dsp.detectors.beliefs import blank_prior
-from ...dsp.estimators import DEFAULT_ESTIMATOR, EstimatorChoice, find_estimator
+from ...dsp.estimators import DEFAULT_ESTIMATOR, ESTIMATORS, EstimatorChoice, find_estimator
 from ...dsp.frame import FrameConfig
+from ...dsp.methods import Method
 from ...dsp.observation import Observation
 from ...dsp.sparse.settings import SolverSettings
 from ..air.coding import FrameCodec
@@ -22,15 +24,18 @@ from ..codes.base import MAX_ITERATIONS
 from ..options import EFFORT, check_feedback
 from .alignment import AlignedFrame, aligner_of
 from .antennas import stacked
+from .arrival import Arrival
 from .effort import limits_of
 from .extent import guard_needed
 from .follower import steadied
 from .loop import Round, TurboLoop
 from .noise import is_overdriven, with_bounded_noise
-from .synchroniser import Burst
 
 # No header of format 1's size is read below it, whatever a loop gone astray makes of the noise.
 _HEADER_SNR = 0.2
+# A backlog goes through each step together, which keeps that step's code and tables in the cache.
+# Eight frames of preset `air` then take a fifth less time, and more gain nothing.
+_BATCH, _BATCH_CELLS = 8, 2**18
 _MOST_DETECTORS = 256  # kept, since what is on the air chooses their frames
 
 
@@ -65,6 +70,7 @@ class ReceivedFrame:
     rounds: list[Round] = field(default_factory=list)
     announcement: Announcement | None = None
     guard: tuple[float, float] | None = None  # the l_max and k_max that a long burst would need
+    cleaning: tuple[int, float, float, bool] = 0, 0, 0, False
 
     @property
     def sender(self) -> int | None:
@@ -148,31 +154,48 @@ class FrameDecoder:
         self._loops = loops
         self._is_default = repr(chosen.method) == repr(self._default.method)
         self._detectors = {(self.config, self.config.constellation, True): chosen}
+        # A user's estimator may leave something for their detector, and so gets a frame at a time.
+        is_ours = Method.of(estimator).source in ESTIMATORS and chosen.method.source in DETECTORS
+        self.batch = min(max(_BATCH_CELLS // self.config.cells, 1), _BATCH) if is_ours else 1
         self._estimate, self.methods = estimate, (estimator, detector, feedback)
 
-    def decode(self, burst: Burst, thorough: bool = False) -> ReceivedFrame:
+    def decode(self, arrival: Arrival, thorough: bool = False) -> ReceivedFrame:
         """`thorough` finishes the channel and the symbols, for those who look at them."""
-        plan, genie = plan_of(self.config, burst.announcement), self._known_channels
+        return self.decode_all([(arrival, thorough)])[0]
+
+    def decode_all(self, tasks: Sequence[tuple[Arrival, bool]]) -> list[ReceivedFrame]:
+        """Of up to `batch` bursts, which take each step in turn."""
+        *_, frames = zip(*(self._steps(*task) for task in tasks), strict=True)
+        return cast(list[ReceivedFrame], list(frames))
+
+    def _steps(self, arrival: Arrival, thorough: bool) -> Iterator[ReceivedFrame | None]:
+        """It pauses after each step, and ends with the frame."""
+        burst, genie = arrival.cleaned(), self._known_channels
+        plan = plan_of(self.config, burst.announcement)
         config = plan.config
         aligned = aligner_of(config).align(steadied(burst, config) if config.wave_speed else burst)
         grids = stacked(list(map(config.layout.waveform.to_grid, aligned.samples)))
+        yield None
         first = list(genie(aligned)) if genie else self._estimate(grids, config)
+        yield None
         seen = Observation(grids, first, config.layout, aligned.samples, aligned.erasures)
         seen = with_bounded_noise(seen, first, list(seen.noise))
         detection = self._detector_for(config)(seen, blank_prior(config.data_symbols))
-
+        yield None
         offsets = aligned.carrier_offset, aligned.measured_clock_offset * 1e6
         frame = ReceivedFrame(aligned.time, *offsets, 0, grids[0], first[0], detection.symbols)
         frame.thorough, frame.aligned, loop = thorough, aligned, None
-        frame.announcement = burst.announcement
-        if (header := read_header(frame, detection, plan.codec)) and self._loops:
+        frame.announcement, frame.cleaning = burst.announcement, burst.cleaning
+        header = read_header(frame, detection, plan.codec)
+        yield None
+        if header and self._loops:
             loop = self._iterate(frame, header, seen, detection, plan)
             seen = loop.seen
         elif header:
             detection = self._detector_for(config, header)(seen)
             only_round = read_payload(frame, detection, plan.codec)
             frame.rounds = [only_round] if self._trace else []
-
+        yield None
         ratios = [seen.snr_of(antenna) for antenna in range(len(grids))]
         best = ratios.index(max(ratios))
         least = _HEADER_SNR * min(HEADER_CELLS / len(plan.codec.header_cells), 1)
@@ -187,7 +210,7 @@ class FrameDecoder:
         frame.grid, frame.channel, frame.channels = grids[best], seen.channels[best], seen.channels
         if (share := self.config.cells / config.cells) != 1:  # a short burst's bins are wider
             frame.channel = replace(frame.channel, dopplers=frame.channel.dopplers * share)
-        return frame
+        yield frame
 
     def _detector_for(self, config: FrameConfig, header: Header | None = None) -> ChosenDetector:
         """Without a header, it is the default one."""

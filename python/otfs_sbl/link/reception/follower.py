@@ -17,7 +17,7 @@ from ...dsp.frame import FrameConfig
 from ...dsp.resampler import INTERPOLATION_REACH, interpolated
 from ..air.burst_format import burst_format_of
 from .alignment import sampler_of
-from .synchroniser import Burst
+from .arrival import Burst
 
 _GROWTH = 8  # blocks that a pass adds: a hand at 1 m/s strays by two symbols from a straight line
 _LAST_PASSES = 2  # over all blocks, each with the pilot more nearly in one place

@@ -45,7 +45,7 @@ class SenderCounts:
 
 @dataclass
 class Statistics:
-    """The thread that takes samples in and the one that delivers frames write different fields."""
+    """The thread that takes samples in and the one that delivers frames share no counter."""
 
     samples: int = 0
     invalid_samples: int = 0
@@ -83,6 +83,10 @@ class Statistics:
         """Takes [antenna, sample], and fills `copy`, with zeros for those that are no numbers."""
         self.invalid_samples += math.ceil(self._level.measure(samples, copy) / 2)
         self.samples += samples.shape[1]
+
+    def count_burst(self, count: int, notched: float, blanked: float, interfered: bool) -> None:
+        self.frames_interfered += interfered
+        self.count_cleaning(count, notched, blanked)
 
     def count_cleaning(self, count: int, notched: float, blanked: float) -> None:
         self._cleaned += count

@@ -1,7 +1,7 @@
 """The recent samples of a stream, measured, at the link's rate, and with their times."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,22 +10,35 @@ from ...dsp.resampler import resampler_for
 from .statistics import Statistics
 
 _MAX_TIME_MARKS = 256  # a radio gives one for each overflow, and only the recent ones are needed
+_PAGE_STRETCHES = 8  # one of them is copied from each page to the next
+
+Allocator = Callable[[int, int], Array]  # from antennas and a length, to a page of samples
+
+
+def private_page(antennas: int, length: int) -> Array:
+    return np.empty((antennas, length), np.complex64)
 
 
 class Stream:
     """Positions count samples at `link_rate` from the start. Those before `needed` may go.
 
-    Silence comes before the start. `capacity` is four times the most that is ever needed at once.
+    Silence comes before the start. `longest` is the most that is ever needed at once.
     """
 
     def __init__(
-        self, antennas: int, rate: float, link_rate: float, capacity: int, statistics: Statistics
+        self,
+        antennas: int,
+        rate: float,
+        link_rate: float,
+        longest: int,
+        statistics: Statistics,
+        new_page: Allocator,
     ) -> None:
         self._converter, self._rate = resampler_for(rate, link_rate), rate
         self._link_rate = link_rate if self._converter.stages else rate
-        self._statistics = statistics
-        self._buffer = np.zeros((antennas, capacity), np.complex64)
-        self._origin = self.needed = -(capacity // 4)
+        self._statistics, self._new_page, self._longest = statistics, new_page, longest
+        self._buffer = new_page(antennas, _PAGE_STRETCHES * longest)
+        self._buffer[:, :longest], self._origin, self.needed = 0, -longest, -longest
         self.end = self._taken = 0
         self._lag = self._converter.delay / rate
         self._time_marks = deque([(0.0, 0.0)], _MAX_TIME_MARKS)  # seconds from the start, and time
@@ -54,7 +67,8 @@ class Stream:
         resamples = bool(self._converter.stages)
         while samples.size:
             # Measuring also copies, and at the link's own rate straight into the buffer.
-            room = np.empty_like(self._buffer[:, ::4]) if resamples else self._make_room()
+            room = private_page(len(samples), self._longest) if resamples else self._make_room()
+            room = room[:, : self._longest]  # or it would have left the cache before it is read
             part, samples = samples[:, : room.shape[1]], samples[:, room.shape[1] :]
             room = room[:, : part.shape[1]]
             self._statistics.count_samples(part, room)
@@ -82,7 +96,8 @@ class Stream:
     def _make_room(self) -> Array:
         if self.end - self._origin == self._buffer.shape[1]:
             keep = min(max(self.needed, self._origin), self.end)
-            # A new buffer, because bursts that are still being decoded point into the old one.
-            kept, self._buffer = self._buffer[:, keep - self._origin :], np.empty_like(self._buffer)
+            # A new page, because bursts that are still being decoded point into the old one.
+            kept = self._buffer[:, keep - self._origin :]
+            self._buffer = self._new_page(*self._buffer.shape)
             self._buffer[:, : kept.shape[1]], self._origin = kept, keep
         return self._buffer[:, self.end - self._origin :]

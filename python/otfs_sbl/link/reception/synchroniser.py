@@ -1,8 +1,7 @@
-"""Cuts a stream of samples into bursts, and cleans them."""
+"""Cuts a stream of samples into bursts. It is the only step that must see them in order."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -10,37 +9,20 @@ import numpy as np
 from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig
 from ..air.burst_format import burst_format_of
-from ..air.format2.announcement import Announcement
 from ..air.plan import burst_range, in_format_2, plan_of
 from ..options import check_antennas
 from .acquisition.preamble import Match
 from .acquisition.search import Search
-from .antennas import stacked
-from .cleaning import Condition, cleaner_of, shares_removed
+from .arrival import Arrival, Sighting
 from .cleaning.imbalance import Imbalance
 from .statistics import Statistics
-from .stream import Stream
+from .stream import Allocator, Stream, private_page
 
 # Each preamble costs a decoding, and a flood of them can come faster than whole bursts could. So a
 # leaky bucket limits them: each takes up a burst's time, and the search skips ahead once those
 # times run this many bursts ahead of the samples.
 _MOST_AHEAD = 6
 _BURST_SHARE = 0.95  # of its time, so that the bucket also drains between back-to-back bursts
-
-
-@dataclass(frozen=True, eq=False)
-class Burst:
-    """[antenna, sample], from a preamble's strongest path on. `frequency` is in cycles a symbol.
-
-    Interference is gone, and I and Q are the right way round.
-    """
-
-    samples: Array
-    frequency: float
-    time: float
-    conditions: list[Condition]
-    announcement: Announcement | None = None
-    followed: float = 0.0  # the mean frequency that has been taken out with a stretch of time
 
 
 @lru_cache(maxsize=64)
@@ -51,7 +33,7 @@ def _samples_needed(config: FrameConfig) -> int:
 
 
 class Synchroniser:
-    """It resamples from `sample_rate`, if that is given.
+    """It resamples from `sample_rate`, if that is given, and keeps the samples in `new_page`s.
 
     What it finds does not depend on how the stream is cut into chunks.
     """
@@ -63,6 +45,7 @@ class Synchroniser:
         antennas: int = 1,
         sample_rate: float | None = None,
         hears_both: bool = False,
+        new_page: Allocator = private_page,
     ) -> None:
         self._config, burst_format = config, burst_format_of(config)
         self._statistics, self.antennas = statistics, check_antennas(antennas)
@@ -74,10 +57,10 @@ class Synchroniser:
             + self._search.longest
         )
         rates = self.sample_rate, burst_format.sample_rate
-        self._stream = Stream(self.antennas, *rates, 4 * self._longest, statistics)
+        self._stream = Stream(self.antennas, *rates, self._longest, statistics, new_page)
         self._imbalances = [Imbalance() for _ in range(self.antennas)]
         self._pending: Match | None = None  # a burst whose samples have not all come
-        self._busy_until, self._had_narrow = 0, False
+        self._busy_until = 0
 
     @property
     def is_within_burst(self) -> bool:
@@ -92,18 +75,18 @@ class Synchroniser:
         """The time of the next sample."""
         return self._stream.time_at(None)
 
-    def feed(self, samples: Array) -> Iterator[Burst]:
+    def feed(self, samples: Array) -> Iterator[Arrival]:
         """Takes [antenna, sample], or a plain array for one antenna."""
         for _ in self._stream.add(np.atleast_2d(samples)):
             yield from self._bursts()
 
-    def finish(self) -> Iterator[Burst]:
+    def finish(self) -> Iterator[Arrival]:
         """The bursts that the end of the stream has cut short."""
         self._search.end_at(self._stream.end)
         for _ in self._stream.pad(self._longest):
             yield from self._bursts()
 
-    def _bursts(self) -> Iterator[Burst]:
+    def _bursts(self) -> Iterator[Arrival]:
         stream = self._stream
         while found := self._pending or self._search.next_burst(stream):
             plan = plan_of(self._config, found.announcement)
@@ -116,29 +99,27 @@ class Synchroniser:
             yield self._cut(found, plan.config)
         stream.needed = self._search.needed
 
-    def clean(
-        self, samples: Array, frequency: float, config: FrameConfig
-    ) -> tuple[Array, list[Condition]]:
-        """Takes interference out of a burst of that frame, and learns the IQ imbalance from it."""
-        # The matched filter corrects IQ at no cost, but by then the notch has taken a strong
-        # interferer and left its image. Beside FM at +20 dB, correcting first gains 2.2 dB of SNR.
-        if correct_first := self._had_narrow:
-            samples = stacked(list(map(Imbalance.corrected, self._imbalances, samples)))
-        samples, conditions = cleaner_of(config, samples.shape[1]).clean(samples, frequency)
-        for row, condition, imbalance in zip(samples, conditions, self._imbalances, strict=True):
-            condition.image = imbalance.learn(row, correct_first, config)
-        self._had_narrow = any(it.had_tone or it.notched is not None for it in conditions)
-        return samples, conditions
+    def _cut(self, found: Match, config: FrameConfig) -> Arrival:
+        self._statistics.frames_detected += 1
+        self._statistics.frames_swapped += found.swapped
+        images, time = (
+            tuple(it.image for it in self._imbalances),
+            self._stream.time_at(found.position),
+        )
+        sighting = Sighting(found.frequency, time, found.swapped, found.announcement, images)
+        arrival = Arrival(
+            self._stream.view(found.position, _samples_needed(config)), sighting, config
+        )
+        if sum(it.is_due() for it in self._imbalances):
+            self._measure_imbalance(arrival)
+        return arrival
 
-    def _cut(self, found: Match, config: FrameConfig) -> Burst:
-        length, statistics = _samples_needed(config), self._statistics
-        rows = self._stream.view(found.position, length)
-        rows = rows.conj() if found.swapped else rows
-        samples, conditions = self.clean(rows, found.frequency, config)
-        self._search.interfered = any(condition.interfered for condition in conditions)
-        statistics.frames_detected += 1
-        statistics.frames_swapped += found.swapped
-        statistics.frames_interfered += self._search.interfered
-        statistics.count_cleaning(length, *shares_removed(conditions))
-        time = self._stream.time_at(found.position)
-        return Burst(samples, found.frequency, time, conditions, found.announcement)
+    def _measure_imbalance(self, arrival: Arrival) -> None:
+        burst, corrections = arrival.cleaned(), []
+        for row, left, imbalance in zip(
+            burst.samples, burst.conditions, self._imbalances, strict=True
+        ):
+            before = imbalance.image
+            imbalance.measure(row, left.image != before, arrival.config)
+            corrections.append(imbalance.image - before)
+        arrival.correct(tuple(corrections))

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ... import _kernels
-from ...dsp.arrays import Array
 from ...dsp.frame import FrameConfig
 from ...link.receiver import Receiver
+from ...link.reception.acquisition.preamble import Match
+from ...link.reception.arrival import Arrival, Burst
 from ...link.reception.cleaning import Condition
 from ...link.reception.decoding import FrameDecoder
 from ...link.reception.synchroniser import Synchroniser
@@ -20,14 +21,22 @@ RADIO_RATES = {"HackRF": 4 / 3.84, "N210 or X310": 100 / 26 / 3.84, "RTL-SDR": 2
 _SNRS_DB = 2.0, 2.1, 2.5, 2.6, 3.0, 3.1  # on 4-QAM's slope, in pairs that show what 0.1 dB is
 
 
+class _AsItCame(Arrival):
+    def cleaned(self) -> Burst:
+        seen, measured = self.sighting, map(_kernels.cell_powers, self.samples)
+        conditions = [Condition(dc, power, cells) for cells, dc, power in measured]
+        return Burst(self.samples, seen.frequency, seen.time, conditions, seen.announcement)
+
+
 class _Uncleaned(Synchroniser):
     """The baseline, which measures only each burst's DC and power."""
 
-    def clean(
-        self, samples: Array, frequency: float, config: FrameConfig
-    ) -> tuple[Array, list[Condition]]:
-        measured = map(_kernels.cell_powers, samples)
-        return samples, [Condition(dc, power, cells) for cells, dc, power in measured]
+    def _cut(self, found: Match, config: FrameConfig) -> Arrival:
+        arrival = super()._cut(found, config)
+        return _AsItCame(arrival.samples, arrival.sighting, config)
+
+    def _measure_imbalance(self, arrival: Arrival) -> None:
+        """It does not."""
 
 
 def time_extras(config: FrameConfig, seconds: float) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def time_stages(load: Workload, seconds: float) -> dict[str, float]:
     detect = ChosenDetector(None, config)
     for samples in load.bursts * passes:
         with timing("synchronise"):
-            bursts = list(synchroniser.feed(samples))
+            bursts = [it.cleaned() for it in synchroniser.feed(samples)]
         for burst in bursts:
             with timing("align"):
                 aligned = aligner_of(config).align(burst)

@@ -23,7 +23,7 @@ from ....dsp.frame import FrameConfig
 from ...air.burst_format import SAMPLES_PER_SYMBOL
 from ...air.format2.announcement import MOST_PREAMBLES
 from ...air.plan import burst_range, plan_of
-from ..cleaning import Condition, cleaner_of, shares_removed
+from ..cleaning import cleaner_of, shares_removed
 from ..statistics import Statistics
 from ..stream import Stream
 from .confirmation import STRONG, Candidate, Confirmer
@@ -76,7 +76,6 @@ class Search:
         # A carrier offset can move the chirp of a burst at position 0 to before the stream.
         self._scanned = self._earliest = -finder.largest_shift - finder.chirp_length // 4
         self._latest, self._last_end = math.inf, 0
-        self.interfered = False  # whether the last burst was
 
     @property
     def needed(self) -> int:
@@ -170,11 +169,7 @@ class Search:
     def _scan(self, rows: Array) -> None:
         """Adds the candidates of the next stretch."""
         start, self._scanned = self._scanned, self._scanned + self._hop
-        conditions: list[Condition] = []
-        raw = rows
-        # Not cleaning a burst that proved clean saves 8% of the time to find an isolated one.
-        if self.interfered or start + self._length > self._last_end:
-            rows, conditions = self._cleaner.clean(rows, searching=True)
+        raw, (rows, conditions) = rows, self._cleaner.clean(rows, searching=True)
         # Within the last burst, weak peaks are its data. Confirming them too would take 5.2
         # matches for each isolated burst, and not 3.0.
         near_end = self._last_end - 2 * self._widest.before
@@ -185,7 +180,7 @@ class Search:
         for position, swapped, score in chirps:
             if (strong := score > STRONG) or start + position > near_end:
                 self._candidates.append(Candidate(start + position, "chirp", swapped, strong))
-        # The synchroniser counts the interference within bursts, and this counts the rest.
+        # The interference within bursts is counted with their frames, and this counts the rest.
         if not self._candidates and self._last_end <= start < self._latest - self._length:
             self._statistics.count_cleaning(self._hop, *shares_removed(conditions))
         for position in self._onsets.hidden_in(conditions, start, self._hop, self._last_end):

@@ -84,23 +84,40 @@ class Cleaner:
         self._rule = rule._replace(contrast=contrast).allowing_for(cells)
 
     def clean(
-        self, samples: Array, carrier: float | None = None, searching: bool = False
+        self,
+        samples: Array,
+        carrier: float | None = None,
+        searching: bool = False,
+        images: Sequence[complex] = (),
     ) -> tuple[Array, list[Condition]]:
         """Of [antenna, sample], with the signal at `carrier` cycles a symbol if that is known.
 
         While `searching`, a stretch may be mostly noise, and the start of our own signal then looks
         like a wideband burst. So bursts are only scaled down to the usual level. Zeroing them there
         would lose 46% of the frames whose preamble a burst hits, and not 6%.
-        """
-        found = [self._clean(row, carrier, searching) for row in samples]
-        conditions = [condition for _, condition in found]
-        if any(condition.interfered for condition in conditions):
-            samples = stacked([row for row, _ in found])
-        return samples, conditions
 
-    def _clean(self, row: Array, carrier: float | None, searching: bool) -> tuple[Array, Condition]:
+        `images` has each antenna's IQ imbalance.
+        """
+        rows, conditions, is_changed = [], [], False
+        for row, image in zip(samples, images or [0j] * len(samples), strict=True):
+            cleaned, condition = self._clean(row, carrier, searching, image)
+            rows.append(cleaned)
+            conditions.append(condition)
+            is_changed |= cleaned is not row
+        return stacked(rows) if is_changed else samples, conditions
+
+    def _clean(
+        self, row: Array, carrier: float | None, searching: bool, image: complex
+    ) -> tuple[Array, Condition]:
         powers, dc, variance = _kernels.cell_powers(row)
         narrow, had_tone = self._notch.strongest(row, dc, carrier), False
+        if narrow is None and self._rule.gains(powers) is None:
+            return row, Condition(dc, variance, powers, image=image)
+        # The matched filter corrects IQ at no cost, but by then the notch has taken a strong
+        # interferer and left its image. Beside FM at +20 dB, correcting first gains 2.2 dB of SNR.
+        if image:
+            row = row - np.complex64(image) * row.conj()
+            powers, dc, variance = _kernels.cell_powers(row)
         if narrow is not None and subtract_tone(rest := row - np.complex64(dc), narrow):
             row, had_tone, (powers, dc, variance) = rest, True, _kernels.cell_powers(rest)
             narrow = self._notch.strongest(row, dc, carrier)

@@ -15,9 +15,9 @@ from ....dsp.frame import FrameConfig
 from ...air.burst_format import burst_format_of
 
 _PARTS = 32  # of a burst. Their scatter gives a measurement's variance to within 18%
-_MEMORY = 64  # measurements in the running mean: about 2 s at preset `air`, to follow a warm-up
-# To save time, all of the first 8 bursts are measured, and then every fourth.
-_AT_FIRST, _THEN_EVERY = 8, 4
+_MEMORY = 32  # measurements in the running mean: about 4 s at preset `air`, to follow a warm-up
+# All of the first 8 bursts are measured, and then every 16th. No worker can take that over.
+_AT_FIRST, _THEN_EVERY = 8, 16
 # Squared deviations over their variance. A complex Gaussian passes t with a chance of exp(-t):
 # 2e-6 for an image where there is none, and 2e-9 for a change where there is none.
 _SIGNIFICANT, _CHANGED = 13.0, 20.0
@@ -53,18 +53,14 @@ class Imbalance:
         # The mean square over the power is 2 * image / (1 + |image|²), solved here for the image.
         return self._mean / (1 + math.sqrt(1 - size**2))
 
-    def corrected(self, samples: Array) -> Array:
-        return samples - np.complex64(self.image) * samples.conj() if self.image else samples
+    def is_due(self) -> bool:
+        """Ask once for each burst."""
+        self._bursts += 1
+        return self._bursts <= _AT_FIRST or self._bursts % _THEN_EVERY == 0
 
-    def learn(self, samples: Array, corrected: bool, config: FrameConfig) -> complex:
-        """From a burst of that frame. Returns the image that is left in it."""
-        applied, self._bursts = self.image if corrected else 0, self._bursts + 1
-        if self._bursts <= _AT_FIRST or self._bursts % _THEN_EVERY == 0:
-            self._measure(samples, self._mean if applied else 0, config)
-        return self.image - applied
-
-    def _measure(self, samples: Array, taken_out: complex, config: FrameConfig) -> None:
-        """Updates a running mean, in which each measurement counts by its precision."""
+    def measure(self, samples: Array, is_corrected: bool, config: FrameConfig) -> None:
+        """Updates a running mean, in which each cleaned burst counts by its precision."""
+        taken_out = self._mean if is_corrected else 0
         weights, least_variance = _beside_pilots(config, len(samples))
         # With no carrier offset, the phases of DC and of two rows of real symbols are not random.
         # They repeat every two blocks, so differences over two blocks leave them out.

@@ -1,0 +1,96 @@
+// A short FFT in every lane at once.
+//
+// FFTW vectorises within a transform, and unless it may time its plans, which would make results
+// differ from run to run, it takes three to five times as long for a frame's many short ones.
+#pragma once
+
+#include "shuffles.h"
+
+namespace otfs_sbl::OTFS_SBL_ISA {
+
+// For a power of two. Both directions work in place and are unscaled. A spectrum has bin k at
+// `place(k)`, which is k with its bits reversed.
+class LaneFft {
+public:
+    LaneFft(Scratch& scratch, int size)
+        : size_(size), turns_(take<Turn>(scratch, size)), places_(take<int>(scratch, size)) {
+        const Phasor step = phasor(-6.283185307179586 / size);
+        Phasor turn = {1, 0};
+        for (int i = 0; i < size - size / 4; ++i, turn = turn * step)
+            turns_[i] = {float(turn.re), float(turn.im)};
+        places_[0] = 0;
+        for (int i = 1; i < size; ++i)
+            places_[i] = places_[i / 2] / 2 + i % 2 * (size / 2);
+    }
+
+    int place(int bin) const { return places_[bin]; }
+
+    // Decimation in frequency, two stages to a pass.
+    void forward(Complexes* values) const {
+        int span = size_;
+        for (; span >= 4; span /= 4)
+            each_butterfly(values, span, [](Complexes* x, int quarter, auto turned) {
+                const Complexes a = x[0], b = x[quarter], c = x[2 * quarter], d = x[3 * quarter];
+                const Complexes sum = a + c, other = b + d, rest = a - c, odd = times_j(d - b);
+                x[0] = sum + other;
+                x[quarter] = turned(sum - other, 2, 1);
+                x[2 * quarter] = turned(rest + odd, 1, 1);
+                x[3 * quarter] = turned(rest - odd, 3, 1);
+            });
+        if (span == 2)
+            add_pairs(values);
+    }
+
+    // The same steps, undone in the opposite order.
+    void backward(Complexes* values) const {
+        int span = 4;
+        if (__builtin_ctz(size_) % 2)
+            add_pairs(values), span = 8;
+        for (; span <= size_; span *= 4)
+            each_butterfly(values, span, [](Complexes* x, int quarter, auto turned) {
+                const Complexes a = x[0], b = turned(x[quarter], 2, -1);
+                const Complexes c = turned(x[2 * quarter], 1, -1);
+                const Complexes d = turned(x[3 * quarter], 3, -1);
+                const Complexes sum = a + b, other = a - b, rest = c + d, odd = times_j(c - d);
+                x[0] = sum + rest, x[2 * quarter] = sum - rest;
+                x[quarter] = other + odd, x[3 * quarter] = other - odd;
+            });
+    }
+
+private:
+    using Turn = ComplexOf<float>;
+
+    static Complexes times_j(Complexes value) { return {-value.im, value.re}; }
+
+    template <class Butterfly>
+    void each_butterfly(Complexes* values, int span, Butterfly butterfly) const {
+        const int quarter = span / 4, stride = size_ / span, size = size_;
+        for (int first = 0; first < size; first += span)
+            butterfly(values + first, quarter, [](Complexes value, int, int) { return value; });
+        for (int i = 1; i < quarter; ++i) {
+            Complexes turns[3];
+            for (int power = 1; power <= 3; ++power) {
+                const Turn turn = turns_[power * i * stride];
+                turns[power - 1] = {splat(turn.re), splat(turn.im)};
+            }
+            const auto turned = [&turns](Complexes value, int power, int sign) {
+                return value * (sign > 0 ? turns[power - 1] : conj(turns[power - 1]));
+            };
+            for (int first = i; first < size; first += span)
+                butterfly(values + first, quarter, turned);
+        }
+    }
+
+    void add_pairs(Complexes* values) const {
+        for (Complexes *x = values, *end = values + size_; x != end; x += 2) {
+            const Complexes a = x[0], b = x[1];
+            x[0] = a + b, x[1] = a - b;
+        }
+    }
+
+    int size_;
+    Turn* turns_;
+    int* places_;
+};
+
+} // namespace otfs_sbl::OTFS_SBL_ISA
