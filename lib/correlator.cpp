@@ -34,7 +34,7 @@ void correlation_peaks(const float* const* antennas, int count, int blocks, cons
             for (int which = 0; which < how.templates; ++which) {
                 std::copy_n(in_frequency, half, product);
                 std::copy_n(in_frequency + 2 * size - half, half, product + half);
-                kernels().multiply(how.spectra + which * size, half, product);
+                kernels().multiply(product, how.spectra + which * size, false, half, product);
                 transform(product, half, Direction::backward, in_time);
                 kernels().power(in_time, half, powers);
                 for (int first = 0; first < outputs; first += cell)

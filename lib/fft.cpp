@@ -7,9 +7,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <map>
 #include <mutex>
 #include <tuple>
+#include <vector>
 
 namespace otfs_sbl {
 namespace {
@@ -44,6 +46,21 @@ bool suits_lanes(int size, int count) {
     return __builtin_popcount(size) == 1 && size <= (count >= kMaxLanes / 2 ? 2048 : 256);
 }
 
+// Bailey's way to make a long transform of short ones, down the columns and then along the rows.
+void in_four_steps(const float* in, int size, bool backward, float scale, float* out) {
+    const int rows = 1 << __builtin_ctz(size) / 2, columns = size / rows;
+    thread_local std::map<int, std::vector<std::complex<float>>> tables;
+    auto& turns = tables[backward ? size : -size];
+    for (int i = turns.size(); i < size; ++i)
+        turns.emplace_back(
+            std::polar(1.0, (backward ? 2 : -2) * M_PI * (i / columns) * (i % columns) / size));
+    Scratch scratch;
+    float* half = scratch.floats(2 * std::size_t(size));
+    kernels().short_columns({rows, rows, columns, columns, columns, backward, scale}, in, half);
+    kernels().multiply(half, reinterpret_cast<const float*>(turns.data()), false, size, half);
+    kernels().short_rows({columns, columns, rows, columns, rows, backward, 1}, half, true, out);
+}
+
 float unitary_scale(int size) {
     return 1 / std::sqrt(float(size));
 }
@@ -54,12 +71,15 @@ void transform(float* in, int size, Direction direction, float* out) {
     with_fftw(in, size, 1, 1, 1, direction, out);
 }
 
-void transform_columns(float* values, int rows, int columns, int stride, Direction direction) {
-    const bool backward = direction == Direction::backward;
-    if (suits_lanes(rows, columns))
-        kernels().short_columns({rows, rows, columns, stride, stride, backward, 1}, values, values);
-    else
-        with_fftw(values, rows, columns, stride, 1, direction, values);
+void transform_columns(const Transforms& how, const float* in, float* out) {
+    if (suits_lanes(how.size, how.count))
+        return kernels().short_columns(how, in, out);
+    const std::size_t step = 2 * std::size_t(how.out_stride);
+    for (std::size_t row = 0; row < std::size_t(how.given) && in != out; ++row)
+        kernels().scale(in + 2 * row * how.in_stride, 2 * how.count, how.scale, out + row * step);
+    std::fill(out + how.given * step, out + how.size * step, 0.f);
+    with_fftw(out, how.size, how.count, how.out_stride, 1,
+              how.backward ? Direction::backward : Direction::forward, out);
 }
 
 void unitary_rows(const float* in, int rows, int given, int columns, Direction direction,
@@ -68,7 +88,14 @@ void unitary_rows(const float* in, int rows, int given, int columns, Direction d
     const float scale = unitary_scale(columns);
     if (suits_lanes(columns, rows))
         return kernels().short_rows({columns, given, rows, given, columns, backward, scale}, in,
-                                    out);
+                                    false, out);
+    if (given == columns && __builtin_popcount(columns) == 1 && columns >= 4096 &&
+        columns <= (1 << 18)) {
+        for (std::size_t row = 0; row < std::size_t(rows); ++row)
+            in_four_steps(in + 2 * row * columns, columns, backward, scale,
+                          out + 2 * row * columns);
+        return;
+    }
     const int batch = std::clamp(2048 / columns, 1, rows); // which stays in the first cache
     const std::size_t width = 2 * std::size_t(columns);
     Scratch scratch;
@@ -93,10 +120,7 @@ void unitary_columns(const float* in, int given, int rows, int columns, Directio
     const std::size_t width = 2 * std::size_t(columns), step = 2 * std::size_t(stride);
     Scratch scratch;
     float* values = scratch.floats(rows * step);
-    for (int row = 0; row < given; ++row)
-        kernels().scale(in + row * width, width, scale, values + row * step);
-    std::fill(values + given * step, values + rows * step, 0.f);
-    with_fftw(values, rows, columns, stride, 1, direction, values);
+    transform_columns({rows, given, columns, columns, stride, backward, scale}, in, values);
     for (int row = 0; row < rows; ++row)
         std::copy_n(values + row * step, width, out + row * width);
 }

@@ -74,12 +74,11 @@ void add_heights(const float* samples, int length, Resampling filter, const Matc
         scales[lag] = 1 / (variance * std::max(scales[lag], kLeastOverlap));
 
     ZakGrid grid(scratch, bins, lags);
-    float* sums = scratch.zeros(2 * std::size_t(bins) * lags); // its second half stays zero
+    float* sums = scratch.floats(std::size_t(bins) * lags);
     for (int half = 0; half < 2; ++half) {
         kernels().correlate_pieces(symbols + 2 * half * count, plan.symbols, plan.pieces,
                                    plan.piece, lags, sums);
-        grid.read(sums);
-        grid.to_doppler();
+        grid.to_doppler(sums, plan.pieces, lags);
         for (int row = 0; row < 2 * plan.reach + 3; ++row) {
             kernels().power(grid.row((row - plan.reach - 1 + bins) % bins), lags, powers);
             float* __restrict line = heights + (2 * row + half) * lags;

@@ -1,5 +1,7 @@
 #include "otfs_sbl/ray_fit.h"
 
+#include "otfs_sbl/kernels.h"
+
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -22,12 +24,24 @@ private:
     std::vector<T> values_;
 };
 
-// In two planes, so that loops along a row vectorise.
-struct Planes {
-    Matrix<double> re, im;
-    Planes(int rows, int columns) : re(rows, columns), im(rows, columns) {}
-    Gain at(int row, int column) const { return {re[row][column], im[row][column]}; }
-};
+const double* parts_of(const Gain* values) {
+    return reinterpret_cast<const double*>(values);
+}
+
+// The sums over `length` rows of conj(left[row][i]) * right[row][j], as [i][j].
+Matrix<Gain> inner_products(const Gain* left, int lefts, const Gain* right, int rights,
+                            int length) {
+    Matrix<double> parts(2 * lefts, 2 * rights);
+    kernels().matrix_product({parts_of(left), 1, 2 * lefts}, parts_of(right), 2 * lefts, length,
+                             2 * rights, parts[0]);
+    Matrix<Gain> products(lefts, rights);
+    for (int i = 0; i < lefts; ++i) {
+        const double *re = parts[2 * i], *im = parts[2 * i + 1];
+        for (int j = 0; j < rights; ++j)
+            products[i][j] = {re[2 * j] + im[2 * j + 1], re[2 * j + 1] - im[2 * j]};
+    }
+    return products;
+}
 
 // Gauss-Jordan, in place. A positive definite matrix needs no pivoting.
 template <class T> void invert(Matrix<T>& matrix, int size) {
@@ -52,9 +66,9 @@ public:
     Fit(const RayProblem& problem, double energy, std::vector<double> dopplers,
         std::vector<double> delays)
         : problem_(&problem), energy_(energy), count_(dopplers.size()),
-          tones_(problem.times.count, count_), shapes_(problem.taps, 2 * count_),
-          over_taps_(2 * count_, 2 * count_), over_time_(3 * count_, count_),
-          inverse_(count_, count_), heard_(3 * count_) {
+          tones_(problem.times.count, 2 * count_), shapes_(problem.taps, 2 * count_),
+          over_taps_(2 * count_, 2 * count_), over_time_(0, 0), inverse_(count_, count_),
+          heard_(3 * count_) {
         rays.dopplers = std::move(dopplers), rays.delays = std::move(delays);
         draw_rays();
         correlate();
@@ -109,14 +123,16 @@ public:
     }
 
     void subtract(Gain* residual) const {
-        const int taps = problem_->taps;
-        std::copy_n(problem_->measured, std::size_t(problem_->times.count) * taps, residual);
-        for (int time = 0; time < problem_->times.count; ++time, residual += taps)
-            for (int ray = 0; ray < count_; ++ray) {
-                const Gain gain = rays.gains[ray] * tones_.at(time, ray);
-                for (int tap = 0; tap < taps; ++tap)
-                    residual[tap] -= gain * shapes_[tap][ray];
-            }
+        const int taps = problem_->taps, times = problem_->times.count;
+        Matrix<Gain> echoes(2 * count_, taps); // of a tone's real part, and of its imaginary part
+        for (int ray = 0; ray < count_; ++ray)
+            for (int tap = 0; tap < taps; ++tap)
+                echoes[2 * ray + 1][tap] =
+                    Gain(0, 1) * (echoes[2 * ray][tap] = rays.gains[ray] * shapes_[tap][ray]);
+        kernels().matrix_product({parts_of(tones_[0]), 4 * count_, 1}, parts_of(echoes[0]), times,
+                                 2 * count_, 2 * taps, reinterpret_cast<double*>(residual));
+        for (std::size_t i = 0; i < std::size_t(times) * taps; ++i)
+            residual[i] = problem_->measured[i] - residual[i];
     }
 
     FittedRays rays;
@@ -124,7 +140,10 @@ public:
 private:
     // The inner product of two columns of `shapes_`, each times its ray's tone, and time^power.
     Gain product(int power, int first, int second) const {
-        return over_time_.at(power * count_ + first % count_, second % count_) *
+        const auto column = [this](int shape, bool times_time) {
+            return shape - count_ * ((shape >= count_) - times_time);
+        };
+        return over_time_[column(first, power > 1)][column(second, power > 0)] *
                over_taps_[first][second];
     }
 
@@ -141,7 +160,8 @@ private:
             Gain tone = std::polar(1.0, kTurn * doppler * times.first);
             const Gain turn = std::polar(1.0, kTurn * doppler * times.step);
             for (int time = 0; time < times.count; ++time, tone *= turn)
-                tones_.re[time][ray] = tone.real(), tones_.im[time][ray] = tone.imag();
+                tones_[time][count_ + ray] =
+                    (times.first + time * times.step) * (tones_[time][ray] = tone);
 
             // The cubic through the four nearest pulses, and its slope.
             const int taps = problem_->taps;
@@ -159,42 +179,17 @@ private:
 
     void correlate() {
         const int taps = problem_->taps, shapes = 2 * count_;
-        for (int tap = 0; tap < taps; ++tap)
-            for (int first = 0; first < shapes; ++first)
-                for (int second = 0; second < shapes; ++second)
-                    over_taps_[first][second] += shapes_[tap][first] * shapes_[tap][second];
-        std::vector<Gain> filtered(shapes);
-        for (int time = 0; time < problem_->times.count; ++time) {
-            const double when = problem_->times.first + time * problem_->times.step;
-            std::fill(filtered.begin(), filtered.end(), 0);
+        const int times = problem_->times.count;
+        kernels().matrix_product({shapes_[0], 1, shapes}, shapes_[0], shapes, taps, shapes,
+                                 over_taps_[0]);
+        over_time_ = inner_products(tones_[0], shapes, tones_[0], shapes, times);
+        const auto by_tap = inner_products(tones_[0], shapes, problem_->measured, taps, times);
+        for (int ray = 0; ray < count_; ++ray) {
             for (int tap = 0; tap < taps; ++tap) {
-                const Gain value = problem_->measured[std::size_t(time) * taps + tap];
-                for (int shape = 0; shape < shapes; ++shape)
-                    filtered[shape] += value * shapes_[tap][shape];
+                heard_[ray] += by_tap[ray][tap] * shapes_[tap][ray];
+                heard_[count_ + ray] += by_tap[count_ + ray][tap] * shapes_[tap][ray];
+                heard_[shapes + ray] += by_tap[ray][tap] * shapes_[tap][count_ + ray];
             }
-            for (int ray = 0; ray < count_; ++ray) {
-                const Gain back = std::conj(tones_.at(time, ray)), plain = back * filtered[ray];
-                heard_[ray] += plain, heard_[count_ + ray] += when * plain;
-                heard_[shapes + ray] += back * filtered[count_ + ray];
-            }
-        }
-        for (int ray = 0; ray < count_; ++ray)
-            for (int other = 0; other <= ray; ++other)
-                correlate_tones(ray, other);
-    }
-
-    // Sums of time^0, time^1 and time^2, each times the beat of two tones.
-    void correlate_tones(int ray, int other) {
-        Gain sums[3] = {};
-        for (int time = 0; time < problem_->times.count; ++time) {
-            const double when = problem_->times.first + time * problem_->times.step;
-            const Gain beat = std::conj(tones_.at(time, ray)) * tones_.at(time, other);
-            sums[0] += beat, sums[1] += when * beat, sums[2] += when * when * beat;
-        }
-        for (int power = 0, row = 0; power < 3; ++power, row += count_) {
-            over_time_.re[row + ray][other] = over_time_.re[row + other][ray] = sums[power].real();
-            over_time_.im[row + other][ray] = -sums[power].imag();
-            over_time_.im[row + ray][other] = sums[power].imag();
         }
     }
 
@@ -217,10 +212,10 @@ private:
     const RayProblem* problem_;
     double energy_;
     int count_;
-    Planes tones_;             // [time][ray]
+    Matrix<Gain> tones_;       // [time][each ray's tone, and then each one times time]
     Matrix<double> shapes_;    // [tap][each ray's pulse, and then each one's slope]
     Matrix<double> over_taps_; // their inner products
-    Planes over_time_;         // [power of time, ray][ray]
+    Matrix<Gain> over_time_;   // the tones' inner products
     Matrix<Gain> inverse_;     // of the rays' inner products
     std::vector<Gain> heard_;  // the measurement's with each ray, with time times it, and its slope
 };

@@ -95,10 +95,7 @@ float clock_slip(const ZakGrid& spectra, float longest_lag) {
     }
     clear(in_time, spectra.columns());
     in_time.to_time();
-    for (int time = 0; time < times; ++time)
-        std::copy_n(values(in_time, time), 2 * half_band, values(dopplers, time));
-    clear(dopplers, times);
-    dopplers.to_doppler();
+    dopplers.to_doppler(in_time.row(0), times, in_time.stride());
 
     ZakGrid halves(scratch, 2 * times, 2);
     float *powers = scratch.floats(2 * half_band), *levels = scratch.zeros(2 * half_band);
@@ -135,8 +132,7 @@ Survey survey_pilot(const float* strips, int antennas, int n, int columns, const
     ZakGrid grid(scratch, n, 2 * columns), next(scratch, n, 2 * columns);
     float *paths = scratch.zeros(plan.rows * columns), most = 0;
     for (int antenna = 0; antenna < antennas; ++antenna) {
-        next.read(strips + std::size_t(antenna) * n * 4 * columns);
-        next.to_doppler();
+        next.to_doppler(strips + std::size_t(antenna) * n * 4 * columns, n, 2 * columns);
         const float heard = add_paths(next, plan, paths);
         if (antenna == 0 || heard > most)
             std::swap(grid, next), most = heard;

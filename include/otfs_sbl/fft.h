@@ -1,5 +1,7 @@
 #pragma once
 
+#include "otfs_sbl/kernels.h"
+
 namespace otfs_sbl {
 
 enum class Direction { forward, backward };
@@ -12,8 +14,9 @@ inline int padded_stride(int columns) {
 // An unscaled FFTW transform of interleaved values. `in` may be `out`, and both come from a
 // Scratch. Plans are made once and kept.
 void transform(float* in, int size, Direction direction, float* out);
-// The same in place, down the columns of values whose rows are `stride` apart.
-void transform_columns(float* values, int rows, int columns, int stride, Direction direction);
+// Transforms of any size down the columns, into values that come from a Scratch and may be `in`,
+// if the scale is 1.
+void transform_columns(const Transforms& how, const float* in, float* out);
 
 // Unitary transforms of any array's rows or columns, padded with zeros from `given` values on.
 void unitary_rows(const float* in, int rows, int given, int columns, Direction direction,

@@ -27,8 +27,9 @@ using split_fn = void(const float* interleaved, int count, float scale, Planar o
 using merge_fn = void(Planar in, int count, float scale, float* interleaved);
 using scale_fn = void(const float* in, int count, float factor, float* out);
 using power_fn = void(const float* interleaved, int count, float* powers);
-// product *= factor, both interleaved.
-using multiply_fn = void(const float* factor, int count, float* product);
+// product = values * factors, for `count` complex values, and factors that may be `real`.
+using multiply_fn = void(const float* values, const float* factors, bool real, int count,
+                         float* product);
 
 struct Peak {
     int place;
@@ -43,6 +44,16 @@ using combine_fn = double(int count, float a, const float* x, float b, const flo
 
 using inner_fn = double(const float* first, const float* second, int count);
 
+// A matrix of doubles, whose value [i][j] is at i * down + j * across.
+struct Strided {
+    const double* values;
+    int down, across;
+};
+
+// out[rows][columns] = left[rows][depth] * right[depth][columns].
+using matrix_product_fn = void(Strided left, const double* right, int rows, int depth, int columns,
+                               double* out);
+
 // Stretches of a grid: the first cell of each, and how many it has.
 struct Runs {
     const std::int32_t* pairs;
@@ -56,17 +67,18 @@ using scatter_fn = void(const float* values, Runs runs, float* grid);
 
 // ---- Transforms
 
-// `count` FFTs of `size` values, a power of two, of which those from `given` on are zero.
-struct ShortTransforms {
+// `count` FFTs of `size` values, of which those from `given` on are zero.
+struct Transforms {
     int size, given, count;
     int in_stride, out_stride; // complex values from one row to the next
     bool backward;
     float scale;
 };
 
-// Down the columns or along the rows of interleaved values. `in` may be `out`.
-using short_columns_fn = void(const ShortTransforms& how, const float* in, float* out);
-using short_rows_fn = void(const ShortTransforms& how, const float* in, float* out);
+// Down the columns or along the rows of interleaved values, for a power of two. `in` may be `out`.
+using short_columns_fn = void(const Transforms& how, const float* in, float* out);
+// If `transposed`, each row's transform becomes a column, and `in` may not be `out`.
+using short_rows_fn = void(const Transforms& how, const float* in, bool transposed, float* out);
 
 // ---- Constellations
 
@@ -207,6 +219,7 @@ using ldpc_extrinsic_fn = void(const FrameWords& words, float* llrs);
 // clang-format off
 #define OTFS_SBL_KERNELS(X) \
     X(split) X(merge) X(scale) X(power) X(multiply) X(find_peak) X(combine) X(inner) \
+    X(matrix_product) \
     X(gather) X(scatter) X(short_columns) X(short_rows) X(demap) X(divide_out) \
     X(pass_edges) X(ifsbl_identity) X(fit_rays) X(soften) X(decode_ldpc) X(ldpc_extrinsic) \
     OTFS_SBL_TAP_KERNELS(X) OTFS_SBL_SAMPLE_KERNELS(X)

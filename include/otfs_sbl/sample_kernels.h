@@ -44,9 +44,12 @@ struct Echoes {
 using add_echoes_fn = void(const float* samples, int length, const Echoes& echoes, int count,
                            float* out);
 
+constexpr float kBeyond = 1.03f;
+
 struct SampleSums {
     double re, im, energy;
     int clipped; // real and imaginary parts at full scale
+    int beyond;  // and those over kBeyond times that
     int invalid; // parts that were NaN, infinite or absurdly large, and count as zero
 };
 

@@ -11,12 +11,14 @@ public:
 
     int rows() const { return rows_; }
     int columns() const { return columns_; }
-    void read(const float* grid);
     float* row(int index) const { return values_ + 2 * std::size_t(index) * stride_; }
     // Neither transform is scaled; this factor makes each unitary.
     float scale() const;
     void to_time();
     void to_doppler();
+    // The same from `given` rows that are `stride` values apart. The rest are taken as zero.
+    void to_doppler(const float* in, int given, int stride);
+    int stride() const { return stride_; }
 
 private:
     int rows_, columns_, stride_;

@@ -1,4 +1,4 @@
-#include "simd.h"
+#include "shuffles.h"
 
 namespace otfs_sbl::OTFS_SBL_ISA {
 
@@ -28,11 +28,14 @@ void power(const float* __restrict in, int count, float* __restrict powers) {
         powers[i] = in[2 * i] * in[2 * i] + in[2 * i + 1] * in[2 * i + 1];
 }
 
-void multiply(const float* __restrict factor, int count, float* __restrict product) {
-    for (std::ptrdiff_t i = 0; i < 2 * std::ptrdiff_t(count); i += 2) {
-        const float re = product[i], im = product[i + 1];
-        product[i] = re * factor[i] - im * factor[i + 1];
-        product[i + 1] = re * factor[i + 1] + im * factor[i];
+void multiply(const float* values, const float* factors, bool real, int count, float* product) {
+    for (size_t i = 0; i < size_t(count); i += kLanes) {
+        const int left = count - i;
+        const Complexes value = load_complex(values + 2 * i, left);
+        store_complex(product + 2 * i,
+                      real ? value * load(factors + i, left)
+                           : value * load_complex(factors + 2 * i, left),
+                      left);
     }
 }
 

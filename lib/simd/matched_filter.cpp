@@ -76,28 +76,40 @@ const float* samples_from(const float* samples, int length, long first, int coun
     return edge;
 }
 
-// Up to Vectors * kPairs of `count` outputs, times `turn`. The weights are padded to `taps` for
-// each phase.
+// Adds a tap of one phase, and those that lie whole vectors after it.
+template <int Vectors, int Sharing>
+[[gnu::always_inline]] inline void add_taps(const float* values, const float* weights,
+                                            Floats (&total)[Vectors]) {
+    Floats shared[Sharing];
+    for (int k = 0; k < Sharing; ++k)
+        shared[k] = splat(weights[2 * k * kPairs]);
+#pragma GCC unroll 16
+    for (int v = 0; v < Vectors + Sharing - 1; ++v) {
+        const Floats value = load(values + v * kLanes);
+#pragma GCC unroll 8
+        for (int k = 0; k < Sharing; ++k)
+            if (v >= k && v - k < Vectors)
+                total[v - k] += value * shared[k];
+    }
+}
+
+// Up to Vectors * kPairs of `count` outputs, times `turn`. Each phase has `taps` weights, and then
+// zeros up to a whole group.
 template <int Vectors>
 void filter_phases(float* const (&phases)[2], int at, const float* weights, int taps, Phasor turn,
                    int count, float* out) {
     Floats total[Vectors] = {};
     for (int phase = 0; phase < 2; ++phase) {
+        const float* values = phases[phase] + 2 * at;
         for (int group = 0; group < taps; group += kTapGroup) {
+            const int full = min(group + kPairs, taps - (kSharing - 1) * kPairs);
+            int tap = group;
 #pragma GCC unroll 1
-            for (int tap = group; tap < group + kPairs; ++tap) {
-                Floats shared[kSharing];
-                for (int k = 0; k < kSharing; ++k)
-                    shared[k] = splat(weights[2 * (tap + k * kPairs) + phase]);
-#pragma GCC unroll 16
-                for (int v = 0; v < Vectors + kSharing - 1; ++v) {
-                    const Floats value = load(phases[phase] + 2 * (at + tap) + v * kLanes);
-#pragma GCC unroll 8
-                    for (int k = 0; k < kSharing; ++k)
-                        if (v >= k && v - k < Vectors)
-                            total[v - k] += value * shared[k];
-                }
-            }
+            for (; tap < full; ++tap)
+                add_taps<Vectors, kSharing>(values + 2 * tap, weights + 2 * tap + phase, total);
+#pragma GCC unroll 1
+            for (; tap < group + kPairs; ++tap)
+                add_taps<Vectors, kSharing - 1>(values + 2 * tap, weights + 2 * tap + phase, total);
         }
     }
     const Floats same = splat(float(turn.re)), crossed = alternating(-turn.im, turn.im);
@@ -148,7 +160,7 @@ void sample_symbols(const float* samples, int length, const Resampling& how, con
                 const auto filter = now - at > 6 * kPairs   ? filter_phases<8>
                                     : now - at > 4 * kPairs ? filter_phases<6>
                                                             : filter_phases<4>;
-                filter(phases, at, weights, taps, turn, now, out);
+                filter(phases, at, weights, half, turn, now, out);
             }
         }
     }

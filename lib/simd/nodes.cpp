@@ -130,7 +130,9 @@ void sample_paths(const double* gains, const double* omegas, const int* places, 
         add(gains + 2 * path, omegas + path, vectors, rows + size_t(places[path]) * vectors);
         path += alike == kTogether ? kTogether : min(alike, 2);
     }
-    for (int v = 0; v < vectors; ++v)
+    for (int v = 0; v < vectors && taps == 1; ++v)
+        store_complex(out + 2 * size_t(v) * kLanes, rows[v], nodes - v * kLanes);
+    for (int v = 0; v < vectors && taps > 1; ++v)
         along_rows(
             taps, [=](int tap) { return rows[size_t(tap) * vectors + v]; },
             [=](int lane, int tap, Floats value) {

@@ -13,7 +13,7 @@ SampleSums measure_samples(const float* samples, int count, float full_scale, fl
     SampleSums sums = {};
     for (int first = 0; first < 2 * count; first += kStretch) {
         Floats total{}, energy{};
-        Ints clipped{}, invalid{};
+        Ints clipped{}, beyond{}, invalid{};
         for (int i = first; i < min(2 * count, first + kStretch); i += kLanes) {
             __builtin_prefetch(samples + i + kAhead);
             const Floats raw = load(samples + i, 2 * count - i), size = max(raw, -raw);
@@ -22,6 +22,7 @@ SampleSums measure_samples(const float* samples, int count, float full_scale, fl
             total += value;
             energy += value * value;
             clipped -= size >= full_scale;
+            beyond -= size >= kBeyond * full_scale;
             invalid += valid + 1;
             if (copy) {
                 __builtin_prefetch(copy + i + kAhead, 1);
@@ -32,6 +33,7 @@ SampleSums measure_samples(const float* samples, int count, float full_scale, fl
         for (int lane = 0; lane < kLanes; ++lane) {
             (lane % 2 ? sums.im : sums.re) += total[lane];
             sums.clipped += clipped[lane];
+            sums.beyond += beyond[lane];
             sums.invalid += invalid[lane];
         }
     }

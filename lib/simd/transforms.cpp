@@ -3,7 +3,7 @@
 
 namespace otfs_sbl::OTFS_SBL_ISA {
 
-void short_columns(const ShortTransforms& how, const float* in, float* out) {
+void short_columns(const Transforms& how, const float* in, float* out) {
     const int size = how.size, sign = how.backward ? -1 : 1;
     const size_t in_stride = 2 * size_t(how.in_stride), out_stride = 2 * size_t(how.out_stride);
     const Floats scale = splat(how.scale);
@@ -28,7 +28,7 @@ void short_columns(const ShortTransforms& how, const float* in, float* out) {
     }
 }
 
-void short_rows(const ShortTransforms& how, const float* in, float* out) {
+void short_rows(const Transforms& how, const float* in, bool transposed, float* out) {
     const int size = how.size, given = how.given, sign = how.backward ? -1 : 1;
     const size_t in_stride = 2 * size_t(how.in_stride), out_stride = 2 * size_t(how.out_stride);
     const Floats scale = splat(how.scale);
@@ -47,11 +47,12 @@ void short_rows(const ShortTransforms& how, const float* in, float* out) {
         for (int i = given; i < size; ++i)
             values[i] = Complexes{};
         fft.forward(values);
-        along_rows(
-            size, [&](int i) { return values[fft.place(sign * i & (size - 1))]; },
-            [=](int lane, int i, Floats value) {
-                store(out + row(lane) * out_stride + 2 * i, value, 2 * (size - i));
-            });
+        const auto bin = [&](int i) { return values[fft.place(sign * i & (size - 1))]; };
+        for (int i = 0; i < size && transposed; ++i)
+            store_complex(out + i * out_stride + 2 * first, bin(i), last + 1);
+        along_rows(transposed ? 0 : size, bin, [=](int lane, int i, Floats value) {
+            store(out + row(lane) * out_stride + 2 * i, value, 2 * (size - i));
+        });
     }
 }
 

@@ -34,7 +34,7 @@ def test_power_and_measure_samples(count, rng):
     samples = complex_noise(rng, count)
     assert np.allclose(_kernels.power(samples), abs(samples) ** 2, rtol=1e-5)
     spoilt, copy = np.append(samples, np.complex64(complex(np.nan, 1e20))), np.ones(count + 1, "c8")
-    total, energy, clipped, invalid = _kernels.measure_samples(spoilt, 1, copy)
+    total, energy, clipped, _, invalid = _kernels.measure_samples(spoilt, 1, copy)
     assert (total, energy) == pytest.approx((samples.sum(), np.sum(abs(samples) ** 2)), rel=1e-4)
     assert (clipped, invalid) == (np.sum(abs(samples.view("f4")) >= 1) + 1, 2)
     assert np.array_equal(copy, np.append(samples, 0))

@@ -48,6 +48,15 @@ Out<float> power(const In<Complex>& values) {
     return powers;
 }
 
+// With the shape of `values`. NumPy would take one value at a time.
+template <class Factor> Out<Complex> times(const In<Complex>& values, const In<Factor>& factors) {
+    require(values.size() == factors.size(), "sizes differ");
+    Out<Complex> product(std::vector<py::ssize_t>(values.shape(), values.shape() + values.ndim()));
+    kernels().multiply(floats(values), reinterpret_cast<const float*>(factors.data()),
+                       std::is_same_v<Factor, float>, size_of(values), floats(product));
+    return product;
+}
+
 // The real part of the inner product.
 double inner(const In<Complex>& first, const In<Complex>& second) {
     require(first.size() == second.size(), "sizes differ");
@@ -152,6 +161,8 @@ void bind_arrays(py::module_& module) {
     module.def("zak", zak, "grid"_a, "to_time"_a, "rows"_a = 0);
     module.def("row_spectra", row_spectra, "values"_a, "to_time"_a, "columns"_a = 0);
     module.def("power", power);
+    module.def("times", times<Complex>);
+    module.def("times_real", times<float>);
     module.def("inner", inner);
     module.def("add_scaled", add_scaled, "total"_a.noconvert(), "kept"_a, "values"_a, "scale"_a);
     module.def("gather", gather, "grid"_a, "runs"_a, "scale"_a, "base"_a);

@@ -1,6 +1,7 @@
 #include "bindings.h"
 
 #include "otfs_sbl/ray_levels.h"
+#include "otfs_sbl/scratch.h"
 
 #include <algorithm>
 #include <numeric>
@@ -10,11 +11,11 @@ namespace {
 
 constexpr double kTwoPi = 6.283185307179586;
 
-py::tuple ifsbl_identity(const In<float>& power, const std::string& rule, float shrink,
-                         float tolerance, float hyperprior, float scepticism, int max_iterations,
-                         int looks) {
-    const int count = size_of(power);
-    require(count > 0, "there is nothing to estimate from");
+// Each row of `observed` is one look. Returns the taps, the support, the noise and the iterations.
+py::tuple ifsbl_identity(const In<Complex>& observed, const std::string& rule, float shrink,
+                         float tolerance, float hyperprior, float scepticism, int max_iterations) {
+    require(observed.ndim() > 0 && size_of(observed) > 0, "there is nothing to estimate from");
+    const int count = observed.shape(observed.ndim() - 1), looks = size_of(observed) / count;
     require(rule == "none" || rule == "literal" || rule == "repaired", "unknown threshold rule");
     const IfsblSettings settings = {rule == "none"      ? ThresholdRule::none
                                     : rule == "literal" ? ThresholdRule::literal
@@ -25,15 +26,33 @@ py::tuple ifsbl_identity(const In<float>& power, const std::string& rule, float 
                                     scepticism,
                                     max_iterations,
                                     looks};
-    Out<float> weights(count), log_odds(count);
-    float *weights_out = weights.mutable_data(), *odds_out = log_odds.mutable_data(), noise;
+    Out<Complex> taps(
+        std::vector<py::ssize_t>(observed.shape(), observed.shape() + observed.ndim()));
+    Out<bool> support(count);
+    Complex* taps_out = taps.mutable_data();
+    bool* kept = support.mutable_data();
+    const Complex* values = observed.data();
+    float noise, level;
     int iterations;
     {
         const Computing computing;
-        iterations =
-            kernels().ifsbl_identity(power.data(), count, settings, weights_out, odds_out, &noise);
+        Scratch scratch;
+        float *powers = scratch.zeros(count), *weights = scratch.floats(count);
+        float* log_odds = scratch.floats(count);
+        level =
+            kernels().inner(floats(observed), floats(observed), 2 * count * looks) / count / looks;
+        for (int look = 0; look < looks; ++look) {
+            kernels().power(floats(observed) + 2 * look * count, count, weights);
+            kernels().combine(count, 1 / (level * looks), weights, 0, weights, 1, powers);
+        }
+        iterations = kernels().ifsbl_identity(powers, count, settings, weights, log_odds, &noise);
+        for (int look = 0; look < looks; ++look)
+            for (int i = 0; i < count; ++i)
+                *taps_out++ = *values++ * weights[i];
+        for (int i = 0; i < count; ++i)
+            kept[i] = log_odds[i] >= 0;
     }
-    return py::make_tuple(weights, log_odds, noise, iterations);
+    return py::make_tuple(taps, support, noise * level, iterations);
 }
 
 std::vector<int> strongest_first(const float* values, int rows, int columns) {
@@ -138,8 +157,8 @@ py::tuple list_rays(const In<std::int32_t>& counts, const In<float>& positions,
 void bind_estimation(py::module_& module) {
     module.attr("MAX_RAYS") = kMaxRays;
     module.attr("ATOM_PHASES") = kAtomPhases;
-    module.def("ifsbl_identity", ifsbl_identity, "power"_a, "rule"_a, "shrink"_a, "tolerance"_a,
-               "hyperprior"_a, "scepticism"_a, "max_iterations"_a, "looks"_a);
+    module.def("ifsbl_identity", ifsbl_identity, "observed"_a, "rule"_a, "shrink"_a, "tolerance"_a,
+               "hyperprior"_a, "scepticism"_a, "max_iterations"_a);
     module.def("ray_levels", levels, "residual"_a, "counts"_a, "antennas"_a, "ray_freedom"_a);
     module.def("list_rays", list_rays, "counts"_a, "positions"_a, "gains"_a, "antenna"_a, "zero"_a,
                "scale"_a, "turn"_a, "turn_a_delay"_a);

@@ -99,7 +99,7 @@ py::tuple measure_samples(const In<Complex>& samples, float full_scale,
         sums = kernels().measure_samples(floats(samples), count, full_scale, target);
     }
     return py::make_tuple(std::complex<double>(sums.re, sums.im), sums.energy, sums.clipped,
-                          sums.invalid);
+                          sums.beyond, sums.invalid);
 }
 
 Out<Complex> correlate_pieces(const In<Complex>& samples, const In<Complex>& reference, int lags) {

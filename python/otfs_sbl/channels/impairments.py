@@ -279,7 +279,8 @@ class RadioChannel:
     def _amplitude(self, level_db: float) -> float:
         return math.sqrt(self._burst_format.mean_power * from_decibels(level_db))
 
-    def process(self, samples: Array) -> Array:
+    def carry(self, samples: Array) -> Array:
+        """Sets `clean`, and returns it."""
         heard = []
         for clock, arriving in zip(
             self._clocks, self._propagate(self._amplify(samples)), strict=True
@@ -287,7 +288,10 @@ class RadioChannel:
             clock.step = (1 + self.fading.stretch) / (1 + self.impairments.clock_offset_ppm * 1e-6)
             heard.append(clock.process(arriving))
         self.clean = self._mix(np.array(heard))
-        received = self._disturb(self.clean)
+        return self.clean
+
+    def process(self, samples: Array) -> Array:
+        received = self._disturb(self.carry(samples))
         for stage in (self._filter, self._agc):
             received = stage.process(received) if stage else received
         received = self._front_end(received)

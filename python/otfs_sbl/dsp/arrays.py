@@ -10,6 +10,7 @@ from .. import _kernels
 
 Array = NDArray[Any]
 _CACHE_LINE = 64  # bytes
+_ABSURD_ENERGY = 1e24
 
 
 def power(values: Array) -> Array:
@@ -19,7 +20,10 @@ def power(values: Array) -> Array:
 
 
 def mean_power(values: Array) -> float:
-    return _kernels.measure_samples(values, full_scale=1, copy=None)[1] / values.size
+    """Values that are no numbers, or absurdly large, count as zero."""
+    if not (energy := _kernels.inner(values, values)) < _ABSURD_ENERGY:
+        energy = _kernels.measure_samples(values, full_scale=1, copy=None)[1]
+    return energy / values.size
 
 
 def decibels(ratio: float) -> float:
@@ -33,7 +37,8 @@ def from_decibels(level: float) -> float:
 
 def complex_noise(rng: np.random.Generator, size: int, variance: float = 1.0) -> Array:
     parts = rng.standard_normal(2 * size, dtype=np.float32)
-    return (parts * np.float32(math.sqrt(variance / 2))).view(np.complex64)
+    parts *= np.float32(math.sqrt(variance / 2))
+    return parts.view(np.complex64)
 
 
 def frozen(array: Array) -> Array:
@@ -56,17 +61,17 @@ def round_up(value: int, multiple: int) -> int:
 
 def sum_of_tones(gains: Array, frequencies: Array, start: float, length: int) -> Array:
     """The sum of gain * exp(j 2 pi frequency t) for t = start, start + 1, ..."""
-    # exp(a + b) = exp(a) exp(b) turns all but a few exponentials into one matrix product.
-    width = math.isqrt(length) + 1
-    steps = np.arange(width)
-    starts = start + width * np.arange(round_up(width, 2))
-    coarse = gains * np.exp(2j * np.pi * np.outer(starts, frequencies))
-    fine = np.exp(2j * np.pi * np.outer(frequencies, steps)).astype(np.complex64)
-    if len(gains) == 1:
-        return np.asarray(coarse.astype(np.complex64) * fine).ravel()[:length]
-    # Two rows at a time: a larger product wakes BLAS's threads, which then spin on other cores.
-    pairs = coarse.astype(np.complex64).reshape(-1, 2, len(gains))
-    return np.asarray(pairs @ fine).ravel()[:length]
+    if not length:
+        return np.zeros(0, np.complex64)
+    return _kernels.sample_paths(
+        gains=gains * np.exp(2j * np.pi * start * frequencies),
+        delays=np.zeros(len(frequencies)),
+        dopplers=frequencies,
+        bin=2 * np.pi,
+        spacing=1,
+        nodes=length,
+        taps=1,
+    )[:, 0]
 
 
 def doppler_response(offset: Array, n: int) -> Array:

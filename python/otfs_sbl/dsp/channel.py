@@ -1,15 +1,17 @@
 """The one channel type: the simulator draws it, estimators return it, detectors take it."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 
 from .. import _kernels
-from .arrays import Array, decibels, doppler_spread, mean_power, power, sum_of_tones
+from .arrays import Array, decibels, doppler_spread, frozen, mean_power, power, sum_of_tones
 from .checks import check_number
 from .pulses import pulse_reach, raised_cosine
 
@@ -17,7 +19,8 @@ MAX_RATE = 1000  # bins a frame: a drifting path becomes nearly twice as many st
 # Tones stand in for a drifting path. With these, in bins, they miss it by less than -70 dB.
 _TONE_SPACING, _SPARE_TONES, _WEAKEST_TONES = 0.6, 12, 1e-6
 _FAR_APART = 12  # taps: no waveform's filter joins two such, so a longer gap need not be stored
-_FEW_PATHS = 128  # beyond it, their pairs take longer than the impulse response
+_FEW_TONES = 128  # beyond it, their pairs take longer than the impulse response
+_NODE_TURN = 0.16  # radians from node to node: lines between them then miss by under -60 dB
 
 
 class Timing(Protocol):
@@ -53,8 +56,8 @@ class Channel:
     noise_variance: float = 0.0
     error_variance: float = 0.0
     iterations: int = 0
-    trace: tuple[Any, ...] = ()
     doppler_rates: Array | None = None
+    trace: tuple[Any, ...] = dataclasses.field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         for name, kind in (("gains", complex), ("delays", float), ("dopplers", float)):
@@ -83,6 +86,12 @@ class Channel:
     def paths(self) -> dict[str, Array]:
         """As the kernels take them."""
         return {"gains": self.gains, "delays": self.delays, "dopplers": self.dopplers}
+
+    def with_noise(self, variance: float) -> "Channel":
+        """Quicker than `replace`, which would check every path again."""
+        changed = copy.copy(self)
+        object.__setattr__(changed, "noise_variance", variance)
+        return changed
 
     def on_taps(self, config: Timing) -> "Channel":
         """The same channel over the frame's body, with whole delays and steady Dopplers."""
@@ -157,21 +166,30 @@ class Channel:
         return response
 
     def mean_power(self, config: Timing) -> float:
-        """Of the impulse response. For few paths, its closed form is the quicker."""
+        """Of the impulse response. For few Dopplers, its closed form is the quicker."""
         cells, length = config.cells, config.body_length
-        if (
-            self.doppler_rates is not None
-            or len((paths := self.on_taps(config)).gains) > _FEW_PATHS
-        ):
+        if self.doppler_rates is not None or len(np.unique(self.dopplers)) > _FEW_TONES:
             return response_power(self.impulse_response(config))
-        middle = paths.gains * np.exp(
-            1j * np.pi * paths.dopplers * (length - 1 - 2 * paths.delays) / cells
+        paths = self.on_taps(config)
+        turns = np.exp(1j * np.pi * paths.dopplers * (length - 1 - 2 * paths.delays) / cells)
+        taps, columns = np.unique(paths.delays, return_inverse=True)
+        dopplers, gains = by_tone(paths.gains * turns, columns, paths.dopplers, len(taps))
+        overlaps = doppler_spread((dopplers[:, None] - dopplers) * length / cells, length)
+        return float(np.sum(gains.conj() * (overlaps @ gains)).real)
+
+    def cyclic_echoes(self, body: Array, config: Timing) -> Array:
+        """Like `apply` to a body behind a cyclic prefix, but in a time that paths add little to."""
+        paths, bin = self.on_taps(config), 2 * math.pi / config.cells
+        spacing = max(int(_NODE_TURN / (bin * abs(paths.dopplers).max(initial=1))), 1)
+        spacing = 1 << min(spacing, len(body)).bit_length() - 1
+        gains = _kernels.sample_paths(
+            **paths.paths,
+            bin=bin,
+            spacing=spacing,
+            nodes=math.ceil(len(body) / spacing) + 1,
+            taps=int(paths.delays.max(initial=0)) + 1,
         )
-        overlaps = doppler_spread(
-            (paths.dopplers[:, None] - paths.dopplers) * length / cells, length
-        )
-        overlaps *= paths.delays[:, None] == paths.delays
-        return float(np.sum(middle.conj()[:, None] * overlaps * middle).real)
+        return np.asarray(_kernels.filter_nodes(gains=gains[None], spacing=spacing, sent=body)[0])
 
     def _by_delay(self, config: Timing) -> Iterator[tuple[float, Array, Array, Array]]:
         for delay in np.unique(self.delays):
@@ -199,13 +217,22 @@ def drift(rate: float, frames: Array) -> Array:
     return np.cos(phases) + np.complex64(1j) * np.sin(phases)
 
 
+def by_tone(gains: Array, columns: Array, dopplers: Array, width: int) -> tuple[Array, Array]:
+    """The distinct Dopplers, and the sums of the gains as [Doppler, column]."""
+    tones, rows = np.unique(dopplers, return_inverse=True)
+    cells, size = rows * width + columns.astype(int), len(tones) * width
+    sums = np.bincount(cells, gains.real, size) + 1j * np.bincount(cells, gains.imag, size)
+    return tones, sums.reshape(-1, width)
+
+
+@lru_cache(maxsize=256)  # a profile's delays are the same in every draw
 def pulse_taps(delay: float, roll_off: float) -> tuple[Array, Array]:
     if delay % 1 == 0:
-        return np.array([int(delay)]), np.ones(1, np.float32)
+        return frozen(np.array([int(delay)])), frozen(np.ones(1, np.float32))
     reach = pulse_reach(roll_off)
     taps = np.arange(max(math.ceil(delay) - reach, 0), math.ceil(delay) + reach)
     weights = raised_cosine(taps - delay, roll_off)
-    return taps, (weights / np.linalg.norm(weights)).astype(np.float32)
+    return frozen(taps), frozen((weights / np.linalg.norm(weights)).astype(np.float32))
 
 
 def response_power(response: dict[int, Array]) -> float:

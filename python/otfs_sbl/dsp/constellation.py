@@ -39,11 +39,11 @@ class Constellation:
     levels: int
     axes: int
 
-    @property
+    @cached_property
     def bits(self) -> int:
         return self.axes * int(math.log2(self.levels))
 
-    @property
+    @cached_property
     def unit(self) -> float:
         """Half the distance between neighbouring levels."""
         return math.sqrt(3 / (self.axes * (self.levels**2 - 1)))
@@ -83,8 +83,9 @@ class Constellation:
     def _on_axes(self, symbols: Array, variance: Array | float) -> dict[str, Any]:
         symbols = np.ascontiguousarray(symbols, np.complex64)
         values = symbols.real if self.axes == 1 else symbols.view(np.float32)
-        variances = np.array(variance, np.float32, ndmin=1)
-        variances = variances.repeat(self.axes) if len(variances) > 1 else variances
+        variances = np.asarray(variance, np.float32).reshape(-1)
+        if len(variances) > 1 and self.axes > 1:  # several times as fast as `repeat`
+            variances = np.stack((variances, variances), axis=1)
         return {"observed": values, "levels": self.levels, "unit": self.unit, "variance": variances}
 
     def bit_error_rate(self, snr: Array | float) -> Array:

@@ -80,11 +80,18 @@ class FrameConfig(FrameSettings):
 
     def __eq__(self, other: object) -> bool:
         """A waveform's class may have been edited since, under the same name."""
-        if not isinstance(other, FrameConfig) or self.__getstate__() != other.__getstate__():
-            return False
-        return type(self._waveform) is type(other._waveform)
+        return isinstance(other, FrameConfig) and self._identity == other._identity
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        """Worked out once, since every frame looks tables up by its configuration."""
+        return *self.__getstate__().values(), type(self._waveform)
+
+    @cached_property
+    def _hash(self) -> int:
         return hash((self.m, self.n, self.l_max, self.k_max, self.constellation, self.pilot_db))
 
     @classmethod

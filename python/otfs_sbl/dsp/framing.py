@@ -23,7 +23,7 @@ class Framing(ABC):
 
     usual_roll_off = USUAL_ROLL_OFF
     extension, is_orthogonal, noise_gain, peak_gain = 0, True, 1.0, 1.0
-    _prefix_phases: Array | float = 1.0
+    _prefix_phases: Array | None = None
 
     def __init__(self, config: FrameSettings) -> None:
         self.config, self.cells, self.shape = config, config.cells, (config.n, config.m)
@@ -57,7 +57,9 @@ class Framing(ABC):
         """A grid to the body."""
         blocks = np.asarray(self.modulate(grid), np.complex64).reshape(-1, self.width)
         if self.first:
-            blocks = np.concatenate((blocks[:, -self.first :] * self._prefix_phases, blocks), 1)
+            blocks = np.concatenate((blocks[:, -self.first :], blocks), 1)
+            if self._prefix_phases is not None:
+                blocks[:, : self.first] *= self._prefix_phases
         return blocks.ravel()
 
     def to_grid(self, body: Array) -> Array:
@@ -68,8 +70,10 @@ class Framing(ABC):
     def to_samples_adjoint(self, body: Array) -> Array:
         """Like `to_grid`, but each prefix is added to the samples that it copies."""
         rows = body[: math.prod(self.shape) // self.width * self.stride].reshape(-1, self.stride)
-        blocks = rows[:, self.first :].copy()
-        blocks[:, self.width - self.first :] += rows[:, : self.first] * np.conj(self._prefix_phases)
+        blocks, prefixes = rows[:, self.first :], rows[:, : self.first]
+        if self.first:
+            blocks, phases = blocks.copy(), self._prefix_phases
+            blocks[:, -self.first :] += prefixes if phases is None else prefixes * phases.conj()
         return np.asarray(self.demodulate(blocks.reshape(self.shape)), np.complex64)
 
     def body_of(self, grid: Array) -> Array:

@@ -56,7 +56,7 @@ def frame_to_grid(samples: Array, config: FrameConfig) -> Array:
 
 def is_usable(frame: Array) -> bool:
     """False for a frame of zeros, or one that holds a NaN, an infinity or a value over 1e12."""
-    _, energy, _, invalid = _kernels.measure_samples(frame, full_scale=1, copy=None)
+    _, energy, _, _, invalid = _kernels.measure_samples(frame, full_scale=1, copy=None)
     return energy > 0 and not invalid
 
 

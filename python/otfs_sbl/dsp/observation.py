@@ -1,9 +1,8 @@
 """A received frame in time, with what is known so far of its channel and its noise."""
 
 import copy
-import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,6 +52,7 @@ class Observation:
         self.is_whole = samples is not None or waveform.body_length == grids[0].size
         self.samples = np.array(list(map(waveform.body_of, grids))) if samples is None else samples
         self.levels = [mean_power(row) for row in self.samples]
+        self._sent: list[Any] = [None, None]
         self._take_paths(channels)
 
     def _take_noise(self, channels: Sequence[Channel]) -> None:
@@ -99,12 +99,7 @@ class Observation:
 
     def with_noise(self, noise: Sequence[float]) -> "Observation":
         changed, pairs = copy.copy(self), zip(self.channels, noise, strict=True)
-        changed._take_noise(
-            [
-                dataclasses.replace(it, noise_variance=max(n - it.error_variance, 0))
-                for it, n in pairs
-            ]
-        )
+        changed._take_noise([it.with_noise(max(n - it.error_variance, 0)) for it, n in pairs])
         return changed
 
     def arguments(self) -> tuple[Array, Any]:
@@ -117,7 +112,9 @@ class Observation:
     @classmethod
     def of(cls, grid: Array, channel: Channel | Sequence[Channel], layout: Layout) -> "Observation":
         """The inverse of `arguments`, which also takes any other grid."""
-        channels = [channel] if isinstance(channel, Channel) else list(channel)
+        channels = list(channel) if isinstance(channel, Iterable) else [channel]
+        if not all(isinstance(it, Channel) for it in channels):
+            raise ValueError("give the channel as a dsp.Channel, or a list with each antenna's")
         seen: Observation | None = getattr(grid, "observation", None)
         if seen and grid.flags.writeable and not np.array_equal(grid.ravel(), seen.grids.ravel()):
             seen = None
@@ -145,21 +142,30 @@ class Observation:
         """The adjoint of `echoes`, as a grid, with each antenna divided by its noise."""
         received = self.erasures.apply(residual)
         each = _kernels.match_nodes(gains=self.gains, spacing=self.spacing, received=received)
-        each.view(np.float32)[:] *= np.array([[1 / it] for it in self.noise], np.float32)
-        return self.waveform.to_samples_adjoint(each.sum(axis=0) if len(each) > 1 else each[0])
+        total = each[0]
+        _kernels.add_scaled(total, kept=1 / self.noise[0], values=total, scale=0)
+        for row, noise in zip(each[1:], self.noise[1:], strict=True):
+            _kernels.add_scaled(total, kept=1, values=row, scale=1 / noise)
+        return self.waveform.to_samples_adjoint(total)
 
     def cancel(self, symbols: Array) -> tuple[Array, Array]:
         """The body with these data symbols, and what its echoes leave of the samples.
 
-        The last answer is kept, since the loop and then its detector ask for the same.
+        The last answer for read-only symbols is kept, since the loop and then its detector ask for
+        the same. So is their body, for the observations that follow from this one.
         """
-        if symbols is self._cancelled[0] and not symbols.flags.writeable:
+        is_fixed = not symbols.flags.writeable
+        if is_fixed and symbols is self._cancelled[0]:
             return self._cancelled[1]
-        sent = self.waveform.to_samples(self.layout.grid_of(symbols))
-        echoes = self.echoes(sent)
-        answer = sent, np.subtract(self.samples, echoes, out=echoes)
-        self._cancelled[:] = symbols, answer
-        return answer
+        if is_fixed and symbols is self._sent[0]:
+            sent = self._sent[1]
+        else:
+            sent = self.waveform.to_samples(self.layout.grid_of(symbols))
+        residual = np.ascontiguousarray(self.echoes(sent), np.complex64)
+        _kernels.add_scaled(residual, kept=-1, values=self.samples, scale=1)
+        if is_fixed:
+            self._sent[:], self._cancelled[:] = (symbols, sent), (symbols, (sent, residual))
+        return sent, residual
 
     def block_size(self) -> tuple[int, int, float, float]:
         """A stretch that is long against the echoes and short against the fading.

@@ -70,7 +70,7 @@ class ChosenDetector:
         if self._function.func in (amp, ep) and self.method.parameters:
             raise ValueError(
                 f"the parameters of {self.method} are for its turns with the constellation, and "
-                "with feedback the decoder takes those: leave them out, or turn feedback off"
+                "with a prior the decoder takes those: leave them out, or turn feedback off"
             )
 
     def __call__(self, seen: Observation, prior: Prior | None = None) -> Detection:
@@ -121,10 +121,13 @@ def detect(
 
     For several antennas, give the grids along a leading axis, and a list of channels.
     """
-    seen = Observation.of(checked_grid(grid, config), channel, config.layout)
+    grid = checked_grid(grid, config)
+    seen = Observation.of(grid, channel, config.layout)
     detector = ChosenDetector(method, config)
     if prior is not None and not detector.takes_prior:
         raise ValueError(f"the detector {detector.method} takes no prior: leave it out")
+    if prior is not None:
+        detector.check_for_loop()
     return detector(seen, prior if prior is None else _checked_prior(prior, config))
 
 
@@ -135,6 +138,7 @@ def _checked_prior(prior: Prior, config: FrameConfig) -> Prior:
         and np.shape(prior.means) == shape
         and np.shape(prior.variance) in ((), shape)
         and (prior.llrs is None or np.shape(prior.llrs) == (config.data_bits,))
+        and (prior.llrs is None or not np.isnan(prior.llrs).any())
         and np.isfinite(np.sum(prior.means) + prior.mean_variance)
         and np.min(prior.variance) >= 0
     ):

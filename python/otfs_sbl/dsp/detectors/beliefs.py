@@ -31,7 +31,7 @@ class Detection:
     variance: Array | float
     iterations: int = 0
 
-    @property
+    @cached_property
     def typical_variance(self) -> float:
         """The one variance that would give the same capacity as those of all the symbols."""
         if isinstance(self.variance, float) or not np.ndim(self.variance):
@@ -100,7 +100,7 @@ def extrinsic(detection: Detection, posterior: SoftSymbols, llrs: Array | None =
         levels = np.log2(variance) * _CLASSES_AN_OCTAVE
         classes = (levels - levels.min()).astype(int)
         sums = np.bincount(classes, posterior.variances / variance)
-        ratio = (sums / np.maximum(np.bincount(classes), 1)).astype(np.float32)[classes]
+        ratio = (sums / np.maximum(np.bincount(classes), 1)).astype(np.float32).take(classes)
     else:
         ratio = np.float32(posterior.variance / variance)
     # At this ratio the prior's variance is 1, that of knowing nothing.

@@ -75,32 +75,38 @@ def _by_inverse(gram: Array, matched: Array, prior: Prior) -> Detection:
 def _by_gradients(seen: Observation, fading: Fading, prior: Prior) -> Detection:
     layout = seen.layout
     variances = layout.data_grid(np.full(layout.data_symbols, prior.variance, np.float32))
-    # NumPy would convert a real factor to complex at every product, which takes longer than that.
-    deviations, precision = np.sqrt(variances).astype(np.complex64), fading.precision(variances)
+    deviations, precision = np.sqrt(variances), fading.precision(variances)
     matched = seen.matched(seen.cancel(prior.means)[1])
 
     def echoed(grid: Array) -> Array:
         return seen.matched(seen.echoes(seen.waveform.to_samples(grid)))
+
+    def multiply(values: Array) -> Array:
+        image = _kernels.times_real(echoed(_kernels.times_real(values, deviations)), deviations)
+        _kernels.add_scaled(image, kept=1, values=values, scale=1)
+        return image
 
     # In units of each cell's prior deviation, so that a certain cell is no special case.
     snr = prior.mean_variance * sum(
         it[0] / n for it, n in zip(seen.moments, seen.noise, strict=True)
     )
     solved, steps = conjugate_gradients(
-        lambda values: values + deviations * echoed(deviations * values),
-        deviations * matched,
+        multiply,
+        _kernels.times_real(matched, deviations),
         fading.solver(variances),
         _UNSOLVED * layout.data_symbols,
         max(_LEAST_STEPS, round(math.sqrt(snr))),
     )
-    change = deviations * solved
+    change = _kernels.times_real(solved, deviations)
     # LMMSE shrinks the change, and adding (change / variances) / precision undoes that. The ratio
     # also equals A'(y - A m - A change), which is the safer form where the variance is near 0.
     is_sure = variances * precision < 1
-    ratio = solved * (1 / np.sqrt(np.where(is_sure, np.float32(1), variances)))
-    if is_sure.take(layout.data_cells).any():
-        ratio = np.where(is_sure, matched - echoed(change) if steps else matched, ratio)
-    unbiased = change + ratio * (1 / np.float32(precision))
+    ratio = _kernels.times_real(solved, 1 / (deviations + is_sure))
+    if (is_sure & layout.is_data).any():
+        np.copyto(ratio, matched - echoed(change) if steps else matched, where=is_sure)
+    spread = np.broadcast_to(1 / np.float32(precision), variances.shape)
+    unbiased = _kernels.times_real(ratio, spread)
+    _kernels.add_scaled(unbiased, kept=1, values=change, scale=1)
     symbols = _kernels.gather(grid=unbiased, runs=layout.data_runs, scale=1, base=prior.means)
-    variance = 1 / precision[layout.is_data] if isinstance(precision, np.ndarray) else 1 / precision
+    variance = spread[layout.is_data] if isinstance(precision, np.ndarray) else 1 / precision
     return Detection(symbols, variance, 1)

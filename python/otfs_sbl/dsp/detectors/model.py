@@ -21,8 +21,8 @@ def linear_model(
     """
     from scipy.sparse.linalg import LinearOperator
 
-    layout = config.layout
-    seen = Observation.of(checked_grid(grid, config), channel, layout)
+    grid = checked_grid(grid, config)
+    seen = Observation.of(grid, channel, layout := config.layout)
     amplitudes = np.sqrt(seen.noise, dtype=np.float32)[:, None]
 
     def forward(symbols: Array) -> Array:

@@ -67,7 +67,7 @@ def ep(
 def lmmse(
     grid: Array, channel: Channels, config: FrameConfig, prior: Prior | None = None
 ) -> Detection:
-    """One pass of `ep`: it never uses the constellation."""
+    """One pass of `ep`: its symbols owe nothing to the constellation, though their variance may."""
     return ep(grid, channel, config, prior, max_iterations=1)
 
 

@@ -4,6 +4,7 @@ One with the keyword `antennas` gets all their grids along a leading axis, and r
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -58,7 +59,9 @@ ESTIMATORS = {
 
 def sound(grid: Array, config: FrameConfig) -> Sounding:
     """The pilots' echoes in one antenna's grid, and the dictionary that explains them."""
-    return Sounding(checked_grid(grid, config).reshape(config.shape), config.layout)
+    if (grid := checked_grid(grid, config)).size != math.prod(config.shape):
+        raise ValueError(f"there are {len(grid)} grids: sound each antenna's by itself")
+    return Sounding(grid.reshape(config.shape), config.layout)
 
 
 def find_estimator(

@@ -82,7 +82,9 @@ def fit_diffuse(
             np.hstack(tuple(it)).T.astype("f4")[:, None] for it in (misfits, penalties)
         )
         costs = (
-            (misfit / tried.astype("f4")[:, None] + penalty).min(axis=0).sum(axis=1, dtype=float)
+            (misfit * (1 / tried).astype("f4")[:, None] + penalty)
+            .min(axis=0)
+            .sum(axis=1, dtype=float)
         )
         costs += window.size * np.log(tried)
         noise, before = float(tried[np.argmax(costs <= costs.min() + _AS_LIKELY)]), noise

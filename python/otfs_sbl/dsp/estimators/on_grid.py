@@ -31,9 +31,10 @@ def solve_window(
     if method == "threshold":
         return _threshold(model, y, median_noise(y))
     if model.single and method in THRESHOLD_RULES and not settings.trace:
-        found = ifsbl_identity(y, THRESHOLD_RULES[method], settings)
-        taps = found.taps * model.unscale
-        return SparseResult(taps, found.noise_variance, found.iterations, found.support)
+        size = abs(y).max()  # the kernel has single precision, and a grid any gain
+        found = ifsbl_identity(y / size, THRESHOLD_RULES[method], settings)
+        taps, noise = found.taps * (model.unscale * size), found.noise_variance * size**2
+        return SparseResult(taps, float(noise), found.iterations, found.support)
     return solve(model.dictionary, y, method, settings)
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..channel import Channel
+from ..channel import Channel, by_tone
 from ..pilots import Layout
 from ..pulses import raised_cosine
 from ..sparse.rays import DelayAxis, RayFit, Rays, TimeAxis
@@ -37,11 +37,9 @@ class RayRefit:
 
     def gains_of(self, channel: Channel) -> Array:
         paths = channel.on_taps(self._waveform)
-        dopplers, tone = np.unique(paths.dopplers, return_inverse=True)
-        by_tone = np.zeros((len(dopplers), len(self._taps)), complex)
         turned = paths.gains * np.exp(-1j * self._bin * paths.delays * paths.dopplers)
-        np.add.at(by_tone, (tone, paths.delays.astype(int)), turned)
-        return np.asarray(self._time.response(dopplers) @ by_tone)
+        dopplers, gains = by_tone(turned, paths.delays, paths.dopplers, len(self._taps))
+        return np.asarray(self._time.response(dopplers) @ gains)
 
     def fit(self, gains: Array, noise: float, start: Rays) -> RayFit | None:
         """None if the channel is diffuse. `noise` is the variance of each gain."""

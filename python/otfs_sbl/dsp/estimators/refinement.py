@@ -80,6 +80,7 @@ class Refinement:
         self._bases = [dataclasses.replace(it, error_variance=0) for it in first.channels]
         antennas, _, self._taps = first.gains.shape
         self._corrections = np.zeros((antennas, self._spectra.size, self._taps), np.complex64)
+        self._base_gains: dict[int, Array] = {}  # as [segment, tap], once rays have been fitted
         self._rays: list[Rays | None] = [Rays() if fits_rays else None] * antennas
 
     def refine(self, seen: Observation, symbols: Array) -> Observation:
@@ -129,11 +130,13 @@ class Refinement:
         refit = ray_refit_of(layout, spectra.segment, self._taps)
         within = cell_noise[abs(spectra.dopplers) <= layout.config.k_max]
         noise = float(np.median(within)) * spectra.size / spectra.segments
-        fit = refit.fit(refit.gains_of(base) + error, noise, rays)
+        gains = self._base_gains[antenna] if antenna in self._base_gains else refit.gains_of(base)
+        fit = refit.fit(gains + error, noise, rays)
         self._rays[antenna] = fit.rays if fit else None
         if not fit:
             return error
         self._bases[antenna] = refit.channel_of(fit, noise, base.iterations)
+        self._base_gains[antenna] = fit.measured - fit.residual
         return fit.residual.astype(np.complex64)
 
     def _measure(self, residual: Array, data: Array, noise: float) -> tuple[Array, Array]:

@@ -1,10 +1,12 @@
 """Any pilot on any waveform: its echoes are found by correlating in time."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 
+from ... import _kernels
 from ..arrays import Array, complex_noise, decibels, power
 from ..channel import Channel
 from ..framing import Framing
@@ -141,9 +143,16 @@ class Chirp(Correlated):
     def echoes(self, grid: Array) -> Array:
         if self.alias_step % 1:
             return super().echoes(grid)
-        spectrum = scipy.fft.fft(_samples_of(self.waveform, grid) * self._pilot.conj())
+        dechirp, bins, factors = self._pieces
+        heard = _kernels.times(_samples_of(self.waveform, grid), dechirp)[None]
+        return np.asarray(_kernels.row_spectra(heard, to_time=False).take(bins) * factors)
+
+    @cached_property
+    def _pieces(self) -> tuple[Array, Array, Array]:
+        """The conjugate chirp, and each echo's bin in the spectrum and its factor."""
         rows, delays = self._rows[:, None], np.arange(self.config.l_max + 1)
         turns = (rows - self.alias_step * self.sent) * delays / self.span
         factors = self._delayed(delays).conj() * np.exp(2j * np.pi * turns)
-        pieces = spectrum.take(rows + int(self.alias_step) * delays, mode="wrap")
-        return np.asarray(pieces * factors / math.sqrt(self.pilot_energy), np.complex64)
+        factors *= math.sqrt(len(self._pilot) / self.pilot_energy)
+        bins = (rows + int(self.alias_step) * delays) % len(self._pilot)
+        return self._pilot.conj(), bins, factors.astype(np.complex64)

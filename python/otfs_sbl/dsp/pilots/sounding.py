@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..channel import Channel
+from ..channel import Channel, by_tone
 from .embedded import pilot_block
 from .layout import WIDEST_MARGIN, Layout
 
@@ -47,8 +47,14 @@ class PilotWindow:
 
     def own_echoes(self, channel: Channel) -> Array:
         """[row, delay] for a single pilot, without what aliases add to other delays."""
-        each = self._single(channel.delays, channel.dopplers) * channel.gains
-        return each @ (channel.delays[:, None] == self.columns)
+        middles = np.broadcast_to(self.layout.middle(self.columns), self.columns.shape)
+        turns = np.exp(2j * np.pi * channel.dopplers * middles[channel.delays.astype(int)])
+        turned = channel.gains * turns * self.phase(channel.dopplers, 0) * self.block[0, 0]
+        dopplers, gains = by_tone(turned, channel.delays, channel.dopplers, len(self.columns))
+        rows = self.rows[:, None]
+        return np.asarray(
+            self.layout.spread(dopplers - rows) @ gains * np.exp(-2j * np.pi * rows * middles)
+        )
 
     def _single(self, delays: Array, dopplers: Array) -> Array:
         return self.block[0, 0] * self._spread(delays, dopplers) * self.phase(dopplers, 0)
@@ -89,7 +95,10 @@ class Sounding:
         return clear_window(self.layout).rows / self._bins
 
     def responses(self, delays: Array, dopplers: Array) -> Array:
-        """Phi: a column of `echoes.ravel()` for each path of gain 1. Delays must be whole."""
+        """Phi: a column of `echoes.ravel()` for each path of gain 1. Delays must be whole.
+
+        One beyond l_max has no echo there, and so a column of zeros.
+        """
         paths = np.ravel(delays), np.ravel(dopplers) * self._bins
         if len(paths[0]) != len(paths[1]) or np.any(paths[0] % 1) or np.any(paths[0] < 0):
             raise ValueError(
@@ -115,9 +124,7 @@ class Sounding:
     def without_aliases(self, channel: Channel) -> "Sounding":
         """With each delay's column freed of what this channel's other delays leak into it."""
         layout, waveform, window = self.layout, self.layout.waveform, clear_window(self.layout)
-        lead = max(layout.config.l_max, 1)
-        sent = np.concatenate((layout.pilot_body[-lead:], layout.pilot_body))
-        heard = layout.echoes(waveform.to_grid(channel.apply(sent, waveform, -lead)[lead:]))
+        heard = layout.echoes(waveform.to_grid(channel.cyclic_echoes(layout.pilot_body, waveform)))
         cleaned = copy.copy(self)
         cleaned.all_echoes = self.all_echoes - heard
         cleaned.all_echoes[window.rows] += window.own_echoes(channel)

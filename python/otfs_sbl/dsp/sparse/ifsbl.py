@@ -75,17 +75,13 @@ def ifsbl_identity(y: Array, rule: str, settings: SolverSettings) -> SparseResul
 
     The rows of a two-dimensional `y` have equal noise, and share each tap's prior.
     """
-    looks = y.size // y.shape[-1]
-    energy = power(y).reshape(looks, -1).mean(axis=0) if looks > 1 else power(y).ravel()
-    level = float(energy.sum()) / energy.size
-    weights, log_odds, noise, iterations = _kernels.ifsbl_identity(
-        power=energy / level,
+    taps, support, noise, iterations = _kernels.ifsbl_identity(
+        observed=y,
         rule=rule,
         shrink=settings.shrink,
         tolerance=settings.tolerance,
         hyperprior=HYPERPRIOR,
         scepticism=_PRIOR_PENALTY,
         max_iterations=settings.max_iterations,
-        looks=looks,
     )
-    return SparseResult(weights * y, noise * level, iterations, log_odds >= 0)
+    return SparseResult(taps, noise, iterations, support)

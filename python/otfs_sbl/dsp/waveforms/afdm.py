@@ -37,14 +37,17 @@ class Afdm(Waveform):
             np.exp(2j * np.pi * (it * squares % 1)).astype(np.complex64)
             for it in (self.c1, self.c2)
         )
+        self._outer_back, self._inner_back = self._outer.conj(), self._inner.conj()
 
     def modulate(self, grid: Array) -> Array:
-        samples = _kernels.row_spectra(self._inner * grid.reshape(1, -1), to_time=True)
-        return (self._outer * samples).reshape(self.shape)
+        chirped = _kernels.times(grid, self._inner).reshape(1, -1)
+        samples = _kernels.row_spectra(chirped, to_time=True)
+        return _kernels.times(samples, self._outer).reshape(self.shape)
 
     def demodulate(self, blocks: Array) -> Array:
-        spectrum = _kernels.row_spectra(self._outer.conj() * blocks.reshape(1, -1), to_time=False)
-        return (self._inner.conj() * spectrum).reshape(self.shape)
+        dechirped = _kernels.times(blocks, self._outer_back).reshape(1, -1)
+        spectrum = _kernels.row_spectra(dechirped, to_time=False)
+        return _kernels.times(spectrum, self._inner_back).reshape(self.shape)
 
     def prefix_phases(self) -> Array:
         """The chirp-periodic prefix: every chirp runs on backwards from the frame's start."""

@@ -9,6 +9,8 @@ from ... import _kernels
 from ..arrays import Array, power
 from ..observation import Observation
 
+_ROUNDS = 8  # towards a fixed point, from above. More change the precision by under 1%
+
 Preconditioner = Callable[[Array], Array]
 
 
@@ -47,10 +49,24 @@ class Spreading:
         return float(np.mean(values, dtype=float))
 
     def precision(self, variances: Array) -> float:
-        prior = self._mean_prior(variances)
-        left = self._mean(np.asarray(1 / (1 + prior * self._snrs)))
-        return max(1 - left, 1e-9) / (float(prior) * left)
+        return self._precision_at(float(self._mean_prior(variances)))
+
+    def _precision_at(self, prior: float) -> float:
+        left = self._mean(np.asarray(1 / (1 + np.float32(prior) * self._snrs)))
+        return max(1 - left, 1e-9) / (prior * left)
 
     def _mean_prior(self, variances: Array) -> np.float32:
-        """Of the data alone, since a guard spares only the symbols beside it."""
-        return np.float32(variances.sum() / self._seen.layout.data_symbols)
+        """The one variance that, given to every data symbol, interferes as much as these do.
+
+        A symbol interferes by its variance once it has been estimated, v / (1 + v precision), and
+        the precision depends on that. A guard spares only the symbols beside it, and is left out.
+        """
+        own = variances[self._seen.layout.is_data]
+        if own.min() == own.max():
+            return np.float32(own[0])
+        prior = float(own.mean())
+        for _ in range(_ROUNDS):
+            precision = self._precision_at(prior)
+            left = float(np.mean(own / (1 + own * precision)))
+            prior = left / max(1 - left * precision, 1e-6)
+        return np.float32(prior)

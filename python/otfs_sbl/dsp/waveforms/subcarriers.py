@@ -28,10 +28,11 @@ def responses(seen: Observation, antenna: int) -> Array:
     places = (within[:, None] + waveform.stride * np.arange(symbols)) / seen.spacing
     nodes = np.minimum(places.astype(int), len(gains) - 2)
     past = (places - nodes).astype(np.float32)[..., None]
-    taps = gains[nodes] * (1 - past) + gains[nodes + 1] * past
+    before, after = (gains.view(np.float32).take(nodes + it, axis=0) for it in (0, 1))
+    taps = (before + (after - before) * past).view(np.complex64)
     # Echoes longer than a symbol need a finer transform.
     finer = math.ceil(gains.shape[1] / width)
-    taps *= np.float32(math.sqrt(finer * width / seen.noise[antenna]))
+    taps.view(np.float32)[:] *= np.float32(math.sqrt(finer * width / seen.noise[antenna]))
     rows = taps.reshape(-1, gains.shape[1])
     spectra = _kernels.row_spectra(rows, to_time=False, columns=finer * width)
     return np.ascontiguousarray(spectra[:, ::finer]).reshape(-1, symbols, width)
@@ -79,23 +80,32 @@ class Subcarriers:
     def __init__(self, seen: Observation) -> None:
         waveform, kept_each = seen.waveform, _kept(seen)
         wholes = [power(responses(seen, antenna)) for antenna in range(len(seen.samples))]
-        total = reduce(np.add, map(np.multiply, wholes, kept_each))
-        kept = kept_each[0] if len(wholes) == 1 else total / (sum(wholes) + LEAST_PRECISION)
+        total = reduce(np.add, map(np.multiply, wholes, kept_each) if seen.erasures else wholes)
+        kept = (
+            kept_each[0]
+            if len(wholes) == 1 or not seen.erasures
+            else total / (sum(wholes) + LEAST_PRECISION)
+        )
         # The prefix repeats the end of the symbol, so those instants are heard twice. Counting that
         # halves the frames that wideband bursts cost at 4.5 dB.
         copied = np.cumsum(_SHARES) - 1 + seen.is_whole * waveform.first / waveform.shape[1]
         twice = np.clip(copied / _SHARES, 0, 1).astype(np.float32)[:, None, None]
         # Both are [instant, symbol, subcarrier].
-        self._snrs = total[:-1] + twice * total[-1]
+        self._snrs = total[:-1]
+        for instant in np.flatnonzero(twice):
+            self._snrs[instant] += twice[instant] * total[-1]
         self._kept = kept[:-1] + (1 - kept[:-1]) * twice * kept[-1] + LEAST_PRECISION
+        self._mean_snrs = over_symbol(self._snrs)
 
     def solver(self, variances: Array) -> Preconditioner:
-        weights = (1 / (1 + variances * over_symbol(self._snrs))).astype(np.complex64)
-        return lambda grid: grid * weights
+        weights = 1 / (1 + variances * self._mean_snrs)
+        return lambda grid: _kernels.times_real(grid, weights)
 
     def precision(self, variances: Array) -> Array:
         """Where a symbol fades or is erased in part, its other subcarriers interfere."""
-        others = variances.mean(axis=1, keepdims=True)
-        left = self._kept / (self._kept + others * self._snrs)
-        unknown = over_symbol(self._kept * left + np.maximum(1 - self._kept, 0))
-        return np.asarray(over_symbol(self._snrs * left) / unknown + LEAST_PRECISION)
+        others, shown, unknown = variances.mean(axis=1, keepdims=True), 0, 0
+        for share, kept, snrs in zip(_SHARES, self._kept, self._snrs, strict=True):
+            left = share * kept / (kept + others * snrs)
+            shown, unknown = shown + snrs * left, unknown + kept * left
+        unknown = unknown + over_symbol(np.maximum(1 - self._kept, 0))
+        return np.asarray(shown / unknown + LEAST_PRECISION)

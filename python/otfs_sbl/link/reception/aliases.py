@@ -9,8 +9,10 @@ predicts another preamble, and only the right one predicts what was received.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ...dsp.arrays import Array, power
+from ... import _kernels
+from ...dsp.arrays import Array, power, sum_of_tones
 from ...dsp.estimators.off_grid import ALIAS_LEAKS, fit_paths
 from ...dsp.frame import FrameConfig
 from ...dsp.pilots.sounding import Sounding
@@ -30,9 +32,11 @@ def true_carrier(config: FrameConfig, heard: Sequence[Array], low: float, high: 
     `heard` is each antenna's burst at the symbol rate, from its preamble to the end of its body.
     """
     shift = _between_paths(config, _soundings(config, heard))
-    times = np.arange(len(heard[0])) - burst_format_of(config).body_start
-    turn = np.exp(-2j * np.pi * shift / config.cells * times).astype(np.complex64)
-    return shift + _by_preamble(config, [row * turn for row in heard], low - shift, high - shift)
+    frequency, start = np.array([-shift / config.cells]), burst_format_of(config).body_start
+    turn = sum_of_tones(np.ones(1), frequency, -start, len(heard[0]))
+    return shift + _by_preamble(
+        config, [_kernels.times(row, turn) for row in heard], low - shift, high - shift
+    )
 
 
 def _soundings(config: FrameConfig, heard: Sequence[Array]) -> list[Sounding]:
@@ -49,6 +53,15 @@ def _between_paths(config: FrameConfig, soundings: list[Sounding]) -> int:
     return int(rows[np.argmin(1 / (1 + apart**2) @ profile)])
 
 
+def _turning(dopplers: Array, times: Array, gains: Array) -> Array:
+    """Tones as [Doppler, time]. Single sines are many times as fast as complex exponentials."""
+    phases = np.outer(2 * np.pi * dopplers.astype("f4"), times.astype("f4"))
+    phases += np.angle(gains).astype("f4")[:, None]
+    tones, sizes = np.empty(phases.shape, np.complex64), abs(gains).astype("f4")[:, None]
+    tones.real, tones.imag = sizes * np.cos(phases), sizes * np.sin(phases)
+    return tones
+
+
 def _by_preamble(config: FrameConfig, heard: Sequence[Array], low: float, high: float) -> float:
     layout, burst_format = config.layout, burst_format_of(config)
     step, half = layout.alias_step, burst_format.chirp_length
@@ -59,7 +72,7 @@ def _by_preamble(config: FrameConfig, heard: Sequence[Array], low: float, high: 
     # The preamble's pseudo-random half, which has no aliases and lies nearest to the pilot.
     places = np.arange(half, 2 * half)
     times = (places - burst_format.body_start) / config.cells
-    preamble = np.pad(burst_format.preamble, 1)
+    shifted = sliding_window_view(np.pad(burst_format.preamble, (half + 1, half)), half)
     misfits = np.zeros(len(carriers))
     for row, found in zip(heard, channels, strict=True):
         kept = np.argsort(-abs(found.gains))[:_MOST_PATHS]
@@ -69,11 +82,20 @@ def _by_preamble(config: FrameConfig, heard: Sequence[Array], low: float, high: 
         )
         gains = found.gains[kept] * layout.alias_gains(found.dopplers[kept], steps)
         gains *= np.exp(-2j * np.pi * dopplers * delays / config.cells)
-        echoes = preamble.take(places + 1 - delays[..., None], mode="clip")
-        echoes *= np.exp(2j * np.pi * np.outer(found.dopplers[kept], times)).astype(np.complex64)
-        echoes *= np.exp(2j * np.pi * step * steps * times).astype(np.complex64)[:, None]
-        holds = (dopplers.ravel() - carriers[:, None] + width / 2) // width == 0
-        predicted = (holds * gains.ravel().astype(np.complex64)) @ echoes.reshape(-1, half)
+        # A carrier's window holds one alias of each path. The prediction changes where one leaves
+        # it and the next comes in, so only the aliases that any window holds are worked out.
+        order = np.argsort(dopplers, axis=None)
+        edges = np.searchsorted(
+            dopplers.ravel()[order], np.add.outer([-width / 2, width / 2], carriers)
+        )
+        used, edges = order[edges.min() : edges.max()], edges - edges.min()
+        echoes = shifted[np.clip(2 * half + 1 - delays.ravel()[used], 0, len(shifted) - 1)]
+        echoes = _kernels.times(
+            echoes, _turning(dopplers.ravel()[used], times, gains.ravel()[used])
+        )
+        sums = np.zeros((len(used) + 1, half), np.complex64)
+        np.cumsum(echoes.view(np.float32), axis=0, out=sums[1:].view(np.float32))
+        predicted = sums[edges[1]] - sums[edges[0]]
         misfit = power(row[places] - predicted).sum(axis=1)
         misfits += misfit / max(misfit.min() / half, 1e-12)
     # The middle of the run around the best leaves the most room on either side.

@@ -6,7 +6,7 @@ from ... import _kernels
 from ...dsp.arrays import Array
 
 MEMORY = 2**19  # samples
-_FULL_SCALE, _BEYOND = 0.99, 1.02
+_FULL_SCALE = 0.99
 
 
 @dataclass
@@ -30,11 +30,7 @@ class Level:
         sums = []
         for antenna, row in enumerate(samples):
             into = None if copy is None else copy[antenna]
-            _, energy, full, invalid = _kernels.measure_samples(
-                row, full_scale=_FULL_SCALE, copy=into
-            )
-            beyond = full and _kernels.measure_samples(row, full_scale=_BEYOND, copy=None)[2]
-            sums.append((energy, full, beyond, invalid))
+            sums.append(_kernels.measure_samples(row, full_scale=_FULL_SCALE, copy=into)[1:])
         energy, full, beyond, invalid = map(max, zip(*sums, strict=True))
         self.samples += count
         weight = min(count / min(self.samples, MEMORY), 1)

@@ -50,23 +50,19 @@ class Truth:
         """In air format 2, noise can announce another length."""
         return bool(aligned.samples.shape[1] == self._config.body_length)
 
-    def _linear(self, samples: Array) -> Array:
-        twin = copy.deepcopy(self._twin)
-        twin.impairments = dataclasses.replace(
-            twin.impairments, interference="", leak_db=None, back_off_db=None
-        )
-        twin.process(np.pad(samples, (0, max(len(self._sent) - len(samples), 0))))
-        return twin.clean
+    def _linear(self, twin: RadioChannel, samples: Array) -> Array:
+        twin.impairments = dataclasses.replace(twin.impairments, leak_db=None, back_off_db=None)
+        return twin.carry(np.pad(samples, (0, max(len(self._sent) - len(samples), 0))))
 
     @cached_property
     def _streams(self) -> tuple[Array, Array]:
         """The burst without noise or distortion, and the impulses, at each antenna."""
         train = np.zeros(self._format.body_start + self._impulses * self._period, np.complex64)
         train[self._format.body_start % self._period :: self._period] = 1
-        impulses = self._linear(np.pad(self._format.shape(train), (self._offset, 0)))
-        faults = self._radio.impairments
-        is_linear = faults.leak_db is None and faults.back_off_db is None
-        return self._radio.clean if is_linear else self._linear(self._sent), impulses
+        burst, faults = self._radio.clean, self._radio.impairments
+        if faults.leak_db is not None or faults.back_off_db is not None:
+            burst = self._linear(copy.deepcopy(self._twin), self._sent)
+        return burst, self._linear(self._twin, np.pad(self._format.shape(train), (self._offset, 0)))
 
     def _sample(self, stream: Array, aligned: AlignedFrame) -> Array:
         """From the first impulse's first tap on."""
