@@ -83,9 +83,51 @@ def test_nearest_words(rng):
     assert _kernels.nearest_words(chips) == (np.vstack((walsh, -walsh)) @ chips).argmax(0).tolist()
 
 
-def test_gather(rng):
-    grid, base, cells = complex_noise(rng, 40), complex_noise(rng, 3), [39, 0, 7]
-    assert np.allclose(_kernels.gather(grid, cells, 2, base), 2 * grid[cells] + base)
+def test_gather_and_scatter(rng):
+    runs, cells = [[2, 1], [5, 0], [7, 37], [50, 9]], np.r_[2, 7:44, 50:59]
+    grid, values = complex_noise(rng, 59), complex_noise(rng, len(cells))
+    assert np.allclose(_kernels.gather(grid, runs, 2, values), 2 * grid[cells] + values)
+    added = _kernels.scatter(values, runs, grid) - grid
+    assert np.allclose(added[cells], values, atol=1e-6) and not np.delete(added, cells).any()
+
+
+@pytest.mark.parametrize("count", [1, 7, 16, 77])
+def test_arithmetic_on_arrays(count, rng):
+    x, y = complex_noise(rng, 2 * count).reshape(2, -1)
+    ratios = rng.uniform(0, 0.9, count)
+    assert np.allclose(_kernels.times(x, y), x * y, atol=1e-6)
+    assert np.allclose(_kernels.times_real(x, ratios), x * ratios, atol=1e-6)
+    assert _kernels.inner(x, y) == pytest.approx(np.vdot(x, y).real, abs=1e-4)
+    for ratio in (ratios, ratios[:1]):
+        limited = ((x - ratio * y) / (1 - ratio)).view(float).clip(-2, 2).view(complex)
+        assert np.allclose(_kernels.divide_out(x, y, ratio, 2), limited, atol=1e-5)
+    expected = 3 * x - 2 * y
+    _kernels.add_scaled(x, 3, y, -2)
+    assert np.allclose(x, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [1, 2, 4, 8, 32, 128, 512, 96, 4096, 8192])
+@pytest.mark.parametrize("count", [1, 5, 37])
+def test_transforms_are_numpys(size, count, rng):
+    for given in {size, size // 2 + 1}:
+        values = complex_noise(rng, count * given).reshape(count, given)
+        for to_time, transform in ((False, np.fft.fft), (True, np.fft.ifft)):
+            expected = transform(values, size, norm="ortho")
+            assert relative_error(_kernels.row_spectra(values, to_time, size), expected) < 1e-6
+            assert relative_error(_kernels.zak(values.T, to_time, size), expected.T) < 1e-6
+
+
+@pytest.mark.parametrize(("length", "size"), [(3, 2), (50, 4), (301, 16), (5000, 64), (700, 512)])
+def test_a_mask_is_overlap_and_add(length, size, rng):
+    samples, hop = complex_noise(rng, length), size // 2
+    mask = rng.random((_kernels.short_time_blocks(length, size), size))
+    window, padded = np.sin(np.pi * (np.arange(size) + 0.5) / size), np.pad(samples, (hop, size))
+    for weights in (mask, mask[:1]):
+        total = np.zeros(len(padded), complex)
+        for block, row in enumerate(np.broadcast_to(weights, mask.shape)):
+            part = np.s_[block * hop : block * hop + size]
+            total[part] += window * np.fft.ifft(row * np.fft.fft(window * padded[part]))
+        assert relative_error(_kernels.mask_blocks(samples, weights), total[hop:-size]) < 1e-5
 
 
 @pytest.mark.parametrize("name", CONSTELLATIONS)
@@ -160,7 +202,10 @@ def test_ldpc_decoder_goes_on_where_it_stopped_and_is_certain_of_what_has_passed
         lambda: _kernels.filter_nodes(np.zeros((1, 2, 3)), 4, np.zeros(5)),
         lambda: _kernels.correlate_taps(np.zeros(4), np.zeros(4), 5, 2),
         lambda: _kernels.mask_blocks(np.zeros(16), np.zeros((2, 8))),
-        lambda: _kernels.gather(np.zeros(4), [4], 1, None),
+        lambda: _kernels.gather(np.zeros(4), [[2, 3]], 1, None),
+        lambda: _kernels.scatter(np.zeros(2), [[0, 3]], np.zeros(4)),
+        lambda: _kernels.times(np.zeros(2), np.zeros(3)),
+        lambda: _kernels.mask_blocks(np.zeros(16), np.zeros((1, 6))),
         lambda: _kernels.soften(np.zeros(4), 4, 1, np.ones(1), np.ones(4)),
         lambda: _kernels.equalise_blocks(
             np.zeros((1, 8)), np.zeros((1, 3, 5)), 4, [1], 4, 2, 0, 0, 1

@@ -25,7 +25,7 @@ _LIVE = {
 }
 # Its weaker pilot and its code leave more to the loop. At 64-QAM these gain about 1.5 dB.
 _FORMAT_2_STEPS, _FORMAT_2_ITERATIONS = 2, 16
-_BEST = Limits(100, 1000, 8, 3, fits_rays=True)  # patience ends nearly every frame long before
+_BEST = Limits(100, 1000, 8, 3, fits_rays=True)  # nearly every frame ends long before
 _LIVE_AUDIO = Limits(24, 200, 4, 3, fits_rays=True)  # a burst takes seconds
 # What the frame has already cost, if interference was erased, and if its channel is diffuse.
 _CLEANING_STEPS, _DIFFUSE_STEPS = 2, 1

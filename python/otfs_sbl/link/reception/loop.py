@@ -28,6 +28,9 @@ _POLISHING_STEPS = 2  # the first one's measurement is blurred by the very error
 _CLEAN = 2e-3  # a detection's variance, below which the header measures the noise well enough
 _UNEXPLAINED = 1.25  # noise over what the pilot shows: more than the pilot's own scatter
 _MOST_CANCELLED = 30  # times the noise: more distortion than that stops every code from starting
+# A frame is hopeless once so many rounds have passed no codeword, and left this share of the prior's
+# variance. With effort `best` that saves a quarter of the rounds at 10% loss, and costs 0.02 dB.
+_TRIAL_ROUNDS, _CREEPING = 5, 0.9
 _DIVERGING = 1.25  # times the residual or the variance: chance alone never adds so much
 
 
@@ -83,6 +86,7 @@ class TurboLoop:
         """Until every codeword has passed, the limits are reached, or the rounds gain nothing."""
         decoder, limits, best = self._decoder, self._limits, (self.detection, self.seen)
         iterations, variances, unrefined = float(limits.decoder_iterations), [1.0], 0
+        failing: list[int] = []
         while True:
             is_last = self._steps <= 0 or iterations < _LEAST_FOR_TWO_ROUNDS
             allowed = min(int(iterations), MAX_ITERATIONS) if is_last else _ITERATIONS_A_ROUND
@@ -90,7 +94,10 @@ class TurboLoop:
                 allowed = _HOPELESS_ITERATIONS
             iterations -= decoder.decode(self.detection, max(allowed, 1)) / decoder.words
             self._record(variances[-1])
+            failing.append(decoder.failing)
             if is_last or not decoder.failing or stalled_rounds(variances) >= limits.patience:
+                break
+            if _is_hopeless(variances, failing):
                 break
             self._steps, unrefined = self._steps - 1, unrefined + 1
             prior = self._fit_noise(self._prior())
@@ -183,6 +190,12 @@ class TurboLoop:
             self._rounds.append(
                 Round(variance, prior_variance, min(self.seen.noise), passed, words)
             )
+
+
+def _is_hopeless(variances: list[float], failing: list[int]) -> bool:
+    if len(variances) <= _TRIAL_ROUNDS or failing[-1] < failing[-1 - _TRIAL_ROUNDS]:
+        return False
+    return min(variances) > _CREEPING * min(variances[:-_TRIAL_ROUNDS])
 
 
 def _without_distortion(channel: Channel) -> Channel:
