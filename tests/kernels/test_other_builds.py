@@ -1,6 +1,5 @@
-"""The kernel tests again under the sanitizers, and the kernels' sources for ARM."""
+"""The kernel tests again under the sanitizers. scripts/test-arm runs them for ARM."""
 
-import shutil
 import sys
 
 import pytest
@@ -47,12 +46,3 @@ def test_kernels_pass_under_address_sanitizer_and_ubsan(tmp_path):
         ROOT / "tests/dsp/test_rays.py",
     ]
     assert " passed" in run(sys.executable, *tests, env=environment, timeout=500).stdout
-
-
-@pytest.mark.skipif(not shutil.which("aarch64-linux-gnu-g++"), reason="no ARM cross compiler")
-def test_portable_kernels_compile_for_arm(tmp_path):
-    flags = ["-std=c++17", "-O1", "-c", "-Wall", "-Werror", "-DOTFS_SBL_ISA=portable"]
-    sources = sorted((ROOT / "lib").rglob("*.cpp"))
-    includes = ["-I", ROOT / "include", "-idirafter", "/usr/include"]
-    run("aarch64-linux-gnu-g++", *flags, *includes, *sources, cwd=tmp_path, timeout=900)
-    assert len(list(tmp_path.glob("*.o"))) == len(sources)

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Collection
-from functools import cache
 from typing import Any, NamedTuple
 
 from .checks import check_name, check_number, check_whole
@@ -44,7 +43,6 @@ def option(*declaration: Any, **more: Any) -> Any:
     return dataclasses.field(default=declared.default, metadata={"option": declared})
 
 
-@cache
 def options_of(kind: Any) -> dict[str, Option]:
     return {it.name: it.metadata["option"] for it in dataclasses.fields(kind) if it.metadata}
 

@@ -103,9 +103,9 @@ class Subcarriers:
 
     def precision(self, variances: Array) -> Array:
         """Where a symbol fades or is erased in part, its other subcarriers interfere."""
-        others, shown, unknown = variances.mean(axis=1, keepdims=True), 0, 0
+        others = variances.mean(axis=1, keepdims=True)
+        shown, unknown = np.float32(0), over_symbol(np.maximum(1 - self._kept, 0))
         for share, kept, snrs in zip(_SHARES, self._kept, self._snrs, strict=True):
             left = share * kept / (kept + others * snrs)
             shown, unknown = shown + snrs * left, unknown + kept * left
-        unknown = unknown + over_symbol(np.maximum(1 - self._kept, 0))
         return np.asarray(shown / unknown + LEAST_PRECISION)

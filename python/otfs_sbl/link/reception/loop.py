@@ -28,8 +28,8 @@ _POLISHING_STEPS = 2  # the first one's measurement is blurred by the very error
 _CLEAN = 2e-3  # a detection's variance, below which the header measures the noise well enough
 _UNEXPLAINED = 1.25  # noise over what the pilot shows: more than the pilot's own scatter
 _MOST_CANCELLED = 30  # times the noise: more distortion than that stops every code from starting
-# A frame is hopeless once so many rounds have passed no codeword, and left this share of the prior's
-# variance. With effort `best` that saves a quarter of the rounds at 10% loss, and costs 0.02 dB.
+# A frame is hopeless once so many rounds have passed no codeword, and left this share of the
+# prior's variance. At 10% loss that saves a quarter of `best`'s rounds, and costs 0.02 dB.
 _TRIAL_ROUNDS, _CREEPING = 5, 0.9
 _DIVERGING = 1.25  # times the residual or the variance: chance alone never adds so much
 

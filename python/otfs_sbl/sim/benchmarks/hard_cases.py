@@ -68,7 +68,7 @@ class Replay:
     """A case's short signal, and a receiver that hears it again and again."""
 
     def __init__(self, config: FrameConfig, case: Case) -> None:
-        self._samples, self.frames = _signal(config.replace(constellation=case.constellation), case)
+        self._samples, self.frames = signal_of(config, case)
         rate = case.rate * burst_format_of(config).sample_rate
         decoder = FrameDecoder(config, effort="live")
         self.receiver = Receiver(decoder, lambda _: None, antennas=case.antennas, sample_rate=rate)
@@ -97,8 +97,9 @@ def time_case(config: FrameConfig, case: Case, seconds: float) -> dict[str, floa
     }
 
 
-def _signal(config: FrameConfig, case: Case) -> tuple[Array, int]:
+def signal_of(config: FrameConfig, case: Case) -> tuple[Array, int]:
     """The samples, and the frames that they hold."""
+    config = config.replace(constellation=case.constellation)
     faults = dataclasses.replace(IMPAIRMENTS, **case.faults)
     how = case.channel, case.snr_db, faults, case.antennas
     load = Workload.make(config, case.code_rate, *how, samples=_SAMPLES)

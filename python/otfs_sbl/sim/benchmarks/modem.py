@@ -96,18 +96,19 @@ def time_receiver(load: Workload, seconds: float, workers: int) -> dict[str, Any
     receiver = Receiver(FrameDecoder(load.config), note, workers)
     bursts = load.bursts * load.passes_for(seconds)
     try:
-        started = time.perf_counter()
+        started, used = time.perf_counter(), time.process_time()
         for samples in bursts:
             fed = time.perf_counter()
             receiver.feed(samples)
         receiver.finish()
-        spent = time.perf_counter() - started
+        spent, used = time.perf_counter() - started, time.process_time() - used
     finally:
         receiver.abandon()
     real_time = len(bursts) * load.burst_seconds / spent
     result = {
         "real_time": real_time,
         "symbols_per_second": real_time * load.config.sample_rate,
+        "own_seconds": used / len(bursts),  # a frame, of this process without its workers
         "frames": len(bursts),
         "frames_ok": receiver.statistics.frames_ok,
     }

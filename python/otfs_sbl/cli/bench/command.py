@@ -2,25 +2,27 @@ import argparse
 import platform
 import resource
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
 
-from .. import _kernels
-from ..dsp.checks import check_number, check_whole
-from ..dsp.frame import PRESETS, FrameConfig
-from ..link.options import MAX_WORKERS
-from ..sim.benchmarks import clean_band, hard_cases, kernels, modem
-from ..sim.benchmarks.workload import Workload
-from ..sim.tables import align
-from ..sim.workers import local_cores
-from .common import options as shared
-from .common import values
-from .common.output import INCOMPLETE, SUCCESS, print_result, say
+import numpy as np
+
+from ... import _kernels
+from ...dsp.checks import check_number, check_whole
+from ...dsp.frame import PRESETS, FrameConfig
+from ...link.options import MAX_WORKERS
+from ...sim.benchmarks import clean_band, codes, hard_cases, kernels, modem
+from ...sim.benchmarks.workload import Workload
+from ...sim.tables import align
+from ...sim.workers import local_cores
+from ..common import options as shared
+from ..common import values
+from ..common.output import INCOMPLETE, SUCCESS, print_result, say
+from . import turns
+from .report import Report, describe, describe_hard_cases
 
 _ROUNDS = 3
 _NOT_FOR_CASES = "hold", "workers", "constellation"  # a case sets its own, and runs on one core
 _HEADROOM = 0.7  # the rest is for the radio's driver, and for frames that need more work
-
-Report = dict[str, Any]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="only measure what cleaning and resampling cost where nothing interferes",
     )
+    add(
+        "--against",
+        type=Path,
+        metavar="PYTHON",
+        help="only time this version in turns with the one that another Python has installed",
+    )
+    add("--turns", type=values.whole, help=f"of each, with --against (default: {turns.USUAL})")
     shared.add_frame_options(parser, "air")
 
 
@@ -53,13 +62,22 @@ def run(options: argparse.Namespace) -> int:
     seconds = check_number("--seconds", options.seconds, 0.1, 3600)
     workers = min(local_cores(), 8) if options.workers is None else options.workers
     check_whole("--workers", workers, 1, MAX_WORKERS)
+    if options.against:
+        unused = ["hold", "clean_band", *_NOT_FOR_CASES * options.hard]
+        shared.refuse_unused(options, unused, "with --against: leave it out")
+        count = turns.USUAL if options.turns is None else options.turns
+        count = check_whole("--turns", count, 1, 1000)
+        found = turns.compare(options.against, config, seconds / 10, count, workers, options.hard)
+        print_result(options.json, found, turns.describe(found))
+        return SUCCESS
+    shared.refuse_unused(options, ["turns"], "without --against: give that too")
     if options.clean_band:
         shared.refuse_unused(options, ["hard", *_NOT_FOR_CASES], "with --clean-band: leave it out")
         return _clean_band(config, seconds, options.json)
     if options.hard:
         shared.refuse_unused(options, _NOT_FOR_CASES, "with --hard: leave it out")
         cases = _time_hard_cases(config, seconds)
-        print_result(options.json, cases, _describe_hard_cases(cases))
+        print_result(options.json, cases, describe_hard_cases(cases))
         return SUCCESS
     load = Workload.make(config)
     if options.hold:
@@ -75,16 +93,17 @@ def run(options: argparse.Namespace) -> int:
     report |= _time_hard_cases(config, seconds)
     say("timing the NumPy forms, and other grids")
     report["detectors"] = kernels.time_detectors(seconds)
+    report["ldpc"] = codes.time_decoders(seconds)
     report["fft_floor_seconds"] = kernels.time_bare_ffts(config, seconds)
     report["scaling"] = kernels.time_scaling(seconds)
     best = (report.get("flowgraph_all_cores") or report["receiver_all_cores"])["real_time"]
     report["highest_symbol_rate"] = _HEADROOM * best * config.sample_rate
-    print_result(options.json, report, f"{config}\n\n{_describe(report)}")
+    print_result(options.json, report, f"{config}\n\n{describe(report)}")
     return SUCCESS
 
 
 def _hold(load: Workload, seconds: float, workers: int, as_json: bool) -> int:
-    from ..blocks.benchmarks import time_receiver
+    from ...blocks.benchmarks import time_receiver
 
     held = time_receiver(load.config, load.bursts, load.passes_for(seconds), workers, live=True)
     text = (
@@ -136,6 +155,14 @@ def _time_link(load: Workload, seconds: float, workers: int) -> Report:
         "idle_search": modem.time_idle_search(load, seconds),
         "receiver": _middle(one),
         "receiver_all_cores": _middle(many),
+        "serial_share": float(
+            np.median(
+                [
+                    it["own_seconds"] / alone["own_seconds"]
+                    for alone, it in zip(one, many, strict=True)
+                ]
+            )
+        ),
         "peak_memory_mb": peak,
     }
 
@@ -150,16 +177,9 @@ def _time_hard_cases(config: FrameConfig, seconds: float) -> Report:
     return {"hard_cases": cases, "worst_case": worst}
 
 
-def _describe_hard_cases(report: Report) -> str:
-    lines = [["one core, effort live", "good frames", "x real time"]]
-    for name, timed in report["hard_cases"].items():
-        lines.append([name, "{frames_ok} of {frames}".format(**timed), f"{timed['real_time']:.1f}"])
-    return align([*lines, ["the worst", "", f"{report['worst_case']['real_time']:.1f}"]], 1)
-
-
 def _time_flowgraphs(load: Workload, seconds: float, workers: int) -> Report:
     try:
-        from ..blocks import benchmarks
+        from ...blocks import benchmarks
     except ImportError as error:
         say(f"leaving out the flowgraphs: {error}")
         return {}
@@ -174,69 +194,3 @@ def _time_flowgraphs(load: Workload, seconds: float, workers: int) -> Report:
             for size in benchmarks.OFDM_PACKET_SIZES
         ],
     }
-
-
-def _describe(report: Report) -> str:
-    frame, one = report["frame_seconds"], report["receiver"]
-    lines = [["", "ms a frame", "x real time"]]
-
-    def add(name: str, real_time: float) -> None:
-        lines.append([name, f"{frame / real_time * 1e3:.3f}", f"{real_time:.1f}"])
-
-    for stage, spent in report["stage_seconds"].items():
-        add(f"  {stage}", frame / spent)
-    add("bare FFTs, there and back", frame / report["fft_floor_seconds"])
-    for key, name in {
-        "transmitter": "transmitter, one core",
-        "flowgraph_transmitter": "transmitter in a flowgraph, CPU time",
-        "idle_search": "idle search, one core",
-        "receiver": "receiver, one core",
-        "receiver_all_cores": f"receiver, {report['workers']} workers",
-        "flowgraph": "receiver in a flowgraph, 1 worker",
-        "flowgraph_all_cores": f"receiver in a flowgraph, {report['workers']} workers",
-    }.items():
-        if key in report:
-            add(name, report[key]["real_time"])
-    tables = align(lines, 1), _describe_hard_cases(report), _scaling(report)
-    return "\n\n".join([*tables, "\n".join(_ratios(report, one))])
-
-
-def _ratios(report: Report, one: Report) -> list[str]:
-    gain = report["receiver_all_cores"]["real_time"] / one["real_time"]
-    lines = [
-        f"{report['instruction_set']}; {one['frames_ok']} of {one['frames']} frames good; "
-        f"peak memory {report['peak_memory_mb']:.0f} MB",
-        f"{report['workers']} workers are {gain:.2f} times as fast as one core",
-    ]
-    if "latency_median_seconds" in one:
-        median, tail = one["latency_median_seconds"] * 1e3, one["latency_999_seconds"] * 1e3
-        lines.append(f"latency: median {median:.2f} ms, 99.9th percentile {tail:.2f} ms")
-    for ofdm in report.get("ofdm_rx", ()):
-        theirs = ofdm["samples_per_cpu_second"]
-        lines.append(
-            f"ofdm_rx with {ofdm['packet_bytes']}-byte packets: {theirs / 1e6:.2f} M samples a CPU "
-            f"second; we take {one['symbols_per_second'] / theirs:.1f} times as many symbols, and "
-            f"{report['flowgraph']['symbols_per_cpu_second'] / theirs:.1f} times in a flowgraph"
-        )
-    for name, timed in report["detectors"].items():
-        lines.append(
-            f"{name}: {timed['seconds'] * 1e3:.1f} ms for a paper frame, and "
-            f"{timed['numpy_seconds'] * 1e3:.0f} ms in NumPy: {timed['speed_up']:.1f} times as fast"
-        )
-    rate = report["highest_symbol_rate"] / 1e6
-    return [
-        *lines,
-        f"this machine should hold {rate:.1f} M symbols/s, which is {2 * rate:.1f} MS/s",
-    ]
-
-
-def _scaling(report: Report) -> str:
-    lines = [["M x N", "taps", "ms a frame", "ns / (MN log2 N x taps)"]]
-    for row in report["scaling"]:
-        figures = (
-            f"{row['taps']:.1f}",
-            f"{row['seconds'] * 1e3:.2f}",
-            f"{row['per_unit'] * 1e9:.2f}",
-        )
-        lines.append([f"{row['m']} x {row['n']}", *figures])
-    return align(lines, 1)
