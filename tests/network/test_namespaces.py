@@ -25,6 +25,8 @@ from support.lab import ADDRESSES, ADDRESSES_6, LONG, SLOW, SLOWEST, Lab, need_n
 SOAK_SECONDS = float(os.environ.get("OTFS_SBL_SOAK_SECONDS", 0))
 CHANNEL = os.environ.get("OTFS_SBL_LINK_CHANNEL", "--channel eva --fixed-powers --snr 28")
 long_form = pytest.mark.skipif(not LONG, reason="OTFS_SBL_LONG_LINK=1 runs the measurements")
+RELEASE = ["env", "-u", "PYTHONPATH", os.environ.get("OTFS_SBL_RELEASE"), *COMMAND[1:]]
+with_release = pytest.mark.skipif(not RELEASE[3], reason="OTFS_SBL_RELEASE names its Python")
 
 
 def test_the_link_carries_ip_through_losses_a_fade_and_a_restart(lab):
@@ -107,20 +109,28 @@ def test_the_adaptive_link_at_20_db(lab, flags):
     assert goodput > 4e6 and idle < 6 * FRAME + 0.02
 
 
-@long_form
-def test_format_2_carries_more_and_answers_sooner_at_20_db(tmp_path_factory):
+@with_release
+def test_it_carries_more_and_answers_sooner_than_the_release_at_20_db(tmp_path_factory):
     """OTFS_SBL_LINK_PACE slows everything down alike, for a computer that cannot keep up."""
     pace, found = float(os.environ.get("OTFS_SBL_LINK_PACE", 0.5)), []
     channel = ["--channel", "eva", "--fixed-powers", "--snr", 20, "--speed", 500 * pace]
-    for flags in (["--air-format", 1], []):
+    for name, command in (("release", RELEASE), ("today", COMMAND)):
         with closing(Lab(tmp_path_factory.mktemp("lab"))) as lab:
-            lab.connect(["--spacing", 15e3 * pace], channel, flags)
+            lab.commands = [command, command]
+            lab.connect(["--spacing", 15e3 * pace], channel)
             idle = np.median(lab.ping(40, 0.07 / pace))
-            seconds = round(4 / pace)
-            (goodput,) = lab.start_tcp(seconds, "--omit", seconds // 3, "--congestion", "cubic")()
-        print(f"\n{flags}: TCP {goodput / 1e6:.3f} Mb/s, idle ping {idle * 1e3:.1f} ms")
+            seconds = round(8 / pace)
+            (goodput,) = lab.start_tcp(seconds, "--omit", seconds // 4, "--congestion", "cubic")()
+        print(f"\n{name}: TCP {goodput / 1e6:.3f} Mb/s, idle ping {idle * 1e3:.1f} ms")
         found.append(goodput)
     assert found[1] > 1.15 * found[0] and idle * pace < 0.025
+
+
+@with_release
+def test_a_node_of_the_release_talks_to_one_of_today(lab):
+    lab.commands[1] = RELEASE
+    lab.connect(SLOWEST, ["--channel", "eva", "--fixed-powers", "--snr", 20, "--speed", 20])
+    assert len(lab.ping(20, 0.3)) == 20 and lab.start_copy(50_000)() > 0
 
 
 @long_form

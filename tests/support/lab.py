@@ -60,6 +60,7 @@ class Lab:
         need_namespaces()
         self.folder, self._started, self.inside = folder, [], []
         self.links, self.channels = [None, None], []
+        self.commands = [COMMAND, COMMAND]  # of each side's link
         self.loss, self._closing = 0.0, threading.Event()
         for _ in range(2):
             holder = self.spawn("unshare", "--net", "sleep", "infinity")
@@ -108,7 +109,7 @@ class Lab:
         self.wait_until_up()
 
     def start_link(self, side, *options):
-        command = [*COMMAND, "link", "--tun", "otfs0", "--json", *options]
+        command = [*self.commands[side], "link", "--tun", "otfs0", "--json", *options]
         command += ["--address", f"{ADDRESSES[side]}/24", "--address", f"{ADDRESSES_6[side]}/64"]
         command += ["--log", self.folder / f"link{side}.csv"]
         self.links[side] = self.spawn(*command, side=side, log=f"link{side}")

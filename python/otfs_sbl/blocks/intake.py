@@ -21,7 +21,7 @@ from .radio_tags import RadioTags
 
 PORTS = ("pdus", "statistics", "monitor")
 _BUFFER_SECONDS, _BUFFER_LIMITS = 0.4, (2**17, 2**23)
-_LARGEST_BITE = 2**17
+_LARGEST_BITE = 2**18
 _NAP_SECONDS = 0.001  # a radio's small packets would each cost a call into Python
 _REPORT_SECONDS = 0.25
 _SETTLE_SECONDS = 0.5  # for the frames that the workers hold when the flowgraph is stopped

@@ -3,6 +3,7 @@
 import struct
 import time
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,13 @@ _VECTORS = {
 }
 
 
+_key = lru_cache(maxsize=256)(pmt.intern)
+
+
 def to_pmt(value: Any) -> Any:
     """Several times as fast as `pmt.to_pmt` on arrays and floats."""
+    if isinstance(value, float):
+        return pmt.from_double(value)
     if isinstance(value, bytes):
         return pmt.deserialize_str(_U8_VECTOR.pack(0x0A00, len(value), 0x0100) + value)
     if isinstance(value, np.ndarray):
@@ -33,7 +39,7 @@ def to_pmt(value: Any) -> Any:
     if isinstance(value, Mapping):
         fields = pmt.make_dict()
         for key, entry in value.items():
-            fields = pmt.dict_add(fields, pmt.intern(key), to_pmt(entry))
+            fields = pmt.dict_add(fields, _key(key), to_pmt(entry))
         return fields
     if isinstance(value, str):
         return pmt.intern(value)

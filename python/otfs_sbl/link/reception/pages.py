@@ -15,6 +15,7 @@ from ..air.burst_format import burst_format_of
 from .stream import private_page
 
 _BACKLOG_SECONDS, _MAX_BACKLOG, _BACKLOG_BYTES = 0.5, 128, 2**26
+_REFILL = 0.6  # of the most bursts: a stream that waits goes on from there
 _FOR_THE_STREAM = 2  # pages: the one that it fills, and the next
 
 
@@ -40,12 +41,13 @@ def mapped_pages(descriptor: int, shape: tuple[int, ...]) -> Array:
 class SharedPages:
     """A page is used again once no burst in it is held.
 
-    Only the pages that have been used take up memory, and the lowest free one is always next.
+    The lowest free page is always next, so those beyond a usual backlog take up no memory.
     """
 
     def __init__(self, config: FrameConfig, workers: int) -> None:
         backlog = min(int(_BACKLOG_SECONDS / burst_format_of(config).burst_seconds), _MAX_BACKLOG)
         self._file, self.most_bursts, self._workers = _shared_file(), 2 * workers + backlog, workers
+        self._backlog_samples = self.most_bursts * burst_format_of(config).burst_samples
         self.descriptor = self._file.fileno()
         self._pages: Array = np.empty(0)
         self._current, self._bursts = -1, 0
@@ -59,6 +61,8 @@ class SharedPages:
             count = max(_BACKLOG_BYTES // size, self._workers) + _FOR_THE_STREAM
             self._file.truncate(count * size)
             self._pages = mapped_pages(self.descriptor, (antennas, length))
+            # The system takes long to provide memory, and a backlog is no time to ask for it.
+            self._pages[: self._backlog_samples // length + 2 * _FOR_THE_STREAM - 1] = 0
         with self._changed:
             self._current = min(set(range(len(self._pages))) - {self._current, *self._held})
         page: Array = self._pages[self._current]
@@ -68,8 +72,10 @@ class SharedPages:
     def hold(self, samples: Array, wait: bool) -> Place | None:
         """Of the current page. None if there is no room, and `wait` is not set."""
         with self._changed:
-            if not self._changed.wait_for(self._has_room, None if wait else 0):
-                return None
+            while not self._has_room():
+                if not wait:
+                    return None
+                self._changed.wait()
             self._held[self._current] += 1
             self._bursts += 1
         start = (_address_of(samples) - self._address) // samples.itemsize
@@ -81,7 +87,9 @@ class SharedPages:
             self._bursts -= 1
             if not self._held[page]:
                 del self._held[page]
-            self._changed.notify()
+            # Woken for every burst, the stream's thread would find its code gone from the cache.
+            if self._bursts <= _REFILL * self.most_bursts:
+                self._changed.notify()
 
     def close(self) -> None:
         self._file.close()
