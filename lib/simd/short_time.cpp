@@ -132,9 +132,9 @@ double equalise_blocks(const AntennaSignal* antennas, int count, int length, int
     Complexes* spectra = take<Complexes>(scratch, size);
     Complexes* matched = take<Complexes>(scratch, size);
     Floats* strengths = take<Floats>(scratch, size);
-    double gain = 0;
+    double gain = 0, rest = 0; // they add up to the bins, but either may be lost in rounding that
     for (int first = 0; first < blocks.count; first += kLanes) {
-        Floats gains{};
+        Floats gains{}, rests{};
         for (int antenna = 0; antenna < count; ++antenna) {
             respond(antennas[antenna].channel, blocks, first, centre.delay, response);
             blocks.analyse(antennas[antenna].samples, first, spectra);
@@ -149,13 +149,15 @@ double equalise_blocks(const AntennaSignal* antennas, int count, int length, int
                     continue;
                 }
                 const Floats inverse = 1.f / (strength + ridge);
-                spectra[bin] = total * inverse, gains += strength * inverse;
+                spectra[bin] = total * inverse, gains += strength * inverse,
+                rests += ridge * inverse;
             }
         }
-        gain += sum(lane_numbers() < float(blocks.count - first) ? gains : Floats{});
+        const auto is_block = lane_numbers() < float(blocks.count - first);
+        gain += sum(is_block ? gains : Floats{}), rest += sum(is_block ? rests : Floats{});
         blocks.synthesise(spectra, first, true);
     }
-    return gain / (double(blocks.count) * size);
+    return gain / (gain + rest);
 }
 
 void mask_blocks(const float* samples, int length, const float* mask, bool shared, int size,

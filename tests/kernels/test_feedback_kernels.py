@@ -55,6 +55,12 @@ def test_blocks_equal_the_exact_lmmse_of_two_static_antennas(size, hop, rng):
     assert gain == pytest.approx(np.mean(strength / (strength + 1)), rel=1e-4)
 
 
+def test_the_gain_of_long_blocks_shows_an_snr_of_60_db(rng):
+    samples, gains = complex_noise(rng, 9000)[None], np.ones((1, 2, 1))
+    _, gain = _kernels.equalise_blocks(samples, gains, 9000, [1e6], 2048, 1024, 0, 0, 1)
+    assert 1 - gain == pytest.approx(1e-6, rel=1e-3)
+
+
 def test_blocks_undo_a_common_doppler_exactly(rng):
     seen, sent = observed([dsp.Channel([1j], [2], [1.7])], SMALL), complex_noise(rng, SMALL.cells)
     omega = 2 * np.pi * 1.7 / SMALL.cells

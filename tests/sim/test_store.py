@@ -22,7 +22,11 @@ def test_every_stored_value_is_read_back(version):
     for old, row in zip(document["rows"], sim.load_results(path), strict=True):
         assert old.pop("totals")
         for key, value in old.items():
-            assert row[key] == (pytest.approx(value) if isinstance(value, float) else value), key
+            slack = (
+                1e-3 if key.endswith("papr_db") else None
+            )  # worked out anew, in single precision
+            expected = pytest.approx(value, abs=slack) if isinstance(value, float) else value
+            assert row[key] == expected, key
 
 
 def test_rows_of_version_2_have_the_feedback_that_they_got_and_stay_apart(tmp_path):

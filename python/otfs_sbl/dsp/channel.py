@@ -222,7 +222,7 @@ def by_tone(gains: Array, columns: Array, dopplers: Array, width: int) -> tuple[
     tones, rows = np.unique(dopplers, return_inverse=True)
     cells, size = rows * width + columns.astype(int), len(tones) * width
     sums = np.bincount(cells, gains.real, size) + 1j * np.bincount(cells, gains.imag, size)
-    return tones, sums.reshape(-1, width)
+    return tones, sums.reshape(len(tones), width)
 
 
 @lru_cache(maxsize=256)  # a profile's delays are the same in every draw
