@@ -71,6 +71,7 @@ def _receive(
     genie = truth.channels if estimator.source == PERFECT else None
     methods = DEFAULT_ESTIMATOR if genie else estimator, setup.detector(point), str(point.effort)
     decoder = FrameDecoder(point.scene.config, *methods, genie, setup.settings, str(point.feedback))
+    decoder.measures_noise = is_measured
     frames: list[ReceivedFrame] = []
     receiver = Receiver(decoder, frames.append, antennas=point.scene.antennas, examines=False)
     receiver.is_watched = lambda: is_measured and not genie  # so that the estimate is the final one
