@@ -1,6 +1,7 @@
 import csv
 import json
 import signal
+import subprocess
 
 import pytest
 
@@ -101,6 +102,25 @@ def test_bench_reports_working_receivers():
         assert report[name]["frames_ok"] == report[name]["frames"]
     assert all(it["packets_ok"] > 0.9 * it["packets"] for it in report["ofdm_rx"])
     assert len(report["stage_seconds"]) == 9 and len(report["scaling"]) == 6
+    assert report["ldpc"]["ours"]["words_lost"] <= 2
+
+
+def test_bench_times_two_installations_in_turns():
+    report = otfs_json(
+        "bench", "--against", COMMAND[0], "--turns", 1, "--seconds", 0.1, "--preset", "air-short"
+    )
+    assert len(report["tasks"]) == 6 and min(report["peak_memory_mb"]) > 20
+    for task in report["tasks"].values():
+        assert task["good"][0] == task["good"][1] and min(task["seconds"]) > 0
+    assert report["tasks"]["a flowgraph, all cores"]["good"][0] > 100
+
+
+@pytest.mark.parametrize(
+    ("python", "cause"), [("/none", "cannot be run"), ("/bin/true", "no answer")]
+)
+def test_bench_names_a_python_that_it_cannot_time(python, cause):
+    done = subprocess.run([*COMMAND, "bench", "--against", python], capture_output=True, text=True)
+    assert done.returncode == 2 and cause in done.stderr and "Traceback" not in done.stderr
 
 
 def test_bench_shows_that_cleaning_costs_a_clean_band_under_a_tenth_of_a_decibel():

@@ -63,3 +63,14 @@ def test_stream_fades_on_without_a_jump(rng):
 def test_nmse_of_a_doppler_error_has_its_closed_form():
     truth, estimate = dsp.Channel([1], [0], [0]), dsp.Channel([1], [0], [0.1])
     assert dsp.nmse(truth, estimate, PAPER) == pytest.approx(2 - 2 * np.sinc(0.2), rel=1e-3)
+
+
+def test_doppler_rates_are_the_seventh_argument():
+    assert dsp.Channel([1], [0], [0], 0, 0, 0, [2]).doppler_rates == [2]
+
+
+def test_cyclic_echoes_are_those_behind_a_prefix(rng):
+    config, body = dsp.FrameConfig.preset("air"), rng.standard_normal(2 * 128**2).view(complex)
+    channel = dsp.Channel([1, 0.5j, 0.3], [0, 7.4, 22], [17.9, -3.2, 0])
+    expected = channel.apply(np.append(body[-22:], body), config)[22:]
+    assert np.mean(abs(channel.cyclic_echoes(body, config) - expected) ** 2) < 1e-5

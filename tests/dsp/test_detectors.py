@@ -127,3 +127,45 @@ def test_a_grid_of_a_million_cells_works(rng):
     config = PAPER.replace(m=1024, n=1024)
     bits, grid, _ = received_frame(config, PATHS, 20, rng)
     assert np.array_equal(llrs_of(grid, dsp.estimate_channel(grid, config), config) < 0, bits)
+
+
+@pytest.mark.parametrize("known", [0.5, 0.9])
+def test_an_uneven_prior_gives_what_the_dense_lmmse_does(known, rng):
+    config = dsp.FrameConfig.preset("small", pilot="none")
+    sent = dsp.map_bits(rng.integers(0, 2, config.data_bits), config).ravel()
+    channel = dsp.Channel(PATHS.gains, [0, 1, 2], [0.3, -1.6, 1], 0.03)
+    noise = rng.normal(0, 0.015**0.5, (*config.shape, 2)) @ [1, 1j]
+    grid = through_channel(sent.reshape(config.shape), channel, config) + noise
+    is_known = rng.random(len(sent)) < known
+    prior = dsp.Prior(sent * is_known, np.where(is_known, 1e-4, 1))
+    found = dsp.detect(grid, channel, config, "ep", prior=prior)
+
+    operator, heard = dsp.linear_model(grid, channel, config)
+    matrix = operator @ np.eye(len(sent))
+    filters = np.linalg.solve(
+        (matrix * prior.variance) @ matrix.conj().T + np.eye(len(heard)), matrix
+    )
+    gains = np.sum(matrix.conj() * filters, axis=0).real
+    dense = prior.means + filters.conj().T @ (heard - matrix @ prior.means) / gains
+    errors = [np.mean(abs(it - sent) ** 2) for it in (found.symbols, dense)]
+    assert errors[0] < 1.15 * errors[1] and found.variance == pytest.approx(errors[1], rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda grid: dsp.detect(grid, None, SMALL), "dsp.Channel"),
+        (lambda grid: dsp.detect(grid, [1], SMALL), "dsp.Channel"),
+        (lambda grid: dsp.linear_model(grid, PATHS, "air"), "frame_config"),
+        (lambda grid: dsp.sound(np.array([grid, grid]), SMALL), "by itself"),
+        (lambda grid: dsp.detect(grid, PATHS, SMALL, "mp", prior=prior_of(np.nan)), "LLRs"),
+        (lambda grid: dsp.detect(grid, PATHS, SMALL, "amp(damping=1)", prior=prior_of(0)), "leave"),
+    ],
+)
+def test_a_wrong_argument_is_named(call, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        call(np.ones(SMALL.shape, complex))
+
+
+def prior_of(llr):
+    return dsp.Prior(np.zeros(SMALL.data_symbols), 1.0, np.full(SMALL.data_bits, llr))

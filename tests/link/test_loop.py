@@ -179,3 +179,9 @@ def test_a_detector_that_knows_the_erasures_cancels_their_interference(rng):
         found = ChosenDetector("amp", AIR)(Observation(grids, [known], AIR.layout, left, told))
         errors.append(20 * np.log10(relative_error(found.symbols, symbols)))
     assert errors[0] > -12 and errors[1] < -28
+
+
+def test_a_frame_far_under_its_limit_is_soon_given_up(rng):
+    frames = list(link.receive(faded(6, rng, EVA, 0.5)[1], trace=True))
+    assert len(frames) == 6 and not any(it.ok for it in frames)
+    assert np.median([len(it.rounds) for it in frames]) <= 12

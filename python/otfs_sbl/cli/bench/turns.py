@@ -70,11 +70,12 @@ class _Contestant:
 @contextmanager
 def _started(python: Path, environment: dict[str, str]) -> Iterator[_Contestant]:
     contestant = _Contestant(python, environment)
-    with suppress(BrokenPipeError), contestant.process:
-        try:
-            yield contestant
-        finally:
-            contestant.process.kill()
+    try:
+        yield contestant
+    finally:
+        contestant.process.kill()
+        with suppress(BrokenPipeError), contestant.process:  # which closes its pipes
+            pass
 
 
 def _tasks(

@@ -12,8 +12,9 @@ from ...dsp.arrays import Array, from_decibels
 from ...link.codes.base import MAX_ITERATIONS
 from ...link.codes.wifi import LENGTH, LIFT, WifiLdpc, base_matrix
 
-_RATE, _EB_N0_DB = "1/2", 1.5  # where a few codewords in a hundred are lost
-_WORDS_A_SECOND = 50
+_RATE, _EB_N0_DB = "1/2", 1.5  # where about one codeword in a hundred is lost
+_WORDS_A_SECOND = 20
+_SHORTENED = 30.0  # the LLR of the zeros that fill a message of whole bytes up
 
 
 def time_decoders(seconds: float) -> dict[str, dict[str, float]]:
@@ -53,10 +54,11 @@ def _theirs(code: WifiLdpc, method: str) -> Callable[[Array], Array]:
         schedule="serial",
         input_vector_type="received_vector",
     )
-    order = np.argsort(code._sent)
+    is_sent = code._sent >= 0
 
-    def decode(llrs: Array) -> Array:
-        llrs = llrs[order].astype(float)
+    def decode(heard: Array) -> Array:
+        llrs = np.full(LENGTH, _SHORTENED)
+        llrs[code._sent[is_sent]] = heard[is_sent]
         decoder.update_channel_probs(1 / (1 + np.exp(abs(llrs))))
         return np.array(decoder.decode((llrs < 0).astype(np.uint8))[: code.message_bits])
 
