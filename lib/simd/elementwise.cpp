@@ -74,14 +74,19 @@ double combine(int count, float a, const float* x, float b, const float* y, floa
 }
 
 double inner(const float* first, const float* second, int count) {
-    Floats totals[4] = {}; // so that none waits for its own last addition
-    int i = 0;
-    for (; i + 4 * kLanes <= count; i += 4 * kLanes)
-        for (int v = 0; v < 4; ++v)
-            totals[v] += load(first + i + v * kLanes) * load(second + i + v * kLanes);
-    for (; i < count; i += kLanes)
-        totals[0] += load(first + i, count - i) * load(second + i, count - i);
-    return sum((totals[0] + totals[1]) + (totals[2] + totals[3]));
+    constexpr int kStretch = 4096; // sums stay accurate in single precision over this many
+    double total = 0;
+    for (int i = 0; i < count;) {
+        const int end = i + min(kStretch, count - i);
+        Floats totals[4] = {}; // so that none waits for its own last addition
+        for (; i + 4 * kLanes <= end; i += 4 * kLanes)
+            for (int v = 0; v < 4; ++v)
+                totals[v] += load(first + i + v * kLanes) * load(second + i + v * kLanes);
+        for (; i < end; i += kLanes)
+            totals[0] += load(first + i, end - i) * load(second + i, end - i);
+        total += sum((totals[0] + totals[1]) + (totals[2] + totals[3]));
+    }
+    return total;
 }
 
 void gather(const float* grid, Runs runs, float scale, const float* base, float* values) {

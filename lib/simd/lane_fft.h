@@ -1,7 +1,7 @@
 // A short FFT in every lane at once.
 //
 // FFTW vectorises within a transform, and unless it may time its plans, which would make results
-// differ from run to run, it takes three to five times as long for a frame's many short ones.
+// differ from run to run, it takes longer for a frame's many short ones.
 #pragma once
 
 #include "shuffles.h"
@@ -25,11 +25,21 @@ public:
 
     int place(int bin) const { return places_[bin]; }
 
+    void forward(Complexes* values) const { decimate(values, size_); }
+    void backward(Complexes* values) const { recombine(values, size_); }
+
+private:
+    using Turn = ComplexOf<float>;
+    // Values that fit the first cache. A longer transform finishes one such part before the next.
+    static constexpr int kCached = 16384 / sizeof(Complexes);
+
+    static Complexes times_j(Complexes value) { return {-value.im, value.re}; }
+
     // Decimation in frequency, two stages to a pass.
-    void forward(Complexes* values) const {
-        int span = size_;
-        for (; span >= 4; span /= 4)
-            each_butterfly(values, span, [](Complexes* x, int quarter, auto turned) {
+    void decimate(Complexes* values, int size) const {
+        int span = size;
+        for (; span >= 4; span /= 4) {
+            each_butterfly(values, size, span, [](Complexes* x, int quarter, auto turned) {
                 const Complexes a = x[0], b = x[quarter], c = x[2 * quarter], d = x[3 * quarter];
                 const Complexes sum = a + c, other = b + d, rest = a - c, odd = times_j(d - b);
                 x[0] = sum + other;
@@ -37,17 +47,28 @@ public:
                 x[2 * quarter] = turned(rest + odd, 1, 1);
                 x[3 * quarter] = turned(rest - odd, 3, 1);
             });
+            if (size > kCached) {
+                for (int first = 0; first < size; first += size / 4)
+                    decimate(values + first, size / 4);
+                return;
+            }
+        }
         if (span == 2)
-            add_pairs(values);
+            add_pairs(values, size);
     }
 
     // The same steps, undone in the opposite order.
-    void backward(Complexes* values) const {
+    void recombine(Complexes* values, int size) const {
         int span = 4;
-        if (__builtin_ctz(size_) % 2)
-            add_pairs(values), span = 8;
-        for (; span <= size_; span *= 4)
-            each_butterfly(values, span, [](Complexes* x, int quarter, auto turned) {
+        if (size > kCached) {
+            for (int first = 0; first < size; first += size / 4)
+                recombine(values + first, size / 4);
+            span = size;
+        } else if (__builtin_ctz(size) % 2) {
+            add_pairs(values, size), span = 8;
+        }
+        for (; span <= size; span *= 4)
+            each_butterfly(values, size, span, [](Complexes* x, int quarter, auto turned) {
                 const Complexes a = x[0], b = turned(x[quarter], 2, -1);
                 const Complexes c = turned(x[2 * quarter], 1, -1);
                 const Complexes d = turned(x[3 * quarter], 3, -1);
@@ -57,14 +78,9 @@ public:
             });
     }
 
-private:
-    using Turn = ComplexOf<float>;
-
-    static Complexes times_j(Complexes value) { return {-value.im, value.re}; }
-
     template <class Butterfly>
-    void each_butterfly(Complexes* values, int span, Butterfly butterfly) const {
-        const int quarter = span / 4, stride = size_ / span, size = size_;
+    void each_butterfly(Complexes* values, int size, int span, Butterfly butterfly) const {
+        const int quarter = span / 4, stride = size_ / span;
         for (int first = 0; first < size; first += span)
             butterfly(values + first, quarter, [](Complexes value, int, int) { return value; });
         for (int i = 1; i < quarter; ++i) {
@@ -81,8 +97,8 @@ private:
         }
     }
 
-    void add_pairs(Complexes* values) const {
-        for (Complexes *x = values, *end = values + size_; x != end; x += 2) {
+    static void add_pairs(Complexes* values, int size) {
+        for (Complexes *x = values, *end = values + size; x != end; x += 2) {
             const Complexes a = x[0], b = x[1];
             x[0] = a + b, x[1] = a - b;
         }

@@ -132,7 +132,7 @@ double equalise_blocks(const AntennaSignal* antennas, int count, int length, int
     Complexes* spectra = take<Complexes>(scratch, size);
     Complexes* matched = take<Complexes>(scratch, size);
     Floats* strengths = take<Floats>(scratch, size);
-    double gain = 0, rest = 0; // they add up to the bins, but either may be lost in rounding that
+    double gain = 0, rest = 0; // both are summed, since at a high SNR 1 - gain is mere rounding
     for (int first = 0; first < blocks.count; first += kLanes) {
         Floats gains{}, rests{};
         for (int antenna = 0; antenna < count; ++antenna) {

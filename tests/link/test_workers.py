@@ -21,7 +21,8 @@ def heard(chunks, workers, config=SHORT):
         receiver.feed(chunk)
     receiver.finish()
     found = [(it.time, it.snr_db, it.carrier_offset_hz, it.payload, it.packets) for it in frames]
-    return found, receiver.statistics.frames_interfered
+    counts = receiver.statistics
+    return found, (counts.frames_interfered, round(counts.notched, 9), round(counts.blanked, 9))
 
 
 @pytest.mark.parametrize("interference", ["", "tone:20,bursts:20"])
@@ -35,7 +36,9 @@ def test_any_number_of_workers_gives_the_same_frames_to_the_last_bit(interferenc
         np.concatenate(sent)
     )
     frames, interfered = alone = heard(np.array_split(samples, 400), 0)
-    assert 10 < sum(bool(it[-1]) for it in frames) < 60 and bool(interfered) == bool(interference)
+    assert 10 < sum(bool(it[-1]) for it in frames) < 60 and bool(interfered[0]) == bool(
+        interference
+    )
     assert [heard([samples], workers) for workers in (0, 1, 3)] == [alone] * 3
 
 
@@ -74,3 +77,11 @@ def test_a_users_methods_get_one_frame_at_a_time(rng):
     samples = np.concatenate(full_frames(4, rng, SHORT)[1])
     assert len(list(link.receive(samples, SHORT, estimate, detect))) == 4
     assert calls == ["estimate", "detect"] * 4
+
+
+def test_an_abandoned_receiver_does_not_hang(rng):
+    receiver = Receiver(FrameDecoder(SHORT), lambda _: None, 1)
+    receiver.feed(full_frames(1, rng, SHORT)[1][0][:-300])
+    receiver.abandon()
+    receiver.finish()
+    assert receiver.statistics.frames_dropped == 1

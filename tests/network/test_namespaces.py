@@ -18,7 +18,7 @@ import numpy as np
 import pytest
 from gnuradio.otfs_sbl.link.transmitter import Transmitter
 
-from support import AIR, ROOT, run, wait_until, with_environment
+from support import AIR, COMMAND, ROOT, run, wait_until, with_environment
 from support.duplex import FRAME
 from support.lab import ADDRESSES, ADDRESSES_6, LONG, SLOW, SLOWEST, Lab, need_namespaces
 

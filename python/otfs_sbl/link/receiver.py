@@ -163,7 +163,7 @@ class Receiver:
                 self._take(arrival, frame)
 
     def _take(self, arrival: Arrival, frame: ReceivedFrame) -> None:
-        self.statistics.count_burst(*frame.cleaning)
+        self.statistics.count_burst(arrival.sighting.position, *frame.cleaning)
         if self._examiner:
             self._examiner.add(arrival, frame)
         self.tally.add(frame)

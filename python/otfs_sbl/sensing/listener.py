@@ -69,7 +69,7 @@ class Listener:
     def _responses(self, arrivals: Iterator[Arrival]) -> Iterator[Response]:
         for arrival in arrivals:
             burst = arrival.cleaned()
-            self.statistics.count_burst(*burst.cleaning)
+            self.statistics.count_burst(arrival.sighting.position, *burst.cleaning)
             reference = (
                 self._decoded(arrival, self._decoder) if self._decoder else self._matched(burst)
             )

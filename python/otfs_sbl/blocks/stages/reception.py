@@ -51,8 +51,8 @@ class _Synchroniser(FrameBlock):
         if not (self._bursts or len(self._pending)):
             self._listen(inputs[0])
         if self._bursts and not len(self._pending):
-            burst = self._bursts.popleft().cleaned()
-            self.statistics.count_burst(*burst.cleaning)
+            burst = (arrival := self._bursts.popleft()).cleaned()
+            self.statistics.count_burst(arrival.sighting.position, *burst.cleaning)
             frame = aligner_of(self._config).align(burst)
             found = {
                 "time": frame.time,

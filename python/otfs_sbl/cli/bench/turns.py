@@ -83,7 +83,8 @@ def _tasks(
 ) -> Iterator[tuple[str, Task]]:
     def stored(samples: Any, repeats: int) -> Task:
         with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-            file.write(np.tile(samples, repeats).data)
+            for row in np.atleast_2d(samples):
+                file.writelines([row.data] * repeats)
         antennas, rate = len(np.atleast_2d(samples)), burst_format_of(config).sample_rate
         duration = repeats * samples.shape[-1] / rate
         return {"file": file.name, "antennas": antennas, "signal_seconds": duration}

@@ -70,7 +70,7 @@ class ChosenDetector:
         if self._function.func in (amp, ep) and self.method.parameters:
             raise ValueError(
                 f"the parameters of {self.method} are for its turns with the constellation, and "
-                "with a prior the decoder takes those: leave them out, or turn feedback off"
+                "a prior takes their place: leave them out, or use no feedback and no prior"
             )
 
     def __call__(self, seen: Observation, prior: Prior | None = None) -> Detection:

@@ -51,8 +51,8 @@ class Examiner:
     """Give it every frame in order. It corrects the frame, and counts the causes that it finds.
 
     It seeks paths only in frames that failed or look overdriven, and only in a few. The others
-    are taken to share the cause. The clock offset is checked once an interval on any frame,
-    since frames can decode at offsets whose measure has long wrapped.
+    are taken to share the cause. The clock offset is checked now and then on good frames too,
+    since they can decode at offsets whose measure has long wrapped.
     """
 
     def __init__(self, config: FrameConfig, statistics: Statistics) -> None:

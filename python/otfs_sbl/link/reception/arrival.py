@@ -25,7 +25,7 @@ class Burst:
 
     @property
     def cleaning(self) -> tuple[int, float, float, bool]:
-        """As `Statistics.count_burst` takes it."""
+        """As `Statistics.count_burst` takes it, after the position."""
         if not any(it.interfered for it in self.conditions):
             return self.samples.shape[1], 0.0, 0.0, False
         return self.samples.shape[1], *shares_removed(self.conditions), True
@@ -38,6 +38,7 @@ class Sighting(NamedTuple):
     this one has added.
     """
 
+    position: int
     frequency: float
     time: float
     swapped: bool

@@ -15,6 +15,7 @@ from ..air.burst_format import burst_format_of
 from .stream import private_page
 
 _BACKLOG_SECONDS, _MAX_BACKLOG, _BACKLOG_BYTES = 0.5, 128, 2**26
+_READY_BYTES = 2**24
 _REFILL = 0.6  # of the most bursts: a stream that waits goes on from there
 _FOR_THE_STREAM = 2  # pages: the one that it fills, and the next
 
@@ -62,7 +63,7 @@ class SharedPages:
             self._file.truncate(count * size)
             self._pages = mapped_pages(self.descriptor, (antennas, length))
             # The system takes long to provide memory, and a backlog is no time to ask for it.
-            self._pages[: self._backlog_samples // length + 2 * _FOR_THE_STREAM - 1] = 0
+            self._pages[: min(self._backlog_samples // length + 1, _READY_BYTES // size)] = 0
         with self._changed:
             self._current = min(set(range(len(self._pages))) - {self._current, *self._held})
         page: Array = self._pages[self._current]
@@ -70,10 +71,10 @@ class SharedPages:
         return page
 
     def hold(self, samples: Array, wait: bool) -> Place | None:
-        """Of the current page. None if there is no room, and `wait` is not set."""
+        """Of the current page. None if there is no room and `wait` is not set, or once closed."""
         with self._changed:
             while not self._has_room():
-                if not wait:
+                if not wait or self._file.closed:
                     return None
                 self._changed.wait()
             self._held[self._current] += 1
@@ -92,12 +93,18 @@ class SharedPages:
                 self._changed.notify()
 
     def close(self) -> None:
-        self._file.close()
-        self._pages = np.empty(0)
+        with self._changed:
+            self._file.close()
+            self._pages = np.empty(0)
+            self._changed.notify_all()
 
     def _has_room(self) -> bool:
         is_spare = len(self._held) < len(self._pages) - _FOR_THE_STREAM
-        return self._bursts < self.most_bursts and (is_spare or self._current in self._held)
+        return (
+            self._bursts < self.most_bursts
+            and (is_spare or self._current in self._held)
+            and not self._file.closed
+        )
 
 
 def _address_of(array: Array) -> int:

@@ -135,14 +135,11 @@ class DecoderPool:
         self._pending.put(_Task(arrival, thorough, held.page, chosen))
         return True
 
-    @property
-    def processes(self) -> list[int]:
-        return [it.process.pid for it in self._workers if it.process.poll() is None]
-
     def pin(self, cores: Collection[int]) -> None:
         """Keeps the workers on these cores."""
-        for process in self.processes:
-            os.sched_setaffinity(process, cores)
+        for each in self._workers:
+            if each.process.poll() is None:
+                os.sched_setaffinity(each.process.pid, cores)
 
     def close(self, patience: float | None = None) -> int:
         """Waits for the frames, at most `patience` seconds, and says how many it gave up."""

@@ -1,6 +1,7 @@
 """One set of counters for every monitor."""
 
 import math
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -21,6 +22,7 @@ INTAKE_FIELDS = (
     "frames_swapped",
 )
 _NOTICEABLE = 5e-4
+_CLEANING = threading.Lock()
 
 
 def removed(counts: Mapping[str, float]) -> str:
@@ -45,7 +47,9 @@ class SenderCounts:
 
 @dataclass
 class Statistics:
-    """The thread that takes samples in and the one that delivers frames share no counter."""
+    """The thread that takes samples in and the one that delivers frames share only the two means
+    of cleaning, in which each stretch counts by its place in the stream, whenever it is added.
+    """
 
     samples: int = 0
     invalid_samples: int = 0
@@ -77,22 +81,33 @@ class Statistics:
     # For whoever resamples before the receiver: that hides clipping, and a neighbour's power.
     source_level: Level = field(default_factory=Level)
     _level: Level = field(default_factory=Level)
-    _cleaned: int = 0
+    _cleaned: float = 0.0  # the weights in those means
+    _cleaned_at: int = 0
 
     def count_samples(self, samples: Array, copy: Array) -> None:
         """Takes [antenna, sample], and fills `copy`, with zeros for those that are no numbers."""
         self.invalid_samples += math.ceil(self._level.measure(samples, copy) / 2)
         self.samples += samples.shape[1]
 
-    def count_burst(self, count: int, notched: float, blanked: float, interfered: bool) -> None:
-        self.frames_interfered += interfered
-        self.count_cleaning(count, notched, blanked)
+    def begin_stream(self) -> None:
+        """Positions count from 0 again."""
+        self._cleaned_at = 0
 
-    def count_cleaning(self, count: int, notched: float, blanked: float) -> None:
-        self._cleaned += count
-        weight = min(count / min(self._cleaned, MEMORY), 1)
-        self.notched += weight * (notched - self.notched)
-        self.blanked += weight * (blanked - self.blanked)
+    def count_burst(
+        self, position: int, count: int, notched: float, blanked: float, interfered: bool
+    ) -> None:
+        self.frames_interfered += interfered
+        self.count_cleaning(position, count, notched, blanked)
+
+    def count_cleaning(self, position: int, count: int, notched: float, blanked: float) -> None:
+        """Of `count` samples from `position` on."""
+        with _CLEANING:
+            later = (position - self._cleaned_at) / MEMORY
+            self._cleaned_at = max(self._cleaned_at, position)
+            weight = count * math.exp(min(later, 0))
+            self._cleaned = self._cleaned * math.exp(-max(later, 0)) + weight
+            self.notched += weight / self._cleaned * (notched - self.notched)
+            self.blanked += weight / self._cleaned * (blanked - self.blanked)
 
     def as_dict(self) -> dict[str, float]:
         counters = {name: value for name, value in vars(self).items() if name[0] != "_"}

@@ -10,7 +10,8 @@ from ...dsp.resampler import resampler_for
 from .statistics import Statistics
 
 _MAX_TIME_MARKS = 256  # a radio gives one for each overflow, and only the recent ones are needed
-_PAGE_STRETCHES = 8  # one of them is copied from each page to the next
+# A page holds from 4 to 8 of the longest stretches, since one is copied from each page to the next.
+_PAGE_SAMPLES, _FEWEST_STRETCHES, _MOST_STRETCHES = 2**19, 4, 8
 
 Allocator = Callable[[int, int], Array]  # from antennas and a length, to a page of samples
 
@@ -37,7 +38,10 @@ class Stream:
         self._converter, self._rate = resampler_for(rate, link_rate), rate
         self._link_rate = link_rate if self._converter.stages else rate
         self._statistics, self._new_page, self._longest = statistics, new_page, longest
-        self._buffer = new_page(antennas, _PAGE_STRETCHES * longest)
+        stretches = min(
+            max(_PAGE_SAMPLES // (antennas * longest), _FEWEST_STRETCHES), _MOST_STRETCHES
+        )
+        self._buffer = new_page(antennas, stretches * longest)
         self._buffer[:, :longest], self._origin, self.needed = 0, -longest, -longest
         self.end = self._taken = 0
         self._lag = self._converter.delay / rate

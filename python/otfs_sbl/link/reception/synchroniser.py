@@ -50,6 +50,7 @@ class Synchroniser:
         self._config, burst_format = config, burst_format_of(config)
         self._statistics, self.antennas = statistics, check_antennas(antennas)
         self.sample_rate = burst_format.sample_rate if sample_rate is None else sample_rate
+        statistics.begin_stream()
         configs = [config, in_format_2(config)] if hears_both else [config]
         self._search = Search(configs, self.antennas, statistics)
         self._longest = (
@@ -106,7 +107,9 @@ class Synchroniser:
             tuple(it.image for it in self._imbalances),
             self._stream.time_at(found.position),
         )
-        sighting = Sighting(found.frequency, time, found.swapped, found.announcement, images)
+        sighting = Sighting(
+            found.position, found.frequency, time, found.swapped, found.announcement, images
+        )
         arrival = Arrival(
             self._stream.view(found.position, _samples_needed(config)), sighting, config
         )

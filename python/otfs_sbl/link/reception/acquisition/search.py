@@ -182,6 +182,6 @@ class Search:
                 self._candidates.append(Candidate(start + position, "chirp", swapped, strong))
         # The interference within bursts is counted with their frames, and this counts the rest.
         if not self._candidates and self._last_end <= start < self._latest - self._length:
-            self._statistics.count_cleaning(self._hop, *shares_removed(conditions))
+            self._statistics.count_cleaning(start, self._hop, *shares_removed(conditions))
         for position in self._onsets.hidden_in(conditions, start, self._hop, self._last_end):
             self._candidates.append(Candidate(position, "hidden", strong=False))
