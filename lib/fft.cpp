@@ -43,7 +43,13 @@ void with_fftw(float* in, int size, int count, int stride, int distance, Directi
 
 // Whether the transforms are short enough to stay in cache, and many enough to fill the lanes.
 bool suits_lanes(int size, int count) {
-    return __builtin_popcount(size) == 1 && size <= (count >= kMaxLanes / 2 ? 2048 : 256);
+    if (size > (count >= kMaxLanes / 2 ? 2048 : 256))
+        return false;
+    size >>= __builtin_ctz(size);
+    for (int factor = 3; factor <= kLargestRadix && size > 1; factor += 2)
+        while (size % factor == 0)
+            size /= factor;
+    return size == 1;
 }
 
 // Bailey's way to make a long transform of short ones, down the columns and then along the rows.

@@ -75,7 +75,9 @@ struct Transforms {
     float scale;
 };
 
-// Down the columns or along the rows of interleaved values, for a power of two. `in` may be `out`.
+constexpr int kLargestRadix = 61; // no prime factor of a short transform's size is larger
+
+// Down the columns or along the rows of interleaved values. `in` may be `out`.
 using short_columns_fn = void(const Transforms& how, const float* in, float* out);
 // If `transposed`, each row's transform becomes a column, and `in` may not be `out`.
 using short_rows_fn = void(const Transforms& how, const float* in, bool transposed, float* out);

@@ -8,24 +8,35 @@
 
 namespace otfs_sbl::OTFS_SBL_ISA {
 
-// For a power of two. Both directions work in place and are unscaled. A spectrum has bin k at
-// `place(k)`, which is k with its bits reversed.
+// Both directions work in place and are unscaled, and a spectrum has bin k at `place(k)`. No prime
+// factor of the size may be over kLargestRadix, and `backward` takes only a power of two.
 class LaneFft {
 public:
     LaneFft(Scratch& scratch, int size)
         : size_(size), turns_(take<Turn>(scratch, size)), places_(take<int>(scratch, size)) {
         const Phasor step = phasor(-6.283185307179586 / size);
         Phasor turn = {1, 0};
-        for (int i = 0; i < size - size / 4; ++i, turn = turn * step)
+        for (int i = 0; i < size; ++i, turn = turn * step)
             turns_[i] = {float(turn.re), float(turn.im)};
+        // The place has the bin's digits in reverse order. Their bases are those of the stages.
         places_[0] = 0;
-        for (int i = 1; i < size; ++i)
-            places_[i] = places_[i / 2] / 2 + i % 2 * (size / 2);
+        for (int done = 1, left = size, radix; left > 1; done *= radix) {
+            left /= radix = radix_of(left);
+            for (int bin = done; bin < done * radix; ++bin)
+                places_[bin] = places_[bin - done] + left;
+        }
     }
 
     int place(int bin) const { return places_[bin]; }
 
-    void forward(Complexes* values) const { decimate(values, size_); }
+    void forward(Complexes* values) const {
+        int span = size_;
+        for (int radix; (radix = radix_of(span)) > 2; span /= radix)
+            for (int first = 0; first < size_; first += span)
+                odd_stage(values + first, span, radix);
+        for (int first = 0; first < size_; first += span)
+            decimate(values + first, span);
+    }
     void backward(Complexes* values) const { recombine(values, size_); }
 
 private:
@@ -35,7 +46,43 @@ private:
 
     static Complexes times_j(Complexes value) { return {-value.im, value.re}; }
 
-    // Decimation in frequency, two stages to a pass.
+    // The odd factors come first.
+    static int radix_of(int size) {
+        const int odd = size >> __builtin_ctz(size);
+        int radix = 3;
+        while (radix < odd && odd % radix)
+            radix += 2;
+        return odd > 1 ? radix : 2;
+    }
+
+    Complexes turn(int index) const { return {splat(turns_[index].re), splat(turns_[index].im)}; }
+
+    // Plain DFTs. Values j and radix - j share their cosines and sines, and so do two bins.
+    void odd_stage(Complexes* values, int span, int radix) const {
+        const int part = span / radix, half = radix / 2, unit = size_ / radix;
+        for (int i = 0; i < part; ++i, ++values) {
+            Complexes sums[kLargestRadix / 2], differences[kLargestRadix / 2];
+            const Complexes first = values[0];
+            Complexes total = first;
+            for (int j = 1; j <= half; ++j) {
+                const Complexes a = values[j * part], b = values[(radix - j) * part];
+                sums[j - 1] = a + b, differences[j - 1] = a - b, total = total + sums[j - 1];
+            }
+            values[0] = total;
+            for (int bin = 1, step = i * (size_ / span); bin <= half; ++bin) {
+                Complexes even = first, odd{};
+                for (int j = 0, index = bin; j < half; ++j) {
+                    const Complexes weights = turn(index * unit);
+                    even = even + sums[j] * weights.re, odd = odd + differences[j] * weights.im;
+                    index += bin - (index + bin >= radix) * radix;
+                }
+                values[bin * part] = (even + times_j(odd)) * turn(bin * step);
+                values[(radix - bin) * part] = (even - times_j(odd)) * turn((radix - bin) * step);
+            }
+        }
+    }
+
+    // For a power of two: decimation in frequency, two stages to a pass.
     void decimate(Complexes* values, int size) const {
         int span = size;
         for (; span >= 4; span /= 4) {
@@ -85,10 +132,8 @@ private:
             butterfly(values + first, quarter, [](Complexes value, int, int) { return value; });
         for (int i = 1; i < quarter; ++i) {
             Complexes turns[3];
-            for (int power = 1; power <= 3; ++power) {
-                const Turn turn = turns_[power * i * stride];
-                turns[power - 1] = {splat(turn.re), splat(turn.im)};
-            }
+            for (int power = 1; power <= 3; ++power)
+                turns[power - 1] = turn(power * i * stride);
             const auto turned = [&turns](Complexes value, int power, int sign) {
                 return value * (sign > 0 ? turns[power - 1] : conj(turns[power - 1]));
             };

@@ -1,10 +1,17 @@
-// An inverse transform is the forward one with its bins read backwards.
 #include "lane_fft.h"
 
 namespace otfs_sbl::OTFS_SBL_ISA {
+namespace {
+
+// An inverse transform is the forward one with its bins read backwards.
+inline int bin_of(const Transforms& how, int index) {
+    return how.backward && index ? how.size - index : index;
+}
+
+} // namespace
 
 void short_columns(const Transforms& how, const float* in, float* out) {
-    const int size = how.size, sign = how.backward ? -1 : 1;
+    const int size = how.size;
     const size_t in_stride = 2 * size_t(how.in_stride), out_stride = 2 * size_t(how.out_stride);
     const Floats scale = splat(how.scale);
     Scratch scratch;
@@ -24,12 +31,12 @@ void short_columns(const Transforms& how, const float* in, float* out) {
             values[row] = Complexes{};
         fft.forward(values);
         for (int row = 0; row < size; ++row)
-            store_complex(out + row * out_stride, values[fft.place(sign * row & (size - 1))], left);
+            store_complex(out + row * out_stride, values[fft.place(bin_of(how, row))], left);
     }
 }
 
 void short_rows(const Transforms& how, const float* in, bool transposed, float* out) {
-    const int size = how.size, given = how.given, sign = how.backward ? -1 : 1;
+    const int size = how.size, given = how.given;
     const size_t in_stride = 2 * size_t(how.in_stride), out_stride = 2 * size_t(how.out_stride);
     const Floats scale = splat(how.scale);
     Scratch scratch;
@@ -47,7 +54,7 @@ void short_rows(const Transforms& how, const float* in, bool transposed, float* 
         for (int i = given; i < size; ++i)
             values[i] = Complexes{};
         fft.forward(values);
-        const auto bin = [&](int i) { return values[fft.place(sign * i & (size - 1))]; };
+        const auto bin = [&](int i) { return values[fft.place(bin_of(how, i))]; };
         for (int i = 0; i < size && transposed; ++i)
             store_complex(out + i * out_stride + 2 * first, bin(i), last + 1);
         along_rows(transposed ? 0 : size, bin, [=](int lane, int i, Floats value) {
