@@ -98,11 +98,11 @@ class ShapedWaveform(Waveform):
 
     def extended(self, samples: Array) -> Array:
         """U."""
-        return np.asarray(np.resize(samples, self.body_length) * self._ramps, np.complex64)
+        return _kernels.times_real(np.append(samples, samples[: self.extension]), self._ramps)
 
     def folded(self, body: Array) -> Array:
         """The adjoint of U, and its inverse."""
-        ramped = body[: self.body_length] * self._ramps
+        ramped = _kernels.times_real(body[: self.body_length], self._ramps)
         ramped[: self.extension] += ramped[self.cells :]
         return ramped[: self.cells]
 
