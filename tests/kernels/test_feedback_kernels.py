@@ -112,7 +112,9 @@ def test_arithmetic_on_arrays(count, rng):
     assert np.allclose(x, expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("size", [1, 2, 4, 8, 32, 128, 512, 3, 14, 96, 171, 122, 67, 1800, 4096, 8192])
+@pytest.mark.parametrize(
+    "size", [1, 2, 4, 8, 32, 128, 512, 3, 14, 96, 171, 122, 67, 1800, 4096, 8192]
+)
 @pytest.mark.parametrize("count", [1, 5, 37])
 def test_transforms_are_numpys(size, count, rng):
     for given in {size, size // 2 + 1}:

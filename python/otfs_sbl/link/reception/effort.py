@@ -12,7 +12,8 @@ class Limits(NamedTuple):
     decoder_iterations: int  # of every codeword, over all rounds
     patience: int  # rounds in a row that gain nothing
     refinement_interval: int  # rounds, when nothing speaks against the first estimate
-    fits_rays: bool = False  # in the estimates from the data. It takes as long as ten rounds
+    fits_rays: bool = False  # in the estimates from the data. It takes as long as several rounds
+    gives_up: bool = True  # on a frame whose rounds gain only a little
 
 
 # By the bits of a symbol. With these, `bench --hard` stays faster than real time on one core.
@@ -26,7 +27,10 @@ _LIVE = {
 # Its weaker pilot and its code leave more to the loop. At 64-QAM these gain about 1.5 dB.
 _FORMAT_2_STEPS, _FORMAT_2_ITERATIONS = 2, 16
 _BEST = Limits(100, 1000, 8, 3, fits_rays=True)  # nearly every frame ends long before
-_LIVE_AUDIO = Limits(24, 200, 4, 3, fits_rays=True)  # a burst takes seconds
+_BEST_IN_FORMAT_2 = _BEST._replace(refinement_interval=2)  # with its weak pilot, that gains 0.02 dB
+# A burst of audio takes seconds.
+_LIVE_AUDIO = Limits(24, 200, 4, 3, fits_rays=True, gives_up=False)
+_BEST_AUDIO = _BEST._replace(gives_up=False)
 # What the frame has already cost, if interference was erased, and if its channel is diffuse.
 # The latter counts twice from 16-QAM up in air format 1. That saves a quarter of the time on ETU
 # with a Jakes spectrum, and as many frames arrive.
@@ -35,16 +39,18 @@ _DIFFUSE_PATHS = 12  # a delay: more than are ever fitted as rays
 
 
 def limits_of(effort: str, bits: int, seen: Observation) -> Limits:
-    if effort == "live" and seen.layout.config.centre:
+    config = seen.layout.config
+    if config.centre and effort == "live":
         return _LIVE_AUDIO
-    limits = _LIVE[bits] if effort == "live" else _BEST
-    if effort == "live" and bits > 2 and seen.layout.config.air_format == 2:
+    best = _BEST_AUDIO if config.centre else _BEST if config.air_format == 1 else _BEST_IN_FORMAT_2
+    limits = _LIVE[bits] if effort == "live" else best
+    if effort == "live" and bits > 2 and config.air_format == 2:
         limits = limits._replace(
             steps=limits.steps + _FORMAT_2_STEPS,
             decoder_iterations=limits.decoder_iterations + _FORMAT_2_ITERATIONS,
         )
-    is_diffuse = len(seen.channels[0].gains) > _DIFFUSE_PATHS * (seen.layout.config.l_max + 1)
-    is_dense = bits > 2 and seen.layout.config.air_format == 1
+    is_diffuse = len(seen.channels[0].gains) > _DIFFUSE_PATHS * (config.l_max + 1)
+    is_dense = bits > 2 and config.air_format == 1
     spent = _CLEANING_STEPS * bool(seen.erasures) + _DIFFUSE_STEPS * is_diffuse * (1 + is_dense)
     if not spent:
         return limits

@@ -97,7 +97,7 @@ class TurboLoop:
             failing.append(decoder.failing)
             if is_last or not decoder.failing or stalled_rounds(variances) >= limits.patience:
                 break
-            if _is_hopeless(variances, failing):
+            if limits.gives_up and _is_hopeless(variances, failing):
                 break
             self._steps, unrefined = self._steps - 1, unrefined + 1
             prior = self._fit_noise(self._prior())
