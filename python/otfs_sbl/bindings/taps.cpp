@@ -73,7 +73,7 @@ std::tuple<bool, bool, double> inspect_paths(const In<std::complex<double>>& gai
         const double delay = delays.data()[path];
         valid &=
             delay >= 0 && std::isfinite(gain.real() + gain.imag() + delay + dopplers.data()[path]);
-        whole &= delay == std::floor(delay);
+        whole &= !(std::abs(delay) < 1e9) || delay == int(delay); // floor would be a call
         longest = std::max(longest, delay);
     }
     return {valid, whole, longest};

@@ -67,7 +67,7 @@ def run(options: argparse.Namespace) -> int:
         shared.refuse_unused(options, unused, "with --against: leave it out")
         count = turns.USUAL if options.turns is None else options.turns
         count = check_whole("--turns", count, 1, 1000)
-        found = turns.compare(options.against, config, seconds / 10, count, workers, options.hard)
+        found = turns.compare(options.against, config, seconds / 5, count, workers, options.hard)
         print_result(options.json, found, turns.describe(found))
         return SUCCESS
     shared.refuse_unused(options, ["turns"], "without --against: give that too")

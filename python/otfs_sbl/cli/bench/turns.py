@@ -25,10 +25,8 @@ from .report import Report
 USUAL = 15
 _SCRIPT = Path(__file__).with_name("contestant.py")
 _HARDEST = "64-QAM, Jakes, under its limit"
-_SWEEP_SNR_DB, _SWEEP_FRAMES_A_SECOND = 2.0, 10  # where preset `air` loses a tenth of its frames
-_HARD_REPEATS_A_SECOND = (
-    2  # of a case's short signal, so that a turn is about as long as the others
-)
+_SWEEP_SNR_DB, _SWEEP_FRAMES_A_SECOND = 2.0, 6  # where preset `air` loses a tenth of its frames
+_HARD_REPEATS_A_SECOND = 2  # of a case's short signal, for a turn as long as the others
 _CALL, _ALL_CORES = "a call, one core", "a flowgraph, all cores"
 
 Task = dict[str, Any]

@@ -33,7 +33,7 @@ _NOISE_FLOOR = 1e-9  # of the window's mean power, which is 1
 
 @dataclass(frozen=True, eq=False)
 class DiffusePaths:
-    """In the window's units. `replaces` marks the delays whose rays are to go."""
+    """At the window's scale. `replaces` marks the delays whose rays are to go."""
 
     gains: Array
     delays: Array
@@ -98,8 +98,18 @@ def fit_diffuse(
     weights = snrs * modes.values / (snrs * modes.values**2 + 1)
     gains = (heard[replaces[delays], delays] * weights) @ modes.right
     dopplers = np.tile(model.half_bins - model.zero, len(delays))
-    paths = gains.ravel(), np.repeat(delays, len(model.half_bins)), dopplers
+    paths = (
+        (gains * _turns_back(model)[delays]).ravel(),
+        np.repeat(delays, len(model.half_bins)),
+        dopplers,
+    )
     return DiffusePaths(*paths, replaces > 0, float(np.sum(weights * modes.values)), noise)
+
+
+@lru_cache(maxsize=16)
+def _turns_back(model: RayModel) -> Array:
+    """[delay, half bin]: from a gain in the window to that of a path."""
+    return model.path_phase(model.columns[:, None], model.half_bins - model.zero).conj()
 
 
 @lru_cache(maxsize=16)

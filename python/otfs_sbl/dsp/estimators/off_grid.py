@@ -223,8 +223,7 @@ class _RayFit:
         )
         freedom = _RAY_FREEDOM * len(gains)
         if diffuse:
-            turned = rest.gains * math.sqrt(unit) / model.path_phase(rest.delays, rest.dopplers)
-            gains, freedom = np.append(gains, turned), freedom + rest.freedom
+            gains, freedom = np.append(gains, rest.gains * math.sqrt(unit)), freedom + rest.freedom
             delays, dopplers = np.append(delays, rest.delays), np.append(dopplers, rest.dopplers)
         variances = noise * level, freedom * disturbance * unit
         return Channel(gains, delays, dopplers, *variances, iterations)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
-from typing import cast
 
 from ...dsp.arrays import Array, decibels
 from ...dsp.channel import Channel
@@ -165,8 +164,8 @@ class FrameDecoder:
 
     def decode_all(self, tasks: Sequence[tuple[Arrival, bool]]) -> list[ReceivedFrame]:
         """Of up to `batch` bursts, which take each step in turn."""
-        *_, frames = zip(*(self._steps(*task) for task in tasks), strict=True)
-        return cast(list[ReceivedFrame], list(frames))
+        steps = zip(*(self._steps(*task) for task in tasks), strict=True)
+        return [frame for step in steps for frame in step if frame]
 
     def _steps(self, arrival: Arrival, thorough: bool) -> Iterator[ReceivedFrame | None]:
         """It pauses after each step, and ends with the frame."""

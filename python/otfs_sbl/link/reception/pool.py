@@ -106,6 +106,7 @@ class DecoderPool:
     ) -> None:
         self._decoder, self._deliver, config = decoder, deliver, decoder.config
         self._pages, batch = pages, max(pages.most_bursts // (3 * workers), 1)  # none runs dry
+        worker.rehearsed(config, antennas)
         self._workers = [
             _Worker(self._pages.descriptor, config, antennas, batch)
             for _ in range(workers * Method.of(config.waveform).is_portable)

@@ -3,6 +3,7 @@
 import pickle
 import select
 import sys
+import warnings
 from contextlib import suppress
 from functools import cache, partial
 from multiprocessing.connection import Connection
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...dsp.channel import NO_PATHS
+from ...dsp.frame import FrameConfig
 from ...dsp.plugins import message_of
 from ..air.plan import plan_of
 from ..transmitter import Transmitter
@@ -36,16 +38,22 @@ def _result_of(frame: ReceivedFrame) -> Result:
     return {name: value for name, value in vars(frame).items() if name not in left_out}
 
 
+def rehearsed(config: FrameConfig, antennas: int) -> list[Arrival]:
+    """A first burst builds tables and plans, and a live one should not wait for that."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they are for whoever sends
+        samples = np.tile(Transmitter(config).next_burst(), (antennas, 1))
+    synchroniser = Synchroniser(config, Statistics(), antennas)
+    return [*synchroniser.feed(samples), *synchroniser.finish()][:1]
+
+
 def serve(socket_descriptor: int, memory_descriptor: int) -> None:
     """A worker's life, which ends with its parent's."""
     parent, pages = Connection(socket_descriptor), cache(partial(mapped_pages, memory_descriptor))
     with suppress(EOFError, ConnectionError):
         parents_path, config, antennas, most = parent.recv()
         decoder = FrameDecoder(config)
-        # The first frame builds tables and plans, and a live one should not wait for that.
-        samples = np.tile(Transmitter(config).next_burst(), (antennas, 1))
-        for arrival in Synchroniser(config, Statistics(), antennas).feed(samples):
-            decoder.decode(arrival)
+        decoder.decode_all([(it, False) for it in rehearsed(config, antennas)] * decoder.batch)
         sys.path[:] = parents_path  # for the user's own estimator or detector
         parent.send([None])
         tasks: list[tuple[Arrival, bool]] = []

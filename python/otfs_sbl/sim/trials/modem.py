@@ -77,7 +77,8 @@ def _receive(
     receiver.is_watched = lambda: is_measured and not genie  # so that the estimate is the final one
     started = time.perf_counter()
     receiver.feed(samples)
-    receiver.finish()
+    if not any(frame.ok for frame in frames):  # or it would only search the silence
+        receiver.finish()
     seconds = time.perf_counter() - started
     # A frame that never got as far as the decoder counts as guesses, half of them wrong.
     decoded = [frame.payload[-len(packet) :] for frame in frames if frame.payload]
