@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio.otfs_sbl import dsp, link
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
-from gnuradio.otfs_sbl.dsp.detectors import ChosenDetector
+from gnuradio.otfs_sbl.dsp.detectors import ChosenDetector, exact
 from gnuradio.otfs_sbl.dsp.erasures import Erasures
 from gnuradio.otfs_sbl.dsp.estimators.refinement import Refinement
 from gnuradio.otfs_sbl.dsp.modulation import modulate_frame
@@ -185,3 +185,25 @@ def test_a_frame_far_under_its_limit_is_soon_given_up(rng):
     frames = list(link.receive(faded(6, rng, EVA, 0.5)[1], trace=True))
     assert len(frames) == 6 and not any(it.ok for it in frames)
     assert np.median([len(it.rounds) for it in frames]) <= 12
+
+
+def test_live_bounds_the_exact_equaliser_and_loses_nothing_by_it(rng, monkeypatch):
+    solve, steps = exact.conjugate_gradients, []
+
+    def counted(*arguments):
+        steps.append((found := solve(*arguments))[1])
+        return found
+
+    monkeypatch.setattr(exact, "conjugate_gradients", counted)
+    packets, samples = faded(4, rng, EVA, 35, "64qam", "3/4")
+    for effort, is_bounded in (("live", True), ("best", False)):
+        assert lost(packets, samples, detector="ep", effort=effort) == 0
+        assert (max(steps) <= 12) == is_bounded
+
+
+def test_live_refines_ofdms_estimate_of_a_diffuse_channel(rng):
+    config = AIR.replace(waveform="ofdm")
+    model = dsp.ChannelModel("etu", fixed_powers=True, jakes=True)
+    assert (
+        lost(*faded(8, rng, model, 22, "64qam", "3/4", config=config), config, effort="live") <= 3
+    )

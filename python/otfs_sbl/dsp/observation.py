@@ -37,7 +37,10 @@ class Observation:
     moments: each antenna's sums of path power times 1, delay, delay², Doppler, Doppler², Doppler⁴.
     levels: each antenna's received power.
     noise: each antenna's noise and distortion, with the error of its channel counted in.
+    most_solver_steps: what an iterative equaliser may take, where time is short.
     """
+
+    most_solver_steps = math.inf
 
     def __init__(
         self,

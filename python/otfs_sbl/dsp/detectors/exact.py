@@ -95,7 +95,7 @@ def _by_gradients(seen: Observation, fading: Fading, prior: Prior) -> Detection:
         _kernels.times_real(matched, deviations),
         fading.solver(variances),
         _UNSOLVED * layout.data_symbols,
-        max(_LEAST_STEPS, round(math.sqrt(snr))),
+        min(max(_LEAST_STEPS, round(math.sqrt(snr))), seen.most_solver_steps),
     )
     change = _kernels.times_real(solved, deviations)
     # LMMSE shrinks the change, and adding (change / variances) / precision undoes that. The ratio

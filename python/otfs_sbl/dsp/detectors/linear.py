@@ -13,7 +13,7 @@ def conjugate_gradients(
     target: Array,
     precondition: Callable[[Array], Array],
     tolerance: float,
-    most: int,
+    most: float,
 ) -> tuple[Array, int]:
     """Solves multiply(x) = target, for a positive definite map that `precondition` about undoes.
 

@@ -24,7 +24,7 @@ from ..options import EFFORT, check_feedback
 from .alignment import AlignedFrame, aligner_of
 from .antennas import stacked
 from .arrival import Arrival
-from .effort import limits_of
+from .effort import limits_of, solver_steps_of
 from .extent import guard_needed
 from .follower import steadied
 from .loop import Round, TurboLoop
@@ -178,6 +178,7 @@ class FrameDecoder:
         first = list(genie(aligned)) if genie else self._estimate(grids, config)
         yield None
         seen = Observation(grids, first, config.layout, aligned.samples, aligned.erasures)
+        seen.most_solver_steps = solver_steps_of(self.effort, config)
         seen = with_bounded_noise(seen, first, list(seen.noise))
         detection = self._detector_for(config)(seen, blank_prior(config.data_symbols))
         yield None

@@ -1,7 +1,9 @@
 """When the receiver's loop stops. It counts steps and never reads a clock, so results repeat."""
 
+import math
 from typing import NamedTuple
 
+from ...dsp.frame import FrameConfig
 from ...dsp.observation import Observation
 
 
@@ -32,10 +34,18 @@ _BEST_IN_FORMAT_2 = _BEST._replace(refinement_interval=2)  # with its weak pilot
 _LIVE_AUDIO = Limits(24, 200, 4, 3, fits_rays=True, gives_up=False)
 _BEST_AUDIO = _BEST._replace(gives_up=False)
 # What the frame has already cost, if interference was erased, and if its channel is diffuse.
-# The latter counts twice from 16-QAM up in air format 1. That saves a quarter of the time on ETU
-# with a Jakes spectrum, and as many frames arrive.
+# The latter counts twice from 16-QAM up, if the pilot is format 1's strong one in a guard, under
+# no window. That saves a quarter of the time on ETU with a Jakes spectrum, and as many frames
+# arrive. With other pilots or a window, fewer would.
 _CLEANING_STEPS, _DIFFUSE_STEPS = 2, 1
 _DIFFUSE_PATHS = 12  # a delay: more than are ever fitted as rays
+# Of conjugate gradients, in each pass of an exact equaliser. With OFDM, shaped pulses and `ep` on
+# 64-QAM from 20 to 45 dB, even 8 lose no frame.
+_LIVE_SOLVER_STEPS = 12
+
+
+def solver_steps_of(effort: str, config: FrameConfig) -> float:
+    return _LIVE_SOLVER_STEPS if effort == "live" and not config.centre else math.inf
 
 
 def limits_of(effort: str, bits: int, seen: Observation) -> Limits:
@@ -50,8 +60,9 @@ def limits_of(effort: str, bits: int, seen: Observation) -> Limits:
             decoder_iterations=limits.decoder_iterations + _FORMAT_2_ITERATIONS,
         )
     is_diffuse = len(seen.channels[0].gains) > _DIFFUSE_PATHS * (config.l_max + 1)
-    is_dense = bits > 2 and config.air_format == 1
-    spent = _CLEANING_STEPS * bool(seen.erasures) + _DIFFUSE_STEPS * is_diffuse * (1 + is_dense)
+    is_well_sounded = config.air_format == 1 and seen.layout.guards and not seen.waveform.extension
+    counts_twice = bits > 2 and bool(is_well_sounded)
+    spent = _CLEANING_STEPS * bool(seen.erasures) + _DIFFUSE_STEPS * is_diffuse * (1 + counts_twice)
     if not spent:
         return limits
     return limits._replace(
