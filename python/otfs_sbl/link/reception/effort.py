@@ -34,11 +34,12 @@ _BEST_IN_FORMAT_2 = _BEST._replace(refinement_interval=2)  # with its weak pilot
 _LIVE_AUDIO = Limits(24, 200, 4, 3, fits_rays=True, gives_up=False)
 _BEST_AUDIO = _BEST._replace(gives_up=False)
 # What the frame has already cost, if interference was erased, and if its channel is diffuse.
-# The latter counts twice from 16-QAM up, if the pilot is format 1's strong one in a guard, under
-# no window. That saves a quarter of the time on ETU with a Jakes spectrum, and as many frames
-# arrive. With other pilots or a window, fewer would.
+# A mostly diffuse one counts twice from 16-QAM up, if the pilot is format 1's strong one in a
+# guard, under no window. That saves a quarter of the time on ETU with a Jakes spectrum, and as many
+# frames arrive. With other pilots or a window, fewer would.
 _CLEANING_STEPS, _DIFFUSE_STEPS = 2, 1
 _DIFFUSE_PATHS = 12  # a delay: more than are ever fitted as rays
+_MOSTLY_DIFFUSE_PATHS = 40  # at preset `air`, over half of the delays then are
 # Of conjugate gradients, in each pass of an exact equaliser. With OFDM, shaped pulses and `ep` on
 # 64-QAM from 20 to 45 dB, even 8 lose no frame.
 _LIVE_SOLVER_STEPS = 12
@@ -59,10 +60,11 @@ def limits_of(effort: str, bits: int, seen: Observation) -> Limits:
             steps=limits.steps + _FORMAT_2_STEPS,
             decoder_iterations=limits.decoder_iterations + _FORMAT_2_ITERATIONS,
         )
-    is_diffuse = len(seen.channels[0].gains) > _DIFFUSE_PATHS * (config.l_max + 1)
+    paths = len(seen.channels[0].gains) / (config.l_max + 1)
+    is_diffuse = paths > _DIFFUSE_PATHS
     is_well_sounded = config.air_format == 1 and seen.layout.guards and not seen.waveform.extension
-    counts_twice = bits > 2 and bool(is_well_sounded)
-    spent = _CLEANING_STEPS * bool(seen.erasures) + _DIFFUSE_STEPS * is_diffuse * (1 + counts_twice)
+    counts_twice = bits > 2 and paths > _MOSTLY_DIFFUSE_PATHS and bool(is_well_sounded)
+    spent = _CLEANING_STEPS * bool(seen.erasures) + _DIFFUSE_STEPS * (is_diffuse + counts_twice)
     if not spent:
         return limits
     return limits._replace(
