@@ -76,7 +76,7 @@ void divide_out(const float* means, const float* observed, int count, const floa
                 bool shared, float largest, float* out) {
     for (int at = 0; at < 2 * count; at += kLanes) {
         const int left = 2 * count - at;
-        const Floats each = shared ? splat(*ratios) : load(ratios + at / 2, left / 2);
+        const Floats each = shared ? splat(*ratios) : reordered(load(ratios + at / 2, left / 2));
         const Floats ratio = shuffled<Zip<0>>(each, each);
         const Floats value =
             (load(means + at, left) - ratio * load(observed + at, left)) / (1.f - ratio);

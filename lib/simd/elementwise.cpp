@@ -23,19 +23,19 @@ void scale(const float* __restrict in, int count, float factor, float* __restric
         out[i] = factor * in[i];
 }
 
-void power(const float* __restrict in, int count, float* __restrict powers) {
-    for (std::ptrdiff_t i = 0; i < count; ++i)
-        powers[i] = in[2 * i] * in[2 * i] + in[2 * i + 1] * in[2 * i + 1];
+void power(const float* in, int count, float* powers) {
+    for (size_t i = 0; i < size_t(count); i += kLanes)
+        store(powers + i, norm(load_complex(in + 2 * i, count - i)), count - i);
 }
 
 void multiply(const float* values, const float* factors, bool real, int count, float* product) {
     for (size_t i = 0; i < size_t(count); i += kLanes) {
         const int left = count - i;
-        const Complexes value = load_complex(values + 2 * i, left);
-        store_complex(product + 2 * i,
-                      real ? value * load(factors + i, left)
-                           : value * load_complex(factors + 2 * i, left),
-                      left);
+        const Complexes value = load_unordered(values + 2 * i, left);
+        store_unordered(product + 2 * i,
+                        real ? value * reordered(load(factors + i, left))
+                             : value * load_unordered(factors + 2 * i, left),
+                        left);
     }
 }
 

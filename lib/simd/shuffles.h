@@ -17,23 +17,52 @@ template <class Pick, int... Lane> inline Floats shuffled(Floats first, Floats s
 #endif
 }
 
+// AVX2 is slow to move single values between its halves, so these keep them in their own.
+constexpr int kZipped = kLanes == 8 ? 4 : kLanes;
+
 template <int Odd> struct Unzip {
-    static constexpr int of(int lane) { return 2 * lane + Odd; }
+    static constexpr int of(int lane) {
+        const int place = 2 * (lane % kZipped) + Odd;
+        return place / kZipped * kLanes + lane / kZipped * kZipped + place % kZipped;
+    }
 };
 template <int Half> struct Zip {
-    static constexpr int of(int lane) { return lane % 2 * kLanes + (Half * kLanes + lane) / 2; }
+    static constexpr int of(int lane) {
+        return lane % 2 * kLanes + lane / kZipped * kZipped + (Half * kZipped + lane % kZipped) / 2;
+    }
 };
 
-// From and to `count` interleaved values, of which a vector's worth at most are touched.
-inline Complexes load_complex(const float* from, int count = kLanes) {
+// Puts in order what Unzip has left out of it, or the reverse.
+inline Floats reordered(Floats values) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    return (Floats)_mm256_permute4x64_pd((__m256d)values, 0xd8);
+#else
+    return values;
+#endif
+}
+inline Complexes reordered(Complexes value) {
+    return {reordered(value.re), reordered(value.im)};
+}
+
+// From and to `count` interleaved values, of which a vector's worth at most are touched. The lanes
+// have an order of their own, which is the same both ways.
+inline Complexes load_unordered(const float* from, int count) {
     const Floats low = load(from, 2 * count);
     const Floats high = 2 * count > kLanes ? load(from + kLanes, 2 * count - kLanes) : Floats{};
     return {shuffled<Unzip<0>>(low, high), shuffled<Unzip<1>>(low, high)};
 }
-inline void store_complex(float* to, Complexes value, int count = kLanes) {
+inline void store_unordered(float* to, Complexes value, int count) {
     store(to, shuffled<Zip<0>>(value.re, value.im), 2 * count);
     if (2 * count > kLanes)
         store(to + kLanes, shuffled<Zip<1>>(value.re, value.im), 2 * count - kLanes);
+}
+
+// The same, with value i in lane i.
+inline Complexes load_complex(const float* from, int count = kLanes) {
+    return reordered(load_unordered(from, count));
+}
+inline void store_complex(float* to, Complexes value, int count = kLanes) {
+    store_unordered(to, reordered(value), count);
 }
 
 // Exchanges the two off-diagonal squares of side Step, within every square twice that size.

@@ -60,12 +60,20 @@ inline Floats load(const float* from) {
 inline void store(float* to, Floats value) {
     __builtin_memcpy(to, &value, sizeof value);
 }
+#if defined(__AVX2__) && !defined(__AVX512F__)
+// A call of memcpy in its place would make the compiler keep a loop's sums in memory.
+inline __m256i first_lanes(int count) {
+    return (__m256i)(Ints{0, 1, 2, 3, 4, 5, 6, 7} < count);
+}
+#endif
 // For an array's ragged end: lanes from `count` on are zero, or are not written.
 inline Floats load(const float* from, int count) {
     if (count >= kLanes)
         return load(from);
 #ifdef __AVX512F__
     return _mm512_maskz_loadu_ps((1u << count) - 1, from);
+#elif defined(__AVX2__)
+    return _mm256_maskload_ps(from, first_lanes(count));
 #else
     float lanes[kLanes] = {};
     __builtin_memcpy(lanes, from, count * sizeof(float));
@@ -77,6 +85,8 @@ inline void store(float* to, Floats value, int count) {
         return store(to, value);
 #ifdef __AVX512F__
     _mm512_mask_storeu_ps(to, (1u << count) - 1, value);
+#elif defined(__AVX2__)
+    _mm256_maskstore_ps(to, first_lanes(count), value);
 #else
     float lanes[kLanes];
     store(lanes, value);

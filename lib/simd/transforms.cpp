@@ -25,13 +25,13 @@ void short_columns(const Transforms& how, const float* in, float* out) {
                 __builtin_prefetch(in + row * in_stride + 2 * kLanes + line + kMaxLanes - 1, 0, 2);
                 __builtin_prefetch(out + row * out_stride + line + kMaxLanes - 1, 1, 2);
             }
-            values[row] = load_complex(in + row * in_stride, left) * scale;
+            values[row] = load_unordered(in + row * in_stride, left) * scale;
         }
         for (int row = how.given; row < size; ++row)
             values[row] = Complexes{};
         fft.forward(values);
         for (int row = 0; row < size; ++row)
-            store_complex(out + row * out_stride, values[fft.place(bin_of(how, row))], left);
+            store_unordered(out + row * out_stride, values[fft.place(bin_of(how, row))], left);
     }
 }
 

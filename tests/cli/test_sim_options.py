@@ -6,8 +6,9 @@ import csv
 import numpy as np
 import pytest
 from gnuradio.otfs_sbl import link, sim
-from gnuradio.otfs_sbl.cli import bench, compare, config, loopback
+from gnuradio.otfs_sbl.cli import compare, config, loopback
 from gnuradio.otfs_sbl.cli import sim as sim_command
+from gnuradio.otfs_sbl.cli.bench import command as bench
 from gnuradio.otfs_sbl.link.reception.sounding import PathWriter
 from scipy.io import loadmat
 

@@ -22,25 +22,28 @@ class Pulse:
 
     def __init__(self, roll_off: float) -> None:
         self.roll_off, self.taps = roll_off, 4 * (pulse_reach(roll_off) + _SPARE)
-        self.samples = frozen(self._at(np.arange(self.taps) - self.taps / 2))
+        self.samples = frozen(self._centred_on(self.taps / 2))
 
     @cached_property
     def between(self) -> Array:
         """Half a sample after each of `samples`."""
-        return frozen(self._at(np.arange(self.taps) + 0.5 - self.taps / 2))
+        return frozen(self._centred_on(self.taps / 2 - 0.5))
 
     @cached_property
     def matched_filters(self) -> Array:
         """[phase, tap], in the form that `sample_symbols` takes."""
         centres = self.taps / 2 - 1 + np.arange(_FILTER_PHASES + 1) / _FILTER_PHASES
-        return frozen(self._at(np.arange(self.taps) - centres[:, None]) / 2)
+        return frozen(self._centred_on(centres) / 2)
 
-    def _at(self, samples: Array) -> Array:
+    def _centred_on(self, centres: Array | float) -> Array:
+        """[centre, tap]: the inverse Fourier transform of its spectrum."""
         edge = (1 + self.roll_off) / 2
         frequency = (np.arange(_STEPS) + 0.5) * edge / _STEPS
-        phase = np.pi * samples[..., None] * frequency - DISPERSION * np.sin(2 * np.pi * frequency)
-        values = np.sum(np.cos(phase) * root_spectrum(frequency, self.roll_off), axis=-1)
-        return np.asarray(values * 2 * edge / _STEPS, np.float32)
+        lag = np.pi * np.multiply.outer(centres, frequency)
+        lag += DISPERSION * np.sin(2 * np.pi * frequency)
+        spectra = root_spectrum(frequency, self.roll_off) * np.exp(-1j * lag)
+        values = spectra @ np.exp(1j * np.pi * np.outer(frequency, np.arange(self.taps)))
+        return np.asarray(values.real * 2 * edge / _STEPS, np.float32)
 
 
 pulse_of = lru_cache(maxsize=16)(Pulse)

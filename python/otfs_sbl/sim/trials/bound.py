@@ -53,8 +53,10 @@ def _bound(config: FrameConfig, each: tuple[tuple[Any, ...], ...]) -> float:
 
     middles, sent_at, covariances = _pilot_over_time(config, tuple(taps))
     heard = over_time(sent_at)
-    in_delay = (weights.T @ covariances) @ weights
-    information = 2 * np.einsum("ti,tij,tj->ij", heard.conj(), in_delay, heard)
+    # The sum over time of conj(heard_i) heard_j weights_i' covariance weights_j, as two products.
+    right = (covariances.reshape(-1, len(taps)) @ weights).reshape(len(heard), len(taps), -1)
+    summed = heard.conj().T @ (right * heard[:, None]).reshape(len(heard), -1)
+    information = 2 * (summed.reshape(-1, *weights.shape) * weights.T[..., None]).sum(axis=1)
     # A waveform weighs the errors by a function of time, and one of delay.
     shares = power(waveform.weighed(np.ones((len(middles), 1)), middles)).sum(axis=1)
     filtered = waveform.weighed(weights.T, np.full(len(unknowns), middles[np.argmax(shares)]))
@@ -62,16 +64,22 @@ def _bound(config: FrameConfig, each: tuple[tuple[Any, ...], ...]) -> float:
     errors = ((turning.conj().T * shares) @ turning) * (filtered.conj() @ filtered.T)
 
     # From the real unknowns to each antenna's derivatives. Only the gains are an antenna's own.
-    unit, parts = np.eye(len(unknowns)), np.kron(np.eye(is_gain.sum()), [1, 1j])
+    unit, own = np.eye(len(unknowns)), _own_gains(len(channels), int(is_gain.sum()))
     fisher = gram = np.zeros(())
-    for slot, channel in zip(np.eye(len(channels)), channels, strict=True):
+    for parts, channel in zip(own, channels, strict=True):
         shared = (unit * channel.gains[paths])[:, ~is_gain]
-        mixing = np.hstack((unit[:, is_gain] @ np.kron(slot, parts), shared))
+        mixing = np.hstack((unit[:, is_gain] @ parts, shared))
         fisher = fisher + (mixing.conj().T @ information @ mixing).real
         gram = gram + (mixing.conj().T @ errors @ mixing).real
     sizes = np.sqrt(np.maximum(fisher.diagonal(), 1e-30))
     norms = np.outer(sizes, sizes)
     return float(np.sum(np.linalg.pinv(fisher / norms, _RESOLVED, hermitian=True) * gram / norms))
+
+
+@lru_cache(maxsize=8)
+def _own_gains(antennas: int, paths: int) -> Array:
+    """[antenna, path, unknown]: its gains, from the real and imaginary parts of everyone's."""
+    return np.kron(np.eye(antennas * paths), [1, 1j]).reshape(antennas, paths, -1)
 
 
 def _unknowns(channel: Channel, roll_off: float) -> Iterator[tuple[int, int, bool, Array, Array]]:
@@ -82,9 +90,14 @@ def _unknowns(channel: Channel, roll_off: float) -> Iterator[tuple[int, int, boo
         for order in (1, 2) if channel.rates[path] else (1,) if channel.dopplers[path] % 1 else ():
             yield path, order, False, taps, weights
         if delay % 1:
-            late, early = (raised_cosine(taps - delay + it, roll_off) for it in (-_NUDGE, _NUDGE))
-            slope = late / np.linalg.norm(late) - early / np.linalg.norm(early)
-            yield path, 0, False, taps, slope / _NUDGE
+            yield path, 0, False, taps, _slope(delay, roll_off)
+
+
+@lru_cache(maxsize=256)  # a profile's delays are the same in every draw
+def _slope(delay: float, roll_off: float) -> Array:
+    taps, _ = pulse_taps(delay, roll_off)
+    late, early = (raised_cosine(taps - delay + it, roll_off) for it in (-_NUDGE, _NUDGE))
+    return np.asarray(late / np.linalg.norm(late) - early / np.linalg.norm(early)) / _NUDGE
 
 
 @lru_cache(maxsize=8)
