@@ -1,10 +1,11 @@
 import ast
 import graphlib
 import re
+import sys
 
 import pytest
 
-from support import ROOT
+from support import ROOT, run
 
 PACKAGE = ROOT / "python/otfs_sbl"
 MAY_IMPORT = {
@@ -79,3 +80,12 @@ def test_only_waveforms_and_pilots_ask_which_kind_they_have():
     asks = re.compile(rf'(==|!=| in) \(?"({names})"|\.(waveform|pilot) (==|!=|in )')
     paths = [it for it in PACKAGE.rglob("*.py") if it.parent.name not in ("waveforms", "pilots")]
     assert [it.name for it in paths if asks.search(it.read_text())] == []
+
+
+@pytest.mark.parametrize("command", ["tx", "rx", "sim"])
+def test_commands_start_without_scipys_slow_parts(command):
+    """They would add half to the time that each command and each worker takes to start."""
+    listing = f"import sys, gnuradio.otfs_sbl.cli.{command}; print(*sys.modules)"
+    loaded = set(run(sys.executable, "-c", listing).stdout.split())
+    assert "scipy.fft" in loaded
+    assert not loaded & {f"scipy.{it}" for it in ("signal", "stats", "optimize", "interpolate")}

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy.signal
 
 from ..dsp.arrays import Array, power
 from ..dsp.frame import FrameConfig
@@ -29,7 +28,9 @@ class Filter:
             return samples
         if self._state is None:
             self._state = np.zeros((*samples.shape[:-1], _TAPS - 1), complex)
-        filtered, self._state = scipy.signal.lfilter(self._taps, 1, samples, zi=self._state)
+        from scipy.signal import lfilter
+
+        filtered, self._state = lfilter(self._taps, 1, samples, zi=self._state)
         return np.asarray(filtered, np.complex64)
 
 
@@ -42,9 +43,11 @@ def ssb_filter(ripple_db: float, config: FrameConfig) -> Filter:
     low, high = _SSB_HZ
     if not low < (config.centre or 0) < high:
         raise ValueError(f"an SSB filter passes {low} to {high} Hz: use preset hf or hf-polar")
-    design = scipy.signal.cheby1(_SSB_POLES, ripple_db, (high - low) / 2, analog=True, output="zpk")
+    from scipy.signal import cheby1, freqs_zpk
+
+    design = cheby1(_SSB_POLES, ripple_db, (high - low) / 2, analog=True, output="zpk")
     places = frequencies(config) + (config.centre or 0) - (low + high) / 2
-    return Filter(scipy.signal.freqs_zpk(*design, places)[1], config)
+    return Filter(freqs_zpk(*design, places)[1], config)
 
 
 def uneven_speaker(rms_db: float, config: FrameConfig, rng: np.random.Generator) -> Filter:
@@ -70,8 +73,10 @@ class Agc:
         """Takes [antenna, sample]. All have one gain."""
         if not samples.size:
             return samples
+        from scipy.signal import lfilter
+
         heard, keep = power(samples).mean(axis=0), [1, self._smoothing - 1]
-        heard, self._mean = scipy.signal.lfilter([self._smoothing], keep, heard, zi=self._mean)
+        heard, self._mean = lfilter([self._smoothing], keep, heard, zi=self._mean)
         fallen = self._fall * np.arange(1, len(heard) + 1)
         peaks = (
             np.maximum.accumulate(np.maximum(np.log(heard + 1e-30) + fallen, self._peak)) - fallen

@@ -8,7 +8,6 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import scipy.signal
 
 from .._optional import require
 from ..dsp.arrays import Array, complex_noise, from_decibels, power
@@ -66,10 +65,12 @@ def _at_baseband(impulse: Impulse, centre: float, symbol_rate: float, roll_off: 
     samples = np.pad(impulse.samples, len(impulse.samples) // 8 + round(0.05 * impulse.rate))
     turn = np.exp(-2j * np.pi * centre / impulse.rate * np.arange(len(samples)))
     count = round(len(samples) * 2 * symbol_rate / impulse.rate)
+    from scipy.signal import resample
+
     # A sharp cut at the band's sides would ring for longer than most echoes last.
     places = abs(np.fft.fftfreq(len(samples), symbol_rate / impulse.rate))
     taper = np.sin(np.pi / 2 * np.clip((1 - places) / max(1 - roll_off, 0.1) * 2, 0, 1)) ** 2
-    gains = scipy.signal.resample(samples * turn, count, window=taper)
+    gains = resample(samples * turn, count, window=taper)
     powers = power(gains)
     first = int(np.argmax(powers > _ONSET * powers.max()))
     last = np.searchsorted(np.cumsum(powers), (1 - _TAIL) * powers.sum())

@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.signal
 
 from ..dsp.arrays import Array
 from ..dsp.frame import FrameConfig
@@ -67,7 +66,9 @@ class Stretching:
         """As [antenna, sample]. A path that shortens needs later samples, so outputs may wait."""
         if not len(samples):
             return self._heard[:, 0, :0]
-        filtered = scipy.signal.oaconvolve(
+        from scipy.signal import oaconvolve
+
+        filtered = oaconvolve(
             np.broadcast_to(samples, (*self._filters.shape[:2], len(samples))),
             self._filters,
             axes=2,

@@ -10,7 +10,6 @@ import dataclasses
 
 import numpy as np
 import scipy.fft
-from scipy.interpolate import CubicSpline
 
 from ...dsp.arrays import Array, power
 from ...dsp.frame import FrameConfig
@@ -27,6 +26,8 @@ _SIGNIFICANT = 6.0  # times the noise: a weaker term of the motion would only ad
 
 
 def steadied(burst: Burst, config: FrameConfig) -> Burst:
+    from scipy.interpolate import CubicSpline
+
     burst_format = burst_format_of(config)
     # Cycles that the carrier has gained by each of the sender's samples. The preamble is a start.
     samples = np.arange(burst.samples.shape[1])
