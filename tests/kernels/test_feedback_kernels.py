@@ -97,7 +97,7 @@ def test_gather_and_scatter(rng):
     assert np.allclose(added[cells], values, atol=1e-6) and not np.delete(added, cells).any()
 
 
-@pytest.mark.parametrize("count", [1, 7, 16, 77])
+@pytest.mark.parametrize("count", [1, 7, 16, 77, 4099])
 def test_arithmetic_on_arrays(count, rng):
     x, y = complex_noise(rng, 2 * count).reshape(2, -1)
     ratios = rng.uniform(0, 0.9, count)
@@ -125,7 +125,9 @@ def test_transforms_are_numpys(size, count, rng):
             assert relative_error(_kernels.zak(values.T, to_time, size), expected.T) < 1e-6
 
 
-@pytest.mark.parametrize(("length", "size"), [(3, 2), (50, 4), (301, 16), (5000, 64), (700, 512)])
+@pytest.mark.parametrize(
+    ("length", "size"), [(3, 2), (50, 4), (301, 16), (5000, 64), (700, 512), (3000, 1024)]
+)
 def test_a_mask_is_overlap_and_add(length, size, rng):
     samples, hop = complex_noise(rng, length), size // 2
     mask = rng.random((_kernels.short_time_blocks(length, size), size))

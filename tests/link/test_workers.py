@@ -7,8 +7,9 @@ import pytest
 from gnuradio.otfs_sbl import dsp, link
 from gnuradio.otfs_sbl.channels.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.link.receiver import Receiver
-from gnuradio.otfs_sbl.link.reception import pages
+from gnuradio.otfs_sbl.link.reception import pages, worker
 from gnuradio.otfs_sbl.link.reception.decoding import FrameDecoder
+from gnuradio.otfs_sbl.link.reception.statistics import MEMORY, Statistics
 
 from support import SHORT, full_frames
 from support.links import EVA
@@ -85,3 +86,20 @@ def test_an_abandoned_receiver_does_not_hang(rng):
     receiver.abandon()
     receiver.finish()
     assert receiver.statistics.frames_dropped == 1
+
+
+@pytest.mark.parametrize("config", [SHORT, dsp.FrameConfig.preset("air2", peak_db=2, pilot_db=40)])
+def test_a_rehearsal_finds_its_burst_even_if_no_sender_could_cut_the_peaks(config):
+    (arrival,) = worker.rehearsed(config, 1)
+    assert FrameDecoder(config).decode(arrival).header
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_cleaning_is_weighed_by_its_place_in_the_stream_and_not_by_its_turn(order):
+    statistics = Statistics()
+    for position, notched in [(0, 1.0), (MEMORY, 0.0)][::order]:
+        statistics.count_cleaning(position, 100, notched, 0)
+    assert statistics.notched == pytest.approx(1 / (1 + np.e))
+    statistics.begin_stream()
+    statistics.count_cleaning(100 * MEMORY, 100, 0.5, 0)
+    assert statistics.notched == pytest.approx(0.5)

@@ -18,7 +18,7 @@ class Limits(NamedTuple):
     gives_up: bool = True  # on a frame whose rounds gain only a little
 
 
-# By the bits of a symbol. With these, `bench --hard` stays faster than real time on one core.
+# By the bits of a symbol. With these, the hardest frames of each mode take about the same time.
 _LIVE = {
     1: Limits(7, 60, 2, 2),
     2: Limits(6, 45, 2, 2),
@@ -62,7 +62,8 @@ def limits_of(effort: str, bits: int, seen: Observation) -> Limits:
         )
     paths = len(seen.channels[0].gains) / (config.l_max + 1)
     is_diffuse = paths > _DIFFUSE_PATHS
-    is_well_sounded = config.air_format == 1 and seen.layout.guards and not seen.waveform.extension
+    is_plain = seen.waveform.is_orthogonal and not seen.waveform.extension
+    is_well_sounded = config.air_format == 1 and seen.layout.guards and is_plain
     counts_twice = bits > 2 and paths > _MOSTLY_DIFFUSE_PATHS and bool(is_well_sounded)
     spent = _CLEANING_STEPS * bool(seen.erasures) + _DIFFUSE_STEPS * (is_diffuse + counts_twice)
     if not spent:

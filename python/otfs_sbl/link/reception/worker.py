@@ -42,7 +42,7 @@ def rehearsed(config: FrameConfig, antennas: int) -> list[Arrival]:
     """A first burst builds tables and plans, and a live one should not wait for that."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they are for whoever sends
-        samples = np.tile(Transmitter(config).next_burst(), (antennas, 1))
+        samples = np.tile(Transmitter(config.replace(peak_db=None)).next_burst(), (antennas, 1))
     synchroniser = Synchroniser(config, Statistics(), antennas)
     return [*synchroniser.feed(samples), *synchroniser.finish()][:1]
 
