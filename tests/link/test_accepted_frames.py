@@ -19,6 +19,7 @@ from support import AIR, full_frames, packets_in
 
 COUNT = int(os.environ.get("OTFS_SBL_RANDOM_FRAMES", 40))
 ALIASED = 62, 315, 876  # seeds whose path lies between two Doppler rows, and its alias on one
+CHIRPS = 155, 673, 778  # AFDM with three rows to a delay, or with one delay
 
 
 def random_settings(rng):
@@ -75,7 +76,7 @@ def with_tone(samples, rng):
     return samples + (samples.std() * np.exp(2j * np.pi * turns)).astype(np.complex64)
 
 
-@pytest.mark.parametrize("seed", sorted({*range(COUNT), *ALIASED}))
+@pytest.mark.parametrize("seed", sorted({*range(COUNT), *ALIASED, *CHIRPS}))
 def test_a_random_frame_carries_packets_without_noise_and_beside_a_tone(seed):
     rng = np.random.default_rng(seed)
     config, rate = accepted_frame(rng)

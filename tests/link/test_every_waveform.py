@@ -96,6 +96,19 @@ def test_afdm_finds_its_carrier_among_many_aliases(k_max, rng):
     assert delivered(config, slow, 18, rng, 5, faults=Impairments.at_limits(rng), antennas=2) == 5
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        dsp.ChannelModel("tdl-c", fixed_powers=True),
+        dsp.ChannelModel("tdl-c", fixed_powers=True, speed=200),
+        dsp.ChannelModel("eva", jakes=True),
+    ],
+    ids=["tdl-c", "tdl-c-slower", "jakes"],
+)
+def test_afdm_finds_its_carrier_when_no_row_between_two_delays_is_empty(model, rng):
+    assert delivered(AIR.replace(waveform="afdm", constellation="16qam"), model, 16, rng, 6) == 6
+
+
 def test_superimposed_pilot_carries_a_fifth_more(rng):
     sizes = [len(full_frames(1, rng, config)[0][0]) for config in (AIR, CONFIGS[2])]
     assert sizes[1] > 1.2 * sizes[0]

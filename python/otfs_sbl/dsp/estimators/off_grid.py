@@ -41,13 +41,13 @@ _BLOCK_SWEEPS = 8  # over the delays that a block of pilots couples. 16 gain not
 # Each delay is fitted by itself, but a chirp pilot's aliases leak into the other delays. So rough
 # fits come first, which take that for noise of these levels, and their leaks are then cancelled.
 # That brings AFDM on EVA at 30 dB from -18 to -38 dB. A third fit gains 1 dB on a Jakes spectrum.
-ALIAS_LEAKS = 0.3, 0.01
+_ALIAS_LEAKS = 0.3, 0.01
 
 
 def estimate_off_grid(soundings: Sequence[Sounding], settings: SolverSettings) -> list[Channel]:
     """One channel for each antenna."""
     cleaned = soundings
-    for leak in ALIAS_LEAKS if soundings[0].layout.alias_step else ():
+    for leak in _ALIAS_LEAKS if soundings[0].layout.alias_step else ():
         cleaned = list(map(Sounding.without_aliases, soundings, fit_paths(cleaned, settings, leak)))
     return fit_paths(cleaned, settings, 0)
 

@@ -63,9 +63,10 @@ class Correlated(Layout):
         self.soundings, first = len(powers) // self.interval, int(times[0]) % self.interval
         self.sent = waveform.first + first
         self._times = first + self.interval * np.arange(self.soundings)[:, None]
-        # No estimator looks further, and an even pilot has a row for every sample.
+        # No estimator looks further, and an even pilot has a row for every sample. Around a chirp,
+        # the search for the carrier moves that window by up to half of the step between aliases.
         step = abs(_sweep_of(self._pilot))
-        reach = max(self.k_max + max(WIDEST_MARGIN, self.config.eta), math.ceil(step / 2))
+        reach = self.k_max + max(WIDEST_MARGIN, self.config.eta) + math.ceil(step / 2)
         count = min(2 * reach + 1, self.soundings)
         self._rows = np.fft.ifftshift(np.arange(count) - count // 2)
 
