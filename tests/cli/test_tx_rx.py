@@ -102,8 +102,9 @@ def test_a_recording_ten_times_as_long_needs_no_more_memory():
             ).stdout.split()[-1]
         )
 
+    # In kB. The added samples take 138 MB, and the buffers for a backlog fill by up to 15.
     short = peak(0.5)
-    assert peak(5) < min(1.05 * short, 300_000)
+    assert peak(5) < min(short + 20_000, 150_000)
 
 
 @pytest.mark.parametrize(
