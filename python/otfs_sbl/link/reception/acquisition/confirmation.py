@@ -45,29 +45,31 @@ class Confirmer:
         self._token = finder.intact.cost * max(len(finder.frequencies) / 5, 1)
         self.cost = 0.0
         self.last: Match | None = None
+        self._cleaned: dict[bool, tuple[Array, list[Condition]]] = {}
 
     def start_for(self, candidate: Candidate) -> int:
         return max(candidate.position - self.before, 0)
 
     def confirm(self, rows: Array, candidate: Candidate, every_carrier: bool) -> Match:
         """The best match, which is a burst if its score is over 1."""
-        start, self.cost = self.start_for(candidate), 0
+        start, self.cost, self._cleaned = self.start_for(candidate), 0, {}
         at, swapped = candidate.position - start, candidate.swapped
         if candidate.kind == "hidden":
             found, swapped = self._match_hidden(rows, at, every_carrier)
         else:
-            found = self._match(rows.conj() if swapped else rows, candidate, at, every_carrier)
+            found = self._match(rows, candidate, at, every_carrier)
         return Match(found.score, found.position + start, found.frequency, swapped)
 
     def _match(self, rows: Array, candidate: Candidate, at: int, every_carrier: bool) -> Match:
         finder, last, at_last_carrier = self._finder, self.last, []
+        raw = rows.conj() if candidate.swapped else rows
         if last and last.swapped == candidate.swapped:
             shift = finder.shift(last.frequency) if candidate.kind == "chirp" else 0
             at_last_carrier = [(at + shift, last.frequency)]
-            if (found := self._best(finder.intact, rows, at_last_carrier)).score > STRONG:
+            if (found := self._best(finder.intact, raw, at_last_carrier)).score > STRONG:
                 return found  # the usual case, which needs no cleaning
         guesses = [(at + finder.shift(it), it) for it in finder.frequencies] * every_carrier
-        raw, (rows, conditions) = rows, self.clean(rows)
+        rows, conditions = self.clean(rows, candidate.swapped)
         preamble = slice(at // CELL, (at + 4 * finder.chirp_length) // CELL)
         damaged = any(it.blanked is not None and it.blanked[preamble].any() for it in conditions)
         # Without the pilots' help, 45% of frames with a hit preamble are lost, and not 6%.
@@ -89,7 +91,8 @@ class Confirmer:
 
         What is left of the preamble gives a hint, at a low threshold, for the pilots to confirm.
         """
-        finder, last, rows, best = self._finder, self.last, self.clean(rows)[0], (_NOTHING, False)
+        finder, last, best = self._finder, self.last, (_NOTHING, False)
+        rows = self.clean(rows, swapped=False)[0]
         tries = [(last.swapped, [last.frequency])] if last else []
         if every_carrier:
             likelier = bool(last and last.swapped)
@@ -118,9 +121,12 @@ class Confirmer:
         agree = abs(check.position - found.position) <= _SAME_PATH
         return found._replace(score=min(found.score, check.score) * agree)
 
-    def clean(self, rows: Array) -> tuple[Array, list[Condition]]:
-        self.cost += _CLEANING_COST
-        return self._cleaner.clean(rows)
+    def clean(self, rows: Array, swapped: bool) -> tuple[Array, list[Condition]]:
+        """The last candidate's rows, with I and Q the right way round. It is worked out once."""
+        if swapped not in self._cleaned:
+            self.cost += _CLEANING_COST
+            self._cleaned[swapped] = self._cleaner.clean(rows.conj() if swapped else rows)
+        return self._cleaned[swapped]
 
     def _best(
         self, pattern: Pattern, rows: Array, guesses: list[tuple[int, float]], reach: float = REACH

@@ -21,7 +21,7 @@ from collections import deque
 from ....dsp.arrays import Array
 from ....dsp.frame import FrameConfig
 from ...air.burst_format import SAMPLES_PER_SYMBOL
-from ...air.format2.announcement import MOST_PREAMBLES
+from ...air.format2.announcement import MOST_PREAMBLES, Announcement
 from ...air.plan import burst_range, plan_of
 from ..cleaning import cleaner_of, shares_removed
 from ..statistics import Statistics
@@ -45,6 +45,27 @@ class _Format:
         self.confirmer = Confirmer(usual.config, antennas)
         self.reader = SignalReader(config) if usual.announcement else None
         self.period = SAMPLES_PER_SYMBOL * usual.burst_format.preamble_period
+
+
+def _read_word(
+    confirmer: Confirmer, reader: SignalReader, rows: Array, match: Match
+) -> tuple[Announcement, int] | None:
+    """The announcement, and the preambles still to come. The cheap tries come first."""
+    raw = rows.conj() if match.swapped else rows
+    if heard := reader.recognise(raw, match):
+        return heard
+    cleaned, conditions = confirmer.clean(rows, match.swapped)
+    is_interfered = any(it.interfered for it in conditions)
+    if is_interfered and (heard := reader.recognise(cleaned, match)):
+        return heard
+    announcement, countdown, is_sure = reader.read(raw, match)
+    if not is_sure and is_interfered:
+        announcement, countdown, is_sure = reader.read(cleaned, match)
+    if not is_sure and any(it.blanked is not None for it in conditions):
+        announcement, countdown = reader.guess()
+    if countdown and not is_sure:
+        return None  # the next preamble may be clearer
+    return announcement, countdown
 
 
 class Search:
@@ -145,19 +166,9 @@ class Search:
         """In air format 2: with its announcement, and moved on to its last preamble."""
         if not (reader := kind.reader):
             return found
-        rows, here = rows.conj() if found.swapped else rows, found.position - start
-        match = found._replace(position=here)
-        if not (heard := reader.recognise(rows, match)):
-            announcement, countdown, is_sure = reader.read(rows, match)
-            if not is_sure:
-                cleaned, conditions = kind.confirmer.clean(rows)
-                if any(it.interfered for it in conditions):
-                    announcement, countdown, is_sure = reader.read(cleaned, match)
-                if not is_sure and any(it.blanked is not None for it in conditions):
-                    announcement, countdown = reader.guess()
-            if countdown and not is_sure:
-                return None  # the next preamble may be clearer
-            heard = announcement, countdown
+        match = found._replace(position=found.position - start)
+        if not (heard := _read_word(kind.confirmer, reader, rows, match)):
+            return None
         try:
             plan_of(self._config, heard[0])
         except ValueError:

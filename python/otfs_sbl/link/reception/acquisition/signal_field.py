@@ -10,7 +10,6 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .... import _kernels
@@ -25,6 +24,7 @@ _CLEAR = 32.0  # a correlation's power over its mean. No wrong word gets there, 
 _FINGERS, _LEAST_FINGER = 6, 4.0
 _HALF_WEIGHT = 8.0  # a finger this strong is as likely noise as it is a path
 _LARGEST_STRETCH = 0.0049  # that the sampler takes
+_BLOCK_WORDS = 4  # words' lengths in a block of the correlation, of which one is overlap
 _SURE = 4.0  # the best word's lead over the next, about the logarithm of their odds
 
 
@@ -33,8 +33,12 @@ class SignalReader:
         usual = plan_of(config)
         self._config, self._pulse = config, usual.burst_format.pulse
         self._length = length = usual.burst_format.chirp_length
-        self._known, self._signs = usual.burst_format.preamble[length:].conj(), word_signs(length)
-        self._size = scipy.fft.next_fast_len(len(self._signs))
+        self._known = usual.burst_format.preamble[length:].conj().astype(np.complex64)
+        self._signs = word_signs(length)
+        self._size = size = 1 << (_BLOCK_WORDS * length - 1).bit_length()
+        starts = np.arange(0, WORDS, size - length)
+        blocks = self._signs.take(starts[:, None] + np.arange(size), mode="clip")
+        self._spectra = np.fft.fft(blocks).astype(np.complex64)
         self._reach = config.l_max
         bins = math.ceil(2 * config.k_max / config.cells * length)
         turns = np.outer(np.arange(-bins, bins + 1), np.arange(length) / length)
@@ -62,14 +66,19 @@ class SignalReader:
         best = np.argsort(-picture, None)[:_FINGERS]
         best = best[: max(np.count_nonzero(picture.take(best) > _LEAST_FINGER), 1)]
         lags, bins = np.unravel_index(best, picture.shape)
-        fingers = despread[:, lags, 1] * self._tones[bins]
-        spectra = scipy.fft.ifft(fingers, self._size, norm="forward")
-        spectra *= scipy.fft.fft(self._signs, self._size)
-        powers = power(scipy.fft.ifft(spectra)[..., :WORDS]).sum(axis=0)
+        powers = self._correlated(despread[:, lags, 1] * self._tones[bins])
         scores = picture.take(best) / (picture.take(best) + _HALF_WEIGHT) @ powers
         second, first = np.argpartition(scores, -2)[-2:]
         is_sure = scores[first] - scores[second] > _SURE
         return *(self._noted if is_sure else Announcement.of_word)(int(first)), bool(is_sure)
+
+    def _correlated(self, fingers: Array) -> Array:
+        """[antenna, finger, symbol] to the power at each [finger, word], by overlap-save."""
+        size, rows = self._size, fingers.reshape(-1, self._length)
+        spectra = _kernels.row_spectra(rows, to_time=True, columns=size)[:, None] * self._spectra
+        sums = _kernels.row_spectra(spectra.reshape(-1, size), to_time=True)
+        powers = power(sums).reshape(*fingers.shape[:2], -1, size)[..., : size - self._length]
+        return np.asarray(powers.sum(axis=0).reshape(fingers.shape[1], -1)[:, :WORDS])
 
     def _noted(self, word: int) -> tuple[Announcement, int]:
         if word in self._recent:
