@@ -9,12 +9,16 @@ Costs are in nats of likelihood, and add over antennas.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.blas import cherk, ztrsv
+from scipy.linalg.lapack import zpotrf
 
-from ...dsp.arrays import Array, power
+from ... import _kernels
+from ...dsp.arrays import Array, frozen, mean_power, power
 from ...dsp.frame import FrameConfig
 from ...dsp.pilots.layout import WIDEST_MARGIN
 from ..air.burst_format import burst_format_of
@@ -40,12 +44,14 @@ def true_carrier(config: FrameConfig, heard: Sequence[Array], low: float, high: 
     shifts = np.unique(np.round(carriers - np.round(carriers / step) * step).astype(int))
     # A path on the last row may as well be the next delay's first, so that row counts as outside.
     is_inside = abs(rows) <= max(min(config.k_max, rows[-1] - 1), 0)
-    costs, windows = np.zeros(len(shifts)), []  # of each antenna, as [shift, row, delay]
+    span, starts = np.arange(shifts[0] + rows[0], shifts[-1] + rows[-1] + 1), shifts - shifts[0]
+    places = starts[:, None] + np.arange(len(rows))  # of each shift's window, in the span
+    costs, strips = np.zeros(len(shifts)), []  # each antenna's span, as [row, delay]
     for row in heard:
         echoes = layout.echoes(layout.waveform.to_grid(row[start:])) / layout.pilot_energy**0.5
-        windows.append(echoes.take(shifts[:, None] + rows, axis=0, mode="wrap"))
-        held = power(windows[-1][:, is_inside]).sum(axis=(1, 2))
-        costs += _fading_costs(windows[-1], row[start:])
+        strips.append(echoes.take(span, axis=0, mode="wrap").astype(np.complex64))
+        held = power(strips[-1]).sum(axis=1)[places[:, is_inside]].sum(axis=1)
+        costs += _fading_costs(strips[-1], starts, len(rows), row[start:])
         costs -= _OUTSIDE_COST * len(rows) * held / (held.max() + _TINY)
 
     cuts, middles = _valleys(shifts, costs, abs(step))
@@ -56,8 +62,8 @@ def true_carrier(config: FrameConfig, heard: Sequence[Array], low: float, high: 
     cut, count = np.nonzero(beyond <= max(1, beyond.min()))
     chosen, costs = cuts[cut], costs[cuts[cut]]
     centres = shifts[chosen] + step * steps[count]
-    for row, window in zip(heard, windows, strict=True):
-        costs += _preamble_costs(config, row, window[chosen], centres, steps[count])
+    for row, strip in zip(heard, strips, strict=True):
+        costs += _preamble_costs(config, row, strip[places[chosen]], centres, steps[count])
     return float(carriers[cut, count][np.argmin(costs)])
 
 
@@ -67,20 +73,20 @@ def _rows_of(config: FrameConfig) -> Array:
     return np.arange(-reach, reach + 1)
 
 
-def _fading_costs(windows: Array, body: Array) -> Array:
-    """How ill each window predicts the data's power over time.
+def _fading_costs(strip: Array, starts: Array, height: int, body: Array) -> Array:
+    """How ill the `height` rows from each start on predict the data's power over time.
 
     Echoes at one delay beat with each other, and those at different delays do not. This tells
     where a diffuse channel's Dopplers end, when no row between two delays is empty.
     """
-    beats = min(windows.shape[1] - 1, len(body) // 2)
-    times = scipy.fft.next_fast_len(2 * windows.shape[1])
-    gains = scipy.fft.ifft(windows, times, axis=1, norm="forward")
-    predicted, seen = (
-        scipy.fft.rfft(it, norm="forward")[..., 1 : beats + 1]
-        for it in (power(gains).sum(axis=2), power(body))
-    )
-    return np.asarray(beats * np.log(power(predicted - seen).sum(axis=1) + _TINY))
+    beats, rows = np.arange(1, min(height - 1, len(body) // 2) + 1), np.arange(len(strip))[:, None]
+    # A window's beat is the sum of those of all its pairs of rows that are so far apart.
+    pairs = (strip.conj() @ strip.T)[rows, np.minimum(rows + beats, len(strip) - 1)]
+    sums = np.zeros((len(strip) + 1, len(beats)), complex)
+    np.cumsum(pairs, axis=0, dtype=complex, out=sums[1:])
+    predicted = sums[starts[:, None] + height - beats, beats - 1] - sums[starts]
+    seen = scipy.fft.rfft(power(body), norm="forward")[beats]
+    return np.asarray(len(beats) * np.log(power(predicted - seen).sum(axis=1) + _TINY))
 
 
 def _valleys(shifts: Array, costs: Array, period: float) -> tuple[Array, Array]:
@@ -106,23 +112,30 @@ def _preamble_costs(
 
     A diffuse channel's phases cannot be followed beyond the body, so they are not predicted.
     """
-    preamble, rows = burst_format_of(config).preamble, _rows_of(config)
-    length, noise = len(preamble), _PREAMBLE_NOISE * power(heard).mean() + _TINY
-    shifted = sliding_window_view(np.pad(preamble, length), length)
-
-    def turns(dopplers: Array, times: Array) -> Array:
-        # Single sines are many times as fast as complex exponentials.
-        phases = (2 * np.pi / config.cells * np.outer(dopplers, times)).astype(np.float32)
-        return np.cos(phases) + 1j * np.sin(phases)
-
-    tones, costs = turns(rows, np.arange(length)) / math.sqrt(noise), []
-    centred = turns(-carriers, np.arange(length)) * heard[:length] / math.sqrt(noise)
-    for window, carrier, count, samples in zip(windows, carriers, steps, centred, strict=True):
-        delays = np.arange(config.l_max + 1) - count
-        gains = window * turns(rows + carrier, -delays)
-        echoes = gains @ shifted[np.clip(length - delays, 0, 2 * length)] * tones
-        matched = echoes.conj()
-        precision, seen = np.eye(len(rows)) + matched @ echoes.T, matched @ samples
-        explained = np.vdot(seen, np.linalg.solve(precision, seen)).real
-        costs.append(np.linalg.slogdet(precision)[1] - explained)
+    (shifted, tones), rows = _preamble_tables(config), _rows_of(config)
+    length, scale = tones.shape[1], 1 / math.sqrt(_PREAMBLE_NOISE * mean_power(heard) + _TINY)
+    centred = _turns(config, -carriers[:, None] * np.arange(length)) * (heard[:length] * scale)
+    delays = np.arange(config.l_max + 1) - steps[:, None]
+    gains = windows * _turns(config, -(rows + carriers[:, None])[..., None] * delays[:, None])
+    costs = []
+    for each, late, samples in zip(gains * scale, delays, centred, strict=True):
+        echoes = _kernels.times(each @ shifted[np.clip(length - late, 0, 2 * length)], tones)
+        precision = cherk(1, echoes.T, trans=2, lower=True) + np.eye(len(rows))
+        root = zpotrf(precision, lower=True)[0]
+        explained = power(ztrsv(root, (echoes @ samples.conj()).conj(), lower=True)).sum()
+        costs.append(2 * np.log(root.diagonal().real).sum() - explained)
     return np.array(costs)
+
+
+@lru_cache(maxsize=16)
+def _preamble_tables(config: FrameConfig) -> tuple[Array, Array]:
+    """The preamble, from its length late to as much early, and each row's tone over it."""
+    length = len(preamble := burst_format_of(config).preamble)
+    tones = _turns(config, np.outer(_rows_of(config), np.arange(length)))
+    return sliding_window_view(np.pad(preamble, length), length), frozen(tones)
+
+
+def _turns(config: FrameConfig, products: Array) -> Array:
+    """Of Dopplers and times. Single sines are many times as fast as complex exponentials."""
+    phases = (2 * np.pi / config.cells * products).astype(np.float32)
+    return np.asarray(np.cos(phases) + 1j * np.sin(phases))
