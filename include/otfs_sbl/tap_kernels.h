@@ -49,10 +49,21 @@ using equalise_blocks_fn = double(const AntennaSignal* antennas, int count, int 
 using mask_blocks_fn = void(const float* samples, int length, const float* mask, bool shared,
                             int size, float* out);
 
+// `snrs` and `kept` are [instant][symbol][subcarrier], and each instant stands for its share.
+struct FadingSymbols {
+    const float *snrs, *kept, *shares;
+    int instants, symbols, width;
+};
+
+// 1 over the variance of each cell's unbiased LMMSE estimate, where the other cells of its symbol
+// have the prior variance `others`. With left = kept / (kept + others * snr), that is the mean of
+// snr * left over the mean of kept * left + max(1 - kept, 0).
+using subcarrier_precisions_fn = void(const FadingSymbols& fading, const float* others, float* out);
+
 // clang-format off
 #define OTFS_SBL_TAP_KERNELS(X) \
     X(sample_paths) X(filter_nodes) X(match_nodes) X(correlate_taps) \
-    X(equalise_blocks) X(mask_blocks)
+    X(equalise_blocks) X(mask_blocks) X(subcarrier_precisions)
 // clang-format on
 
 } // namespace otfs_sbl

@@ -205,6 +205,19 @@ def test_ldpc_decoder_goes_on_where_it_stopped_and_is_certain_of_what_has_passed
     assert np.delete(extrinsic, 17, axis=0).min() > 30 and abs(extrinsic[17]).mean() < 1
 
 
+@pytest.mark.parametrize("width", [1, 16, 21])
+def test_a_subcarriers_precision_is_that_of_the_exact_lmmse(width, rng):
+    """A symbol whose gain changes in time, but not in frequency, is diagonal in time."""
+    snrs, others = rng.exponential(20, (4, 3, 1)), rng.uniform(0.01, 1, 3)
+    found = _kernels.subcarrier_precisions(
+        np.repeat(snrs, width, axis=2), np.ones((4, 3, width)), np.full(4, 0.25), others
+    )
+    spread = hadamard(4) / 2
+    for row, gains, prior in zip(found, snrs[..., 0].T, others, strict=True):
+        error = np.linalg.inv(spread.T * gains @ spread + np.eye(4) / prior)[0, 0]
+        assert row == pytest.approx(np.full(width, 1 / error - 1 / prior), rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "call",
     [
@@ -212,6 +225,7 @@ def test_ldpc_decoder_goes_on_where_it_stopped_and_is_certain_of_what_has_passed
         lambda: _kernels.filter_nodes(np.zeros((1, 2, 3)), 4, np.zeros(5)),
         lambda: _kernels.correlate_taps(np.zeros(4), np.zeros(4), 5, 2),
         lambda: _kernels.mask_blocks(np.zeros(16), np.zeros((2, 8))),
+        lambda: _kernels.subcarrier_precisions(*np.ones((2, 4, 3, 2)), np.ones(4), np.ones(2)),
         lambda: _kernels.gather(np.zeros(4), [[2, 3]], 1, None),
         lambda: _kernels.scatter(np.zeros(2), [[0, 3]], np.zeros(4)),
         lambda: _kernels.times(np.zeros(2), np.zeros(3)),

@@ -191,7 +191,7 @@ def test_live_bounds_the_exact_equaliser_and_loses_nothing_by_it(rng, monkeypatc
     solve, steps = exact.conjugate_gradients, []
 
     def counted(*arguments):
-        steps.append((found := solve(*arguments))[1])
+        steps.append((found := solve(*arguments)).steps)
         return found
 
     monkeypatch.setattr(exact, "conjugate_gradients", counted)

@@ -54,6 +54,18 @@ Out<Complex> divide_out(const In<Complex>& means, const In<Complex>& observed,
     return out;
 }
 
+Out<float> subcarrier_precisions(const In<float>& snrs, const In<float>& kept,
+                                 const In<float>& shares, const In<float>& others) {
+    require(snrs.ndim() == 3 && size_of(snrs) > 0 && kept.size() == snrs.size() &&
+                shares.size() == snrs.shape(0) && others.size() == snrs.shape(1),
+            "give instants by symbols by subcarriers twice, and a value for each of the first two");
+    Out<float> out({snrs.shape(1), snrs.shape(2)});
+    kernels().subcarrier_precisions({snrs.data(), kept.data(), shares.data(), int(snrs.shape(0)),
+                                     int(snrs.shape(1)), int(snrs.shape(2))},
+                                    others.data(), out.mutable_data());
+    return out;
+}
+
 // Owns the messages of one frame's graph between rounds.
 class EdgePassing {
 public:
@@ -120,6 +132,8 @@ private:
 void bind_detection(py::module_& module) {
     module.def("demap", demap, "observed"_a, "levels"_a, "unit"_a, "variance"_a, "priors"_a);
     module.def("soften", soften, "observed"_a, "levels"_a, "unit"_a, "variance"_a, "priors"_a);
+    module.def("subcarrier_precisions", subcarrier_precisions, "snrs"_a, "kept"_a, "shares"_a,
+               "others"_a);
     module.def("divide_out", divide_out, "means"_a, "observed"_a, "ratios"_a, "largest"_a);
     py::class_<EdgePassing>(module, "EdgePassing")
         .def(py::init<In<Complex>, In<int>, In<int>, In<float>, In<Complex>, In<float>, In<float>,

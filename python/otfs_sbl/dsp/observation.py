@@ -2,8 +2,8 @@
 
 import copy
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from .pilots import Layout
 _LINE_ERROR, _LARGEST_LINE_ERROR = 1 / 300, 8e-6
 _WIDEST_SPACING = 256  # samples between nodes: more would save no time
 _NOISE_FLOOR = 1e-8  # of the received power: what single precision leaves of a cancellation
+
+T = TypeVar("T")
 
 
 class ReceivedGrid(np.ndarray[Any, Any]):
@@ -81,6 +83,14 @@ class Observation:
         ]
         self.gains = each[0][None] if len(each) == 1 else np.stack(each)
         self._cancelled: list[Any] = [None, None]
+        self._from_paths: dict[Any, Any] = {}
+
+    def from_paths(self, work_out: Callable[["Observation"], T]) -> T:
+        """Its result, which is kept for as long as only the noise or the samples change."""
+        if work_out not in self._from_paths:
+            self._from_paths[work_out] = work_out(self)
+        found: T = self._from_paths[work_out]
+        return found
 
     def _node_spacing(self, moments: list[float], noise: float) -> int:
         """Chords across s samples miss a path that turns by w a sample by (w s)⁴ / 720 in power."""

@@ -64,7 +64,7 @@ class Prior:
     def with_variance(self, variance: Array | float) -> "Prior":
         return Prior(self.means, variance, self._llrs)
 
-    @property
+    @cached_property
     def mean_variance(self) -> float:
         return self.variance if isinstance(self.variance, float) else float(np.mean(self.variance))
 

@@ -81,17 +81,13 @@ def _by_gradients(seen: Observation, fading: Fading, prior: Prior) -> Detection:
     def echoed(grid: Array) -> Array:
         return seen.matched(seen.echoes(seen.waveform.to_samples(grid)))
 
-    def multiply(values: Array) -> Array:
-        image = _kernels.times_real(echoed(_kernels.times_real(values, deviations)), deviations)
-        _kernels.add_scaled(image, kept=1, values=values, scale=1)
-        return image
-
     # In units of each cell's prior deviation, so that a certain cell is no special case.
     snr = prior.mean_variance * sum(
         it[0] / n for it, n in zip(seen.moments, seen.noise, strict=True)
     )
-    solved, steps = conjugate_gradients(
-        multiply,
+    solved, echo_of_change, _ = conjugate_gradients(
+        echoed,
+        deviations,
         _kernels.times_real(matched, deviations),
         fading.solver(variances),
         _UNSOLVED * layout.data_symbols,
@@ -100,10 +96,10 @@ def _by_gradients(seen: Observation, fading: Fading, prior: Prior) -> Detection:
     change = _kernels.times_real(solved, deviations)
     # LMMSE shrinks the change, and adding (change / variances) / precision undoes that. The ratio
     # also equals A'(y - A m - A change), which is the safer form where the variance is near 0.
+    _kernels.add_scaled(matched, kept=1, values=echo_of_change, scale=-1)
     is_sure = variances * precision < 1
-    ratio = _kernels.times_real(solved, 1 / (deviations + is_sure))
-    if (is_sure & layout.is_data).any():
-        np.copyto(ratio, matched - echoed(change) if steps else matched, where=is_sure)
+    ratio = _kernels.times_real(solved, ~is_sure / (deviations + is_sure))
+    _kernels.add_scaled(ratio, kept=1, values=_kernels.times_real(matched, is_sure), scale=1)
     spread = np.broadcast_to(1 / np.float32(precision), variances.shape)
     unbiased = _kernels.times_real(ratio, spread)
     _kernels.add_scaled(unbiased, kept=1, values=change, scale=1)

@@ -2,6 +2,7 @@
 
 import math
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def responses(seen: Observation, antenna: int) -> Array:
     """
     waveform, gains = seen.waveform, seen.gains[antenna]
     (symbols, width), first = waveform.shape, waveform.first
-    within = np.append(first + _INSTANTS * width - 0.5, first / 2)
+    within = np.array([*(first + _INSTANTS * width - 0.5), first / 2])
     places = (within[:, None] + waveform.stride * np.arange(symbols)) / seen.spacing
     nodes = np.minimum(places.astype(int), len(gains) - 2)
     past = (places - nodes).astype(np.float32)[..., None]
@@ -71,41 +72,51 @@ def _through_sidelobes(shares: Array) -> Array:
 
 
 def over_symbol(values: Array) -> Array:
-    return np.asarray(np.einsum("i,ijk->jk", _SHARES, values))
+    return np.asarray(_SHARES @ values.reshape(len(_SHARES), -1)).reshape(values.shape[1:])
+
+
+class _Heard(NamedTuple):
+    """Each antenna's SNRs at its `noise`, and the share that is kept. See `_kept` for the axes."""
+
+    snrs: list[Array]
+    noise: list[float]
+    kept: Array
+
+
+def _heard(seen: Observation) -> _Heard:
+    waveform, kept_each = seen.waveform, _kept(seen)
+    wholes = [power(responses(seen, antenna)) for antenna in range(len(seen.samples))]
+    each = list(map(np.multiply, wholes, kept_each)) if seen.erasures else wholes
+    is_shared = len(wholes) == 1 or not seen.erasures
+    kept = kept_each[0] if is_shared else sum(each) / (sum(wholes) + LEAST_PRECISION)
+    # The prefix repeats the end of the symbol, so those instants are heard twice. Counting that
+    # halves the frames that wideband bursts cost at 4.5 dB.
+    copied = _SHARES.cumsum() - 1 + seen.is_whole * waveform.first / waveform.shape[1]
+    twice = np.minimum(np.maximum(copied / _SHARES, 0), 1, dtype=np.float32)[:, None, None]
+    for snrs in each:
+        for instant in twice.nonzero()[0]:
+            snrs[instant] += twice[instant] * snrs[-1]
+    shares = np.empty_like(each[0][:-1])
+    shares[:] = kept[:-1] + (1 - kept[:-1]) * twice * kept[-1] + LEAST_PRECISION
+    return _Heard([it[:-1] for it in each], seen.noise, shares)
 
 
 class Subcarriers:
     """Each cell has its own SNR, with the energy that Doppler moves to other subcarriers."""
 
     def __init__(self, seen: Observation) -> None:
-        waveform, kept_each = seen.waveform, _kept(seen)
-        wholes = [power(responses(seen, antenna)) for antenna in range(len(seen.samples))]
-        total = reduce(np.add, map(np.multiply, wholes, kept_each) if seen.erasures else wholes)
-        kept = (
-            kept_each[0]
-            if len(wholes) == 1 or not seen.erasures
-            else total / (sum(wholes) + LEAST_PRECISION)
-        )
-        # The prefix repeats the end of the symbol, so those instants are heard twice. Counting that
-        # halves the frames that wideband bursts cost at 4.5 dB.
-        copied = np.cumsum(_SHARES) - 1 + seen.is_whole * waveform.first / waveform.shape[1]
-        twice = np.clip(copied / _SHARES, 0, 1).astype(np.float32)[:, None, None]
-        # Both are [instant, symbol, subcarrier].
-        self._snrs = total[:-1]
-        for instant in np.flatnonzero(twice):
-            self._snrs[instant] += twice[instant] * total[-1]
-        self._kept = kept[:-1] + (1 - kept[:-1]) * twice * kept[-1] + LEAST_PRECISION
-        self._mean_snrs = over_symbol(self._snrs)
+        heard = seen.from_paths(_heard)
+        each = zip(heard.snrs, heard.noise, seen.noise, strict=True)
+        self._snrs = reduce(np.add, (it * np.float32(then / now) for it, then, now in each))
+        self._kept = heard.kept
 
     def solver(self, variances: Array) -> Preconditioner:
-        weights = 1 / (1 + variances * self._mean_snrs)
+        weights = 1 / (1 + variances * over_symbol(self._snrs))
         return lambda grid: _kernels.times_real(grid, weights)
 
     def precision(self, variances: Array) -> Array:
         """Where a symbol fades or is erased in part, its other subcarriers interfere."""
-        others = variances.mean(axis=1, keepdims=True)
-        shown, unknown = np.float32(0), over_symbol(np.maximum(1 - self._kept, 0))
-        for share, kept, snrs in zip(_SHARES, self._kept, self._snrs, strict=True):
-            left = share * kept / (kept + others * snrs)
-            shown, unknown = shown + snrs * left, unknown + kept * left
-        return np.asarray(shown / unknown + LEAST_PRECISION)
+        found = _kernels.subcarrier_precisions(
+            snrs=self._snrs, kept=self._kept, shares=_SHARES, others=variances.mean(axis=1)
+        )
+        return np.asarray(found + LEAST_PRECISION)
