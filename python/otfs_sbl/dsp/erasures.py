@@ -27,10 +27,15 @@ class Erasures:
 
     def apply(self, samples: Array) -> Array:
         """Does to [antenna, sample] what the cleaning did."""
-        if self.in_frequency is not None:
-            pairs = zip(samples, self.in_frequency[:, None], strict=True)
-            samples = np.array([_kernels.mask_blocks(samples=x, weights=w) for x, w in pairs])
-        return samples if self.in_time is None else samples * self.in_time
+        return self._in_time(_filtered(samples, self.in_frequency))
+
+    def apply_twice(self, samples: Array) -> Array:
+        """There and back, with one pass of the filter for the two."""
+        squared = None if self.in_frequency is None else np.square(self.in_frequency)
+        return self._in_time(_filtered(self._in_time(samples), squared))
+
+    def _in_time(self, samples: Array) -> Array:
+        return samples if self.in_time is None else _kernels.times_real(samples, self.in_time)
 
     def kept_share(self) -> float:
         """The mean gain that is left on a symbol, if it is spread over the whole frame."""
@@ -54,6 +59,13 @@ class Erasures:
             return np.ones((1, size), np.float32)
         centres = np.arange(size) * self.in_frequency.shape[1] // size
         return np.square(self.in_frequency[:, centres], dtype=np.float32)
+
+
+def _filtered(samples: Array, weights: Array | None) -> Array:
+    if weights is None:
+        return samples
+    pairs = zip(samples, weights[:, None], strict=True)
+    return np.array([_kernels.mask_blocks(samples=x, weights=w) for x, w in pairs])
 
 
 NO_ERASURES = Erasures()

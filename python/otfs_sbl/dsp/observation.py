@@ -145,15 +145,24 @@ class Observation:
 
     def echoes(self, sent: Array) -> Array:
         """What each antenna would get of a body, without noise."""
+        return self.erasures.apply(self._heard(sent))
+
+    def _heard(self, sent: Array) -> Array:
         heard = _kernels.filter_nodes(gains=self.gains, spacing=self.spacing, sent=sent)
-        return self.erasures.apply(self.kept_of(heard))
+        return self.kept_of(heard)
 
     def kept_of(self, bodies: Array) -> Array:
         return bodies if self.is_whole else np.array(list(map(self.waveform.kept_of, bodies)))
 
     def matched(self, residual: Array) -> Array:
         """The adjoint of `echoes`, as a grid, with each antenna divided by its noise."""
-        received = self.erasures.apply(residual)
+        return self._matched(self.erasures.apply(residual))
+
+    def matched_echoes(self, grid: Array) -> Array:
+        """`matched` of a grid's `echoes`."""
+        return self._matched(self.erasures.apply_twice(self._heard(self.waveform.to_samples(grid))))
+
+    def _matched(self, received: Array) -> Array:
         each = _kernels.match_nodes(gains=self.gains, spacing=self.spacing, received=received)
         total = each[0]
         _kernels.add_scaled(total, kept=1 / self.noise[0], values=total, scale=0)

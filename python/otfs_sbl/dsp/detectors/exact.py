@@ -78,15 +78,12 @@ def _by_gradients(seen: Observation, fading: Fading, prior: Prior) -> Detection:
     deviations, precision = np.sqrt(variances), fading.precision(variances)
     matched = seen.matched(seen.cancel(prior.means)[1])
 
-    def echoed(grid: Array) -> Array:
-        return seen.matched(seen.echoes(seen.waveform.to_samples(grid)))
-
     # In units of each cell's prior deviation, so that a certain cell is no special case.
     snr = prior.mean_variance * sum(
         it[0] / n for it, n in zip(seen.moments, seen.noise, strict=True)
     )
     solved, echo_of_change, _ = conjugate_gradients(
-        echoed,
+        seen.matched_echoes,
         deviations,
         _kernels.times_real(matched, deviations),
         fading.solver(variances),
