@@ -26,6 +26,13 @@ def mean_power(values: Array) -> float:
     return energy / values.size
 
 
+def median(values: Array) -> float:
+    """Of finite values. On a small array, NumPy's own takes several times as long."""
+    ordered = values.flatten()
+    ordered.partition(middle := ((len(ordered) - 1) // 2, len(ordered) // 2))
+    return (float(ordered[middle[0]]) + float(ordered[middle[1]])) / 2
+
+
 def decibels(ratio: float) -> float:
     """10 log10, with zero held at -300 dB so that the result is always valid JSON."""
     return 10 * math.log10(max(ratio, 1e-30))
@@ -81,6 +88,6 @@ def doppler_response(offset: Array, n: int) -> Array:
 
 def doppler_spread(offset: Array, n: int) -> Array:
     """How much of a tone lands in the bin `offset` bins below it, referred to mid-frame."""
-    wraps = np.round(offset / n)
-    near = offset - wraps * n
-    return np.sinc(near) / np.sinc(near / n) * (-1.0) ** (wraps * (n - 1))
+    wraps = np.rint(offset / n)
+    angle = np.pi * np.maximum(abs(offset - wraps * n), 1e-20)
+    return np.asarray(np.sin(angle) / (n * np.sin(angle / n)) * (1 - 2 * (wraps * (n - 1) % 2)))

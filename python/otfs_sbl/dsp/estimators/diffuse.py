@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, power
+from ..arrays import Array, power, round_up
 from .ray_model import RayModel
 
 # A window that is barely wider than the spectrum leaves the frame's two ends to be extrapolated.
@@ -61,15 +61,15 @@ def fit_diffuse(
     `noise` is its last estimate, and the new one is no less than `least`.
     """
     profile = np.maximum(power(window @ _single_atoms(model)).sum(axis=0) - noise * len(window), 0)
-    shares = np.cumsum(profile) / max(profile.sum(), 1e-30)
-    low, high = np.searchsorted(shares, (_TAIL, 1 - _TAIL))
-    step = len(shares) // _ENDS + 1
-    ends = np.clip([low // step * step, -(-high // step) * step], *model.within_guard)
-    first, last = ends.tolist()
+    shares = profile.cumsum() / max(profile.sum(), 1e-30)
+    low, high = shares.searchsorted((_TAIL, 1 - _TAIL)).tolist()
+    step, (lowest, highest) = len(shares) // _ENDS + 1, model.within_guard
+    ends = low // step * step, round_up(high, step)
+    first, last = (int(min(max(it, lowest), highest)) for it in ends)
     leaked = float(power(window).sum()) / model.energy * bool(len(model.layout.leaking_rows))
     for _ in range(2):  # the leak is whitened against the noise, so each depends on the other
         modes = _modes(model, first, last, round(math.log(max(leaked / noise, 1), 4)))
-        heard = np.stack((residual, window)) @ modes.left
+        heard = np.array((residual, window)) @ modes.left
         misfits = power(heard) @ modes.precisions  # [with rays or without, delay, power tried]
         # A ray costs the bits of its gain and its Doppler, and of its choice among the half bins.
         each = 1.5 * np.log1p(ray_powers / noise) + math.log(last - first + 2) * (ray_powers > 0)
@@ -79,7 +79,8 @@ def fit_diffuse(
         )
         # As [choice, level, delay], since NumPy is slow to reduce a last axis.
         misfit, penalty = (
-            np.hstack(tuple(it)).T.astype("f4")[:, None] for it in (misfits, penalties)
+            it.transpose(0, 2, 1).astype("f4", order="C").reshape(-1, 1, len(window))
+            for it in (misfits, penalties)
         )
         costs = (
             (misfit * (1 / tried).astype("f4")[:, None] + penalty)
@@ -91,19 +92,18 @@ def fit_diffuse(
         if noise > before / 2:
             break
 
-    costs = np.hstack(tuple(misfits / noise + penalties))
+    costs = (misfits / noise + penalties).swapaxes(0, 1).reshape(len(window), -1)
     replaces, choices = np.divmod(costs.argmin(axis=1), len(_SNRS))
-    delays = np.flatnonzero(choices)
+    delays = choices.nonzero()[0]
     snrs = _SNRS[choices[delays], None]
     weights = snrs * modes.values / (snrs * modes.values**2 + 1)
     gains = (heard[replaces[delays], delays] * weights) @ modes.right
-    dopplers = np.tile(model.half_bins - model.zero, len(delays))
     paths = (
         (gains * _turns_back(model)[delays]).ravel(),
-        np.repeat(delays, len(model.half_bins)),
-        dopplers,
+        delays.repeat(len(model.half_bins)),
+        (model.half_bins - model.zero)[None].repeat(len(delays), axis=0).ravel(),
     )
-    return DiffusePaths(*paths, replaces > 0, float(np.sum(weights * modes.values)), noise)
+    return DiffusePaths(*paths, replaces > 0, float((weights * modes.values).sum()), noise)
 
 
 @lru_cache(maxsize=16)

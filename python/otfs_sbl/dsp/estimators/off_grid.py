@@ -18,7 +18,7 @@ from functools import lru_cache
 import numpy as np
 
 from ... import _kernels
-from ..arrays import Array, mean_power, power
+from ..arrays import Array, mean_power, median, power
 from ..channel import NO_PATHS, Channel
 from ..pilots.sounding import Sounding
 from ..sparse.ifsbl import ifsbl_identity
@@ -93,10 +93,8 @@ def _levels_for(windows: list[Array]) -> list[float]:
     levels = [mean_power(window) for window in windows]
     if len(windows) == 1 or not all(levels):
         return levels
-    noises = np.maximum(
-        np.median(power(np.array(windows)), axis=(1, 2)), _NOISE_FLOOR * np.array(levels)
-    )
-    return (noises * np.mean(levels / noises)).tolist()
+    noises = np.maximum([median(power(it)) for it in windows], _NOISE_FLOOR * np.array(levels))
+    return (noises * (levels / noises).mean()).tolist()
 
 
 def _solve_on_grid(model: PilotModel, cells: Array, settings: SolverSettings) -> SparseResult:
@@ -230,7 +228,9 @@ class _RayFit:
 
     def _diffuse(self, antenna: int, noise: float) -> DiffusePaths:
         whole = self.window if self._stride == 1 else self._explained + self._residual
-        window, left = (np.hsplit(it, self._antennas)[antenna] for it in (whole, self._residual))
+        window, left = (
+            it.reshape(len(it), self._antennas, -1)[:, antenna] for it in (whole, self._residual)
+        )
         is_ray = np.arange(_kernels.MAX_RAYS) < self._counts[:, None]
         ray_powers = power(self._gains[:, :, antenna].copy()) * is_ray
         return fit_diffuse(

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from ... import _kernels
-from ..arrays import Array, mean_power, power
+from ..arrays import Array, mean_power, median, power
 from ..channel import NO_PATHS, Channel
 from ..observation import Observation
 from ..pilots import Layout
@@ -129,7 +129,7 @@ class Refinement:
         spectra, base = self._spectra, self._bases[antenna]
         refit = ray_refit_of(layout, spectra.segment, self._taps)
         within = cell_noise[abs(spectra.dopplers) <= layout.config.k_max]
-        noise = float(np.median(within)) * spectra.size / spectra.segments
+        noise = median(within) * spectra.size / spectra.segments
         gains = self._base_gains[antenna] if antenna in self._base_gains else refit.gains_of(base)
         fit = refit.fit(gains + error, noise, rays)
         self._rays[antenna] = fit.rays if fit else None

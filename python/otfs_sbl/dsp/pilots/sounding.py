@@ -2,7 +2,7 @@
 
 import copy
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -47,14 +47,17 @@ class PilotWindow:
 
     def own_echoes(self, channel: Channel) -> Array:
         """[row, delay] for a single pilot, without what aliases add to other delays."""
-        middles = np.broadcast_to(self.layout.middle(self.columns), self.columns.shape)
+        middles, row_turns = self._middles
         turns = np.exp(2j * np.pi * channel.dopplers * middles[channel.delays.astype(int)])
         turned = channel.gains * turns * self.phase(channel.dopplers, 0) * self.block[0, 0]
         dopplers, gains = by_tone(turned, channel.delays, channel.dopplers, len(self.columns))
-        rows = self.rows[:, None]
-        return np.asarray(
-            self.layout.spread(dopplers - rows) @ gains * np.exp(-2j * np.pi * rows * middles)
-        )
+        return np.asarray(self.layout.spread(dopplers - self.rows[:, None]) @ gains * row_turns)
+
+    @cached_property
+    def _middles(self) -> tuple[Array, Array]:
+        """The middle of each delay's soundings, and what turns each [row, delay] back from it."""
+        middles = np.broadcast_to(self.layout.middle(self.columns), self.columns.shape)
+        return middles, np.exp(-2j * np.pi * np.outer(self.rows, middles))
 
     def _single(self, delays: Array, dopplers: Array) -> Array:
         return self.block[0, 0] * self._spread(delays, dopplers) * self.phase(dopplers, 0)

@@ -2,7 +2,7 @@
 
 import math
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +88,7 @@ def _heard(seen: Observation) -> _Heard:
     wholes = [power(responses(seen, antenna)) for antenna in range(len(seen.samples))]
     each = list(map(np.multiply, wholes, kept_each)) if seen.erasures else wholes
     is_shared = len(wholes) == 1 or not seen.erasures
-    kept = kept_each[0] if is_shared else sum(each) / (sum(wholes) + LEAST_PRECISION)
+    kept: Any = kept_each[0] if is_shared else sum(each) / (sum(wholes) + LEAST_PRECISION)
     # The prefix repeats the end of the symbol, so those instants are heard twice. Counting that
     # halves the frames that wideband bursts cost at 4.5 dB.
     copied = _SHARES.cumsum() - 1 + seen.is_whole * waveform.first / waveform.shape[1]

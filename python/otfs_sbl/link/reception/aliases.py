@@ -118,8 +118,9 @@ def _preamble_costs(
     delays = np.arange(config.l_max + 1) - steps[:, None]
     gains = windows * _turns(config, -(rows + carriers[:, None])[..., None] * delays[:, None])
     costs = []
-    for each, late, samples in zip(gains * scale, delays, centred, strict=True):
-        echoes = _kernels.times(each @ shifted[np.clip(length - late, 0, 2 * length)], tones)
+    starts = np.minimum(np.maximum(length - delays, 0), 2 * length)
+    for each, start, samples in zip(gains * scale, starts, centred, strict=True):
+        echoes = _kernels.times(each @ shifted[start], tones)
         precision = cherk(1, echoes.T, trans=2, lower=True) + np.eye(len(rows))
         root = zpotrf(precision, lower=True)[0]
         explained = power(ztrsv(root, (echoes @ samples.conj()).conj(), lower=True)).sum()

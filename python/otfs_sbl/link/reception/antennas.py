@@ -9,4 +9,4 @@ from ...dsp.arrays import Array
 
 def stacked(rows: Sequence[Array]) -> Array:
     """One array for each antenna, as one. A single antenna's is not copied."""
-    return np.stack(rows) if len(rows) > 1 else rows[0][None]
+    return np.array(rows) if len(rows) > 1 else rows[0][None]
