@@ -218,6 +218,16 @@ def test_a_subcarriers_precision_is_that_of_the_exact_lmmse(width, rng):
         assert row == pytest.approx(np.full(width, 1 / error - 1 / prior), rel=1e-4)
 
 
+def test_subcarriers_that_are_partly_erased_agree_with_numpy(rng):
+    snrs, kept = rng.exponential(20, (4, 3, 37)), rng.uniform(0.01, 1.1, (4, 3, 37))
+    shares, others = rng.dirichlet(np.ones(4)), rng.uniform(0.01, 1, 3)
+    left = kept / (kept + others[:, None] * snrs)
+    shown, unknown = (
+        np.average(it, 0, shares) for it in (snrs * left, kept * left + (1 - kept).clip(0))
+    )
+    assert np.allclose(_kernels.subcarrier_precisions(snrs, kept, shares, others), shown / unknown)
+
+
 @pytest.mark.parametrize(
     "call",
     [

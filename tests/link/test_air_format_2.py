@@ -13,11 +13,12 @@ import pytest
 import scipy.signal
 from gnuradio import otfs_sbl
 from gnuradio.otfs_sbl import dsp, link, sim
+from gnuradio.otfs_sbl.channels.impairments import Impairments, RadioChannel
 from gnuradio.otfs_sbl.link.codes.nr import LIFTS
 from gnuradio.otfs_sbl.link.reception import decoding
 from gnuradio.otfs_sbl.link.transmitter import Transmitter
 
-from support import AIR, ROOT, otfs, otfs_json, packets_in, relative_error
+from support import AIR, ROOT, full_frames, otfs, otfs_json, packets_in, relative_error
 
 from .test_air_format import bits_of, prbs, shaped
 from .test_codes import encoded_by_py3gpp
@@ -155,6 +156,18 @@ def test_a_receiver_follows_any_guard_length_and_mode(seed):
     packets = [rng.bytes(int(it)) for it in np.exp(rng.uniform(0, 7.5, 3))]
     sender = Transmitter(listener.replace(constellation=name, **guard), rate)
     assert packets_in(noisy(sender.bursts(packets, False), rng, 0.002), listener) == packets
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_new_and_recent_words_are_read_beside_interference(swapped, rng):
+    faults = Impairments(interference="tone:30,fm:20")
+    channel, sent, heard = RadioChannel(AIR2, EVA, 15, faults, rng), [], []
+    for name, rate in [("bpsk", "1/2"), ("4qam", "1/3"), ("4qam", "1/2")] * 2:
+        packets, bursts = full_frames(2, rng, AIR2.replace(constellation=name), rate)
+        sent, heard = sent + packets, [*heard, *map(channel.process, bursts)]
+    samples = np.concatenate([*heard, channel.process(np.zeros(3000, "c8"))], axis=-1)
+    frames = link.receive(samples.conj() if swapped else samples, AIR2)
+    assert [packet for frame in frames for packet in frame.packets] == sent
 
 
 def test_a_short_packet_takes_a_short_burst():

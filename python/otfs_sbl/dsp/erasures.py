@@ -30,7 +30,7 @@ class Erasures:
         return self._in_time(_filtered(samples, self.in_frequency))
 
     def apply_twice(self, samples: Array) -> Array:
-        """There and back, with one pass of the filter for the two."""
+        """There and back, with one pass of the filter. It is symmetric, as a solver needs."""
         squared = None if self.in_frequency is None else np.square(self.in_frequency)
         return self._in_time(_filtered(self._in_time(samples), squared))
 

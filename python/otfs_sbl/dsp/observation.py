@@ -159,7 +159,7 @@ class Observation:
         return self._matched(self.erasures.apply(residual))
 
     def matched_echoes(self, grid: Array) -> Array:
-        """`matched` of a grid's `echoes`."""
+        """`matched` of a grid's `echoes`: beside a notch, to about -35 dB."""
         return self._matched(self.erasures.apply_twice(self._heard(self.waveform.to_samples(grid))))
 
     def _matched(self, received: Array) -> Array:

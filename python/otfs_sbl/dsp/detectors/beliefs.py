@@ -64,9 +64,10 @@ class Prior:
     def with_variance(self, variance: Array | float) -> "Prior":
         return Prior(self.means, variance, self._llrs)
 
-    @cached_property
+    @property
     def mean_variance(self) -> float:
-        return self.variance if isinstance(self.variance, float) else float(np.mean(self.variance))
+        variance = self.variance
+        return variance if isinstance(variance, float) else float(np.asarray(variance).mean())
 
     def usable(self) -> "Prior":
         """In single precision, and not so certain that an equaliser would divide by zero."""

@@ -48,11 +48,13 @@ def estimate_off_grid(soundings: Sequence[Sounding], settings: SolverSettings) -
     """One channel for each antenna."""
     cleaned = soundings
     for leak in _ALIAS_LEAKS if soundings[0].layout.alias_step else ():
-        cleaned = list(map(Sounding.without_aliases, soundings, fit_paths(cleaned, settings, leak)))
-    return fit_paths(cleaned, settings, 0)
+        cleaned = list(
+            map(Sounding.without_aliases, soundings, _fit_paths(cleaned, settings, leak))
+        )
+    return _fit_paths(cleaned, settings, 0)
 
 
-def fit_paths(
+def _fit_paths(
     soundings: Sequence[Sounding], settings: SolverSettings, leak: float
 ) -> list[Channel]:
     """It takes the noise for no less than `leak` times the window's mean power."""
@@ -62,14 +64,14 @@ def fit_paths(
     if len(model.rows) < 3 or len(model.rows) * len(model.columns) < FEW_CELLS:
         return [estimate_on_grid(it, settings, "ifsbl-t") for it in soundings]
     if settings.trace:  # of step 1, for each antenna by itself
-        found = fit_paths(soundings, dataclasses.replace(settings, trace=False), leak)
+        found = _fit_paths(soundings, dataclasses.replace(settings, trace=False), leak)
         traces = (estimate_on_grid(it, settings, "ifsbl-t").trace for it in soundings)
         return [dataclasses.replace(it, trace=next(traces)) for it in found]
     windows = [np.ascontiguousarray(model.observe(it.all_echoes), "c8") for it in soundings]
     levels = _levels_for(windows)
     if not all(levels):  # an antenna is silent
         heard = [it for it, level in zip(soundings, levels, strict=True) if level]
-        rest = iter(fit_paths(heard, settings, leak) if heard else ())
+        rest = iter(_fit_paths(heard, settings, leak) if heard else ())
         return [next(rest) if level else NO_PATHS for level in levels]
     scales = [1 / math.sqrt(level) for level in levels]
     for window, scale in zip(windows, scales, strict=True):

@@ -83,12 +83,16 @@ class _Heard(NamedTuple):
     kept: Array
 
 
+def _mixes(seen: Observation) -> bool:
+    """Whether the share that is kept depends on each antenna's noise."""
+    return len(seen.samples) > 1 and bool(seen.erasures)
+
+
 def _heard(seen: Observation) -> _Heard:
     waveform, kept_each = seen.waveform, _kept(seen)
     wholes = [power(responses(seen, antenna)) for antenna in range(len(seen.samples))]
     each = list(map(np.multiply, wholes, kept_each)) if seen.erasures else wholes
-    is_shared = len(wholes) == 1 or not seen.erasures
-    kept: Any = kept_each[0] if is_shared else sum(each) / (sum(wholes) + LEAST_PRECISION)
+    kept: Any = sum(each) / (sum(wholes) + LEAST_PRECISION) if _mixes(seen) else kept_each[0]
     # The prefix repeats the end of the symbol, so those instants are heard twice. Counting that
     # halves the frames that wideband bursts cost at 4.5 dB.
     copied = _SHARES.cumsum() - 1 + seen.is_whole * waveform.first / waveform.shape[1]
@@ -105,7 +109,7 @@ class Subcarriers:
     """Each cell has its own SNR, with the energy that Doppler moves to other subcarriers."""
 
     def __init__(self, seen: Observation) -> None:
-        heard = seen.from_paths(_heard)
+        heard = _heard(seen) if _mixes(seen) else seen.from_paths(_heard)
         each = zip(heard.snrs, heard.noise, seen.noise, strict=True)
         self._snrs = reduce(np.add, (it * np.float32(then / now) for it, then, now in each))
         self._kept = heard.kept
