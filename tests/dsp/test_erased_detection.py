@@ -5,6 +5,7 @@ import pytest
 from gnuradio.otfs_sbl import dsp
 from gnuradio.otfs_sbl.dsp.arrays import complex_noise
 from gnuradio.otfs_sbl.dsp.detectors import ChosenDetector
+from gnuradio.otfs_sbl.dsp.detectors.beliefs import blank_prior
 from gnuradio.otfs_sbl.dsp.erasures import Erasures
 from gnuradio.otfs_sbl.dsp.observation import Observation
 
@@ -13,12 +14,12 @@ from support import AIR
 OFDM = AIR.replace(waveform="ofdm")
 NOISE = 1e-3
 PATHS = dsp.Channel([1, 0.6j, -0.4], [0, 3, 7], [1, -9, 12], NOISE)
-BLANK = dsp.Prior(np.zeros(OFDM.data_symbols, "c8"), 1.0)
+BLANK = blank_prior(OFDM.data_symbols)
 
 
-def heard(antennas, erased, seed=0):
+def heard(antennas, erased):
     """The symbols, and their observation. The first antenna loses a tenth of time and band."""
-    rng, layout = np.random.default_rng(seed), OFDM.layout
+    rng, layout = np.random.default_rng(0), OFDM.layout
     in_time, in_band = np.ones((antennas, OFDM.body_length), "f4"), np.ones((antennas, 512), "f4")
     in_time[0, np.arange(OFDM.body_length) % 4000 < 400] = in_band[0, 40:90] = 0
     erasures = Erasures(in_time, in_band) if erased else Erasures()

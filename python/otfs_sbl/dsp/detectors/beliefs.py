@@ -66,8 +66,7 @@ class Prior:
 
     @property
     def mean_variance(self) -> float:
-        variance = self.variance
-        return variance if isinstance(variance, float) else float(np.asarray(variance).mean())
+        return self.variance if isinstance(self.variance, float) else float(np.mean(self.variance))
 
     def usable(self) -> "Prior":
         """In single precision, and not so certain that an equaliser would divide by zero."""

@@ -93,10 +93,9 @@ def _by_gradients(seen: Observation, fading: Fading, prior: Prior) -> Detection:
     change = _kernels.times_real(solved, deviations)
     # LMMSE shrinks the change, and adding (change / variances) / precision undoes that. The ratio
     # also equals A'(y - A m - A change), which is the safer form where the variance is near 0.
-    _kernels.add_scaled(matched, kept=1, values=echo_of_change, scale=-1)
     is_sure = variances * precision < 1
-    ratio = _kernels.times_real(solved, ~is_sure / (deviations + is_sure))
-    _kernels.add_scaled(ratio, kept=1, values=_kernels.times_real(matched, is_sure), scale=1)
+    ratio = _kernels.times_real(solved, 1 / (deviations + is_sure))
+    np.copyto(ratio, matched - echo_of_change, where=is_sure)
     spread = np.broadcast_to(1 / np.float32(precision), variances.shape)
     unbiased = _kernels.times_real(ratio, spread)
     _kernels.add_scaled(unbiased, kept=1, values=change, scale=1)

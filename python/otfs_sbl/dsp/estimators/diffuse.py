@@ -101,7 +101,7 @@ def fit_diffuse(
     paths = (
         (gains * _turns_back(model)[delays]).ravel(),
         delays.repeat(len(model.half_bins)),
-        (model.half_bins - model.zero)[None].repeat(len(delays), axis=0).ravel(),
+        np.tile(model.half_bins - model.zero, len(delays)),
     )
     return DiffusePaths(*paths, replaces > 0, float((weights * modes.values).sum()), noise)
 

@@ -2,7 +2,6 @@
 
 import math
 from functools import reduce
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +24,7 @@ def responses(seen: Observation, antenna: int) -> Array:
     """
     waveform, gains = seen.waveform, seen.gains[antenna]
     (symbols, width), first = waveform.shape, waveform.first
-    within = np.array([*(first + _INSTANTS * width - 0.5), first / 2])
+    within = np.append(first + _INSTANTS * width - 0.5, first / 2)
     places = (within[:, None] + waveform.stride * np.arange(symbols)) / seen.spacing
     nodes = np.minimum(places.astype(int), len(gains) - 2)
     past = (places - nodes).astype(np.float32)[..., None]
@@ -75,44 +74,33 @@ def over_symbol(values: Array) -> Array:
     return np.asarray(_SHARES @ values.reshape(len(_SHARES), -1)).reshape(values.shape[1:])
 
 
-class _Heard(NamedTuple):
-    """Each antenna's SNRs at its `noise`, and the share that is kept. See `_kept` for the axes."""
-
-    snrs: list[Array]
-    noise: list[float]
-    kept: Array
-
-
-def _mixes(seen: Observation) -> bool:
-    """Whether the share that is kept depends on each antenna's noise."""
-    return len(seen.samples) > 1 and bool(seen.erasures)
-
-
-def _heard(seen: Observation) -> _Heard:
-    waveform, kept_each = seen.waveform, _kept(seen)
-    wholes = [power(responses(seen, antenna)) for antenna in range(len(seen.samples))]
-    each = list(map(np.multiply, wholes, kept_each)) if seen.erasures else wholes
-    kept: Any = sum(each) / (sum(wholes) + LEAST_PRECISION) if _mixes(seen) else kept_each[0]
-    # The prefix repeats the end of the symbol, so those instants are heard twice. Counting that
-    # halves the frames that wideband bursts cost at 4.5 dB.
-    copied = _SHARES.cumsum() - 1 + seen.is_whole * waveform.first / waveform.shape[1]
-    twice = np.minimum(np.maximum(copied / _SHARES, 0), 1, dtype=np.float32)[:, None, None]
-    for snrs in each:
-        for instant in twice.nonzero()[0]:
-            snrs[instant] += twice[instant] * snrs[-1]
-    shares = np.empty_like(each[0][:-1])
-    shares[:] = kept[:-1] + (1 - kept[:-1]) * twice * kept[-1] + LEAST_PRECISION
-    return _Heard([it[:-1] for it in each], seen.noise, shares)
+def _snrs_and_noise(seen: Observation) -> list[tuple[Array, float]]:
+    """For each antenna: the power of its `responses`, and the noise that they were divided by."""
+    return [(power(responses(seen, antenna)), it) for antenna, it in enumerate(seen.noise)]
 
 
 class Subcarriers:
     """Each cell has its own SNR, with the energy that Doppler moves to other subcarriers."""
 
     def __init__(self, seen: Observation) -> None:
-        heard = _heard(seen) if _mixes(seen) else seen.from_paths(_heard)
-        each = zip(heard.snrs, heard.noise, seen.noise, strict=True)
-        self._snrs = reduce(np.add, (it * np.float32(then / now) for it, then, now in each))
-        self._kept = heard.kept
+        waveform, kept_each = seen.waveform, _kept(seen)
+        earlier = zip(seen.from_paths(_snrs_and_noise), seen.noise, strict=True)
+        wholes = [snrs * np.float32(then / now) for (snrs, then), now in earlier]
+        total = reduce(np.add, map(np.multiply, wholes, kept_each) if seen.erasures else wholes)
+        kept = (
+            kept_each[0]
+            if len(wholes) == 1 or not seen.erasures
+            else total / (sum(wholes) + LEAST_PRECISION)
+        )
+        # The prefix repeats the end of the symbol, so those instants are heard twice. Counting that
+        # halves the frames that wideband bursts cost at 4.5 dB.
+        copied = _SHARES.cumsum() - 1 + seen.is_whole * waveform.first / waveform.shape[1]
+        twice = np.minimum(np.maximum(copied / _SHARES, 0), 1, dtype=np.float32)[:, None, None]
+        # Both are [instant, symbol, subcarrier].
+        self._snrs, self._kept = total[:-1], np.empty_like(total[:-1])
+        for instant in twice.nonzero()[0]:
+            self._snrs[instant] += twice[instant] * total[-1]
+        self._kept[:] = kept[:-1] + (1 - kept[:-1]) * twice * kept[-1] + LEAST_PRECISION
 
     def solver(self, variances: Array) -> Preconditioner:
         weights = 1 / (1 + variances * over_symbol(self._snrs))
